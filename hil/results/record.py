@@ -1,0 +1,99 @@
+"""The record of one run: what `hil run --json` prints and what the store keeps."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel
+
+FORMAT = 1
+
+RunVerdict = Literal["pass", "fail", "error", "aborted"]
+Verdict = Literal["pass", "fail", "not-tested"]
+
+
+class Measurement(BaseModel):
+    """One judged result. A check of behaviour has no value and no unit."""
+
+    symbol: str
+    cell: int | None = None
+    value: float | None = None
+    unit: str | None = None
+    """V, A, s, ohm or V/degC."""
+    low: float | None = None
+    high: float | None = None
+    uncertainty: float | None = None
+    verdict: Verdict
+    marginal: bool = False
+    """The value is within its uncertainty of a limit."""
+    title: str = ""
+    typical: float | None = None
+    provisional: bool = False
+    """The limit rests on a reading of the datasheet that its vendor has not confirmed: see Record.readings."""
+    note: str = ""
+    """Why it failed or was not tested, or what else a reader should know."""
+
+
+class InstrumentInfo(BaseModel):
+    name: str
+    driver: str
+    resource: str
+    identity: str
+    calibration_due: date | None = None
+
+
+class Retry(BaseModel):
+    """Something that was done again: a command on a link, or a disturbed measurement."""
+
+    bench_seconds: float
+    source: str
+    cause: str
+
+
+class Record(BaseModel):
+    format: int = FORMAT
+    id: str
+    part: str
+    serial: str | None = None
+    lot: str | None = None
+    plan: str
+    simulated: bool
+    verdict: RunVerdict = "aborted"
+    """A run starts as aborted, so that a killed one reads as that."""
+    reason: str = "The run did not finish."
+    """Why the verdict is not a pass."""
+    complete: bool = False
+    """The whole plan ran."""
+    partial: bool = False
+    """Tests were left out on purpose, as with -k. Such a run can fail a unit but never pass it."""
+    bench_seconds: float = 0.0
+    started: datetime
+    finished: datetime | None = None
+    operator: str | None = None
+    station: str
+    software: str
+    limits_origin: str
+    """The datasheet, and any file that changed its limits, with that file's SHA-256."""
+    capacitors: dict[str, float] = {}
+    """The delay capacitors that the limits follow, in farads."""
+    readings: dict[str, str] = {}
+    """The provisional readings of the datasheet, by name."""
+    instruments: list[InstrumentInfo] = []
+    outputs_off: bool | None = None
+    """Whether queries confirmed every output off at the end. None if the run did not get that far."""
+    retries: list[Retry] = []
+    measurements: list[Measurement] = []
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A scope capture to show beside a measurement. It goes into the run's report, not into its record."""
+
+    symbol: str
+    cell: int | None
+    traces: dict[str, tuple[NDArray[np.float64], NDArray[np.float64]]]
+    """Seconds and volts by name: the stimulus first, then the pins."""
+    marks: tuple[float, ...] = ()
+    """The moments between which a delay was taken."""

@@ -1,0 +1,1 @@
+"""The virtual bench: one concrete chip in its fixture, behind emulated instruments."""

@@ -1,0 +1,1 @@
+"""One emulator for each instrument model. They see only bytes."""

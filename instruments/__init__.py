@@ -1,0 +1,1 @@
+"""Instrument drivers behind roles. Usable alone, from a script or a notebook."""

@@ -1,0 +1,1 @@
+"""The test plans: plain pytest, one folder for each."""
