@@ -1,0 +1,105 @@
+"""What the variants of a chip have in common: its pins, and which stimulus moves which pin."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+FamilyName = Literal["HM8250A", "HM5421"]
+CELL = "cell"
+
+
+def cell_input(cell: int) -> str:
+    return f"cell{cell}"
+
+
+@dataclass(frozen=True)
+class Protection:
+    """One protection, by the symbols of its parameters."""
+
+    input: str
+    """CELL, or the sense pin."""
+    rising: bool
+    """It trips when the input goes up."""
+    pin: str
+    threshold: str
+    delay: str
+    release_delay: str
+    release_threshold: str | None = None
+    slower: str | None = None
+    """The threshold of a lower level on the same pin. Only the delay tells the two apart."""
+
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        return tuple(filter(None, (self.threshold, self.delay, self.release_delay, self.release_threshold)))
+
+
+@dataclass(frozen=True)
+class Family:
+    name: FamilyName
+    stack: tuple[int, ...]
+    """The datasheet's cell numbers, from the bottom of the stack up."""
+    halves: tuple[tuple[int, ...], ...]
+    """Cells that share their timers."""
+    pins: tuple[str, str]
+    """The charge gate, then the discharge gate."""
+    sense: str
+    """The pin that senses current."""
+    load_pin: str
+    """The pin that tells a load from a charger."""
+    protections: tuple[Protection, ...]
+
+    @property
+    def cells(self) -> tuple[int, ...]:
+        return tuple(sorted(self.stack))
+
+    @property
+    def cell_inputs(self) -> tuple[str, ...]:
+        return tuple(map(cell_input, self.cells))
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return (*self.cell_inputs, *dict.fromkeys((self.sense, self.load_pin)))
+
+    def half_of(self, cell: int) -> int:
+        return next(index for index, half in enumerate(self.halves) if cell in half)
+
+    def protection(self, symbol: str) -> Protection:
+        for protection in self.protections:
+            if symbol in protection.symbols:
+                return protection
+        raise ValueError(f"{symbol} is not a threshold or a delay of the {self.name}")
+
+
+HM8250A = Family(
+    name="HM8250A",
+    stack=tuple(range(1, 11)),
+    halves=((1, 2, 3, 4, 5), (6, 7, 8, 9, 10)),
+    pins=("CO", "DO"),
+    sense="VIN",
+    load_pin="VM",
+    protections=(
+        Protection(CELL, True, "CO", "V_DET1", "T_OV", "T_REL1", "V_REL1"),
+        Protection(CELL, False, "DO", "V_DET2", "T_OVD", "T_REL2", "V_REL2"),
+        Protection("VIN", True, "DO", "V_OC1", "T_OC1", "T_ROC1"),
+        Protection("VIN", True, "DO", "V_OC2", "T_OC2", "T_ROC2", slower="V_OC1"),
+        Protection("VIN", True, "DO", "V_SHORT", "T_SHORT", "T_RSHORT", slower="V_OC2"),
+        Protection("VIN", False, "CO", "V_OVCC", "T_OVCC", "T_ROVCC"),
+    ),
+)
+
+HM5421 = Family(
+    name="HM5421",
+    stack=(2, 1),
+    halves=((1, 2),),
+    pins=("OC", "OD"),
+    sense="CS",
+    load_pin="CS",
+    protections=(
+        Protection(CELL, True, "OC", "V_CU", "T_OC", "T_CR", "V_CR"),
+        Protection(CELL, False, "OD", "V_DL", "T_OD", "T_DR", "V_DR"),
+        Protection("CS", True, "OD", "V_DIP", "T_DIP", "T_RDIP"),
+        Protection("CS", True, "OD", "V_SIP", "T_SIP", "T_RSIP", slower="V_DIP"),
+        Protection("CS", False, "OC", "V_CIP", "T_CIP", "T_RCIP"),
+    ),
+)
+
+FAMILIES = {family.name: family for family in (HM8250A, HM5421)}

@@ -1,0 +1,100 @@
+"""The fixture: which channel and relay reaches which pin. A station file holds it as its [wiring] table."""
+
+from typing import Annotated
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from hil.parts.family import Family, FamilyName
+from hil.userfile import Table
+
+
+class CellWiring(Table):
+    instrument: str
+    channels: list[int]
+    """For cell 1, cell 2 and so on, as the datasheet numbers them."""
+    current_limit: Annotated[float, Field(gt=0, le=1)] = 0.1
+
+
+class SmuWiring(Table):
+    instrument: str
+    channel: int = 1
+
+
+class Probe(Table):
+    channel: int
+    probe: PositiveFloat
+    """The attenuation: 1 or 10."""
+
+
+class ScopeWiring(Table):
+    instrument: str
+    stack: Probe
+    sense: Probe
+    charge: Probe
+    discharge: Probe
+
+
+class RelayWiring(Table):
+    """Each relay is named for what it does when energised."""
+
+    instrument: str
+    open_ground: int
+    meter_to: dict[str, int]
+    """By pin: connects the meter. The chip's ground pin is GND."""
+    open_wire: list[int] = []
+    """By cell: opens the wire to its positive terminal."""
+    open_sense: int | None = None
+    open_probes: list[int] = []
+
+
+class Components(Table):
+    """Values on the fixture that the methods correct for."""
+
+    cell_ohms: NonNegativeFloat
+    cell_farads: NonNegativeFloat
+    sense_ohms: NonNegativeFloat = 0.0
+    sense_farads: NonNegativeFloat = 0.0
+    vm_ohms: NonNegativeFloat = 0.0
+    pull_down_ohms: PositiveFloat | None = None
+    """On the charge pin."""
+
+
+class Wiring(Table):
+    fixture: FamilyName
+    cells: CellWiring
+    sense: SmuWiring
+    meter: SmuWiring
+    scope: ScopeWiring
+    relays: RelayWiring
+    components: Components
+
+
+def standard_wiring(family: Family, smus: tuple[str, str] = ("smu", "smu")) -> Wiring:
+    """The fixture as the manual draws it. `smus` names the instruments behind sense and meter."""
+    if family.name == "HM8250A":
+        routes = {"GND": 11, "VM": 12, "CO": 13, "DO": 14}
+        relays = RelayWiring(instrument="relays", open_wire=list(range(10)), open_ground=10, meter_to=routes)
+        components = Components(
+            cell_ohms=1e3, cell_farads=1e-6, sense_ohms=1e3, sense_farads=10e-9, vm_ohms=1e3, pull_down_ohms=1e6
+        )
+    else:
+        routes = {"GND": 1, "VDD": 2, "OC": 3, "OD": 4}
+        relays = RelayWiring(instrument="relays", open_ground=0, meter_to=routes, open_sense=5, open_probes=[6, 7])
+        # The lowest resistance that the datasheet allows: the supply current through it shifts cell 1's thresholds.
+        components = Components(cell_ohms=100.0, cell_farads=0.1e-6)
+    return Wiring(
+        fixture=family.name,
+        # Channel 1 is always the bottom of the stack.
+        cells=CellWiring(instrument="cells", channels=[family.stack.index(cell) + 1 for cell in family.cells]),
+        sense=SmuWiring(instrument=smus[0], channel=1),
+        meter=SmuWiring(instrument=smus[1], channel=2 if smus[0] == smus[1] else 1),
+        scope=ScopeWiring(
+            instrument="scope",
+            stack=Probe(channel=1, probe=1),
+            sense=Probe(channel=2, probe=1),
+            charge=Probe(channel=3, probe=10),
+            discharge=Probe(channel=4, probe=10),
+        ),
+        relays=relays,
+        components=components,
+    )

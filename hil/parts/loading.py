@@ -1,0 +1,115 @@
+"""Finding a part's data file, and laying a user's limits over it."""
+
+import hashlib
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import PositiveFloat
+
+from hil.errors import InputError
+from hil.parts.consistency import check_part
+from hil.parts.part import Override, Part, PartFile
+from hil.userfile import Table, bad_key, load, read_toml, unknown, validate
+
+DATA = Path(__file__).parent / "data"
+
+
+class RatingOverride(Table):
+    low: float | None = None
+    high: float | None = None
+
+
+class LimitsFile(Table):
+    part: str | None = None
+    limits: dict[str, Override] = {}
+    capacitors: dict[str, PositiveFloat] = {}
+    conditions: dict[str, float] = {}
+    ratings: dict[str, RatingOverride] = {}
+
+
+def part_names() -> list[str]:
+    return sorted(path.stem for path in DATA.glob("*.toml"))
+
+
+def same_name(one: str, other: str) -> bool:
+    """Case, hyphens and spaces do not matter in a part's name."""
+    return re.sub(r"[\W_]", "", one).lower() == re.sub(r"[\W_]", "", other).lower()
+
+
+def load_part(name: str | Path, limits: str | Path | None = None) -> Part:
+    """A part by its name, or by the path of its data file, with a limits file laid over it."""
+    path = _find(str(name))
+    data = validate(PartFile, _read(path, seen=()), path)
+    part = Part(data, data.source if path.parent == DATA else f"{data.source}; {fingerprint(path)}")
+    check_part(part, path, "parameters")
+    return part if limits is None else _override(part, Path(limits))
+
+
+def fingerprint(path: Path) -> str:
+    return f"{path.name} (SHA-256 {hashlib.sha256(path.read_bytes()).hexdigest()})"
+
+
+def _find(name: str, beside: Path = Path()) -> Path:
+    if name.lower().endswith(".toml"):
+        return beside / name
+    for known in part_names():
+        if same_name(known, name):
+            return DATA / f"{known}.toml"
+    raise InputError(f"Unknown part {name!r}. Choose from {', '.join(part_names())}, or give a part's .toml file.")
+
+
+def _read(path: Path, seen: tuple[Path, ...]) -> dict[str, Any]:
+    data = read_toml(path)
+    base = data.pop("extends", None)
+    if base is None:
+        return data
+    if path.resolve() in seen:
+        raise bad_key(path, "extends", "the files extend each other in a circle. Extend a built-in part.")
+    if "name" not in data:
+        raise bad_key(path, "name", "this key is missing. Give the variant a name of its own, for its records.")
+    try:
+        base_path = _find(str(base), path.parent)
+    except InputError as error:
+        raise bad_key(path, "extends", str(error)) from None
+    return _merge(_read(base_path, (*seen, path.resolve())), data)
+
+
+def _merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
+        merged[key] = _merge(base[key], value) if both_tables else value
+    return merged
+
+
+def _override(part: Part, path: Path) -> Part:
+    file = load(LimitsFile, path)
+    if file.part and not any(same_name(file.part, name) for name in (part.name, part.family.name)):
+        raise bad_key(path, "part", f"these limits are for {file.part}, not {part.name}. Choose the right file.")
+    data = part.data
+    numeric = [symbol for symbol, parameter in data.parameters.items() if parameter.unit]
+    tables: list[tuple[str, str, Any, Any]] = [
+        ("limits", "symbol", file.limits, numeric),
+        ("capacitors", "capacitor", file.capacitors, data.capacitors),
+        ("conditions", "condition", file.conditions, data.conditions),
+        ("ratings", "rating", file.ratings, data.ratings),
+    ]
+    for table, kind, given, known in tables:
+        for key in given.keys() - set(known):
+            raise bad_key(path, f"{table}.{key}", unknown(kind, key, known))
+    ratings = dict(data.ratings)
+    for key, change in file.ratings.items():
+        if not ratings[key].reading:
+            raise bad_key(path, f"ratings.{key}", "only a provisional rating can be changed. Remove this one.")
+        ratings[key] = ratings[key].model_copy(update=change.model_dump(exclude_none=True))
+    changes = {
+        "capacitors": data.capacitors | file.capacitors,
+        "conditions": data.conditions | file.conditions,
+        "ratings": ratings,
+    }
+    origin = f"{part.origin}; {fingerprint(path)}"
+    part = replace(part, data=data.model_copy(update=changes), overrides=file.limits, origin=origin)
+    check_part(part, path, "limits")
+    return part
