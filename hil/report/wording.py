@@ -1,0 +1,58 @@
+"""What is said about a run, in the same words on a page and in a terminal."""
+
+from collections import Counter
+from datetime import datetime
+
+from hil import units
+from hil.results.record import Measurement, Record
+
+SIMULATED = "SIMULATED: a virtual chip on a virtual bench. No real unit was tested."
+PARTIAL = "PARTIAL: tests were left out on purpose. Such a run can fail a unit but never pass it."
+OUTPUTS_ON = "OUTPUTS NOT CONFIRMED OFF: the fixture may still be live. Switch the instruments off before touching it."
+OUTPUTS_UNKNOWN = "Outputs not confirmed off: the run did not get that far."
+RESULTS = {"pass": "pass", "fail": "FAIL", "not-tested": "not tested"}
+
+
+def outcome(record: Record) -> str:
+    """The verdict in a word. It is PASS only if the rest of the record bears that out."""
+    if record.verdict != "pass":
+        return record.verdict.upper()
+    if any(measurement.verdict == "fail" for measurement in record.measurements):
+        return "FAIL"
+    if record.partial:
+        return "PARTIAL"
+    return "PASS" if record.complete else "INCOMPLETE"
+
+
+def reason(record: Record) -> str:
+    return "" if outcome(record) == "PASS" else record.reason
+
+
+def tally(record: Record) -> str:
+    """Such as "88 passed, 2 failed, 1 marginal"."""
+    verdicts = Counter(measurement.verdict for measurement in record.measurements)
+    counts = {"passed": verdicts["pass"], "failed": verdicts["fail"], "not tested": verdicts["not-tested"]}
+    text = ", ".join(f"{count} {word}" for word, count in counts.items() if count) or "no measurements"
+    marginal = sum(measurement.marginal for measurement in record.measurements)
+    return f"{text} ({marginal} marginal)" if marginal else text
+
+
+def name(symbol: str, cell: int | None) -> str:
+    return symbol if cell is None else f"{symbol} cell {cell}"
+
+
+def reading(measurement: Measurement) -> units.Reading:
+    m = measurement
+    return units.reading(m.value, m.unit, m.uncertainty, m.low, m.high)
+
+
+def limits(shown: units.Reading) -> str:
+    if shown.low and shown.high:
+        return f"{shown.low} to {shown.high}"
+    if shown.low:
+        return f"min {shown.low}"
+    return f"max {shown.high}" if shown.high else ""
+
+
+def moment(time: datetime) -> str:
+    return time.isoformat(" ", "seconds")

@@ -1,0 +1,178 @@
+"""The database of runs. Each measurement is committed as it is taken, so a killed run keeps what it had."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Self
+
+import sqlalchemy as sa
+from sqlalchemy.exc import SQLAlchemyError
+
+from hil.errors import InputError, StoreError
+from hil.results import schema, sqlite
+from hil.results.record import Measurement, Record, RunVerdict
+from hil.results.schema import measurements, runs
+
+FILE_NAME = "results.sqlite"
+PAGE = 200
+"""Runs read at a time."""
+
+
+class Store:
+    def __init__(self, engine: sa.Engine, name: str) -> None:
+        """`name` stands for the database in messages."""
+        self.engine = engine
+        self.name = name
+
+    @classmethod
+    def open(cls, folder: Path, create: bool = True) -> Self:
+        """Open a results folder. With `create`, also prove that it takes writes, before anything is powered."""
+        path = folder.absolute() / FILE_NAME
+        try:
+            if create:
+                folder.mkdir(parents=True, exist_ok=True)
+            elif not path.exists():
+                raise InputError(
+                    f"There are no results in {folder}: it has no {FILE_NAME}. Name the folder with --out."
+                )
+        except (OSError, ValueError) as error:
+            raise InputError(f"Cannot keep results in {folder}: {error}. Name another folder with --out.") from error
+        store = cls(sqlite.engine(path), str(path))
+        try:
+            store._prepare_file(create)
+        except BaseException:
+            store.close()
+            raise
+        return store
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def begin(self, record: Record) -> None:
+        """Insert a run as it stands. Until `finish`, a new one reads as aborted."""
+        with self._transaction(f"store run {record.id} in") as connection:
+            connection.execute(runs.insert(), schema.run_row(record))
+            _insert_measurements(connection, record)
+
+    def add(self, record_id: str, measurement: Measurement) -> None:
+        """Append a measurement to a run that has begun. It is on disk when this returns."""
+        position = sa.select(sa.func.coalesce(sa.func.max(measurements.c.position) + 1, 0))
+        position = position.where(measurements.c.run == record_id)
+        with self._transaction(f"add {measurement.symbol} to run {record_id} in") as connection:
+            row = schema.measurement_row(record_id, position.scalar_subquery(), measurement)
+            connection.execute(measurements.insert().values(row))
+
+    def finish(self, record: Record) -> None:
+        """Update the run. It may be called again.
+
+        The record's measurements are written anew in the same transaction, so that a verdict is never stored
+        without them, even after a failed `begin` or `add`. Stored measurements beyond the record's own are kept.
+        """
+        with self._transaction(f"finish run {record.id} in") as connection:
+            row = schema.run_row(record)
+            if not connection.execute(runs.update().where(runs.c.id == record.id).values(row)).rowcount:
+                connection.execute(runs.insert(), row)
+            rewritten = (measurements.c.run == record.id) & (measurements.c.position < len(record.measurements))
+            connection.execute(measurements.delete().where(rewritten))
+            _insert_measurements(connection, record)
+
+    def records(
+        self,
+        lot: str | None = None,
+        serial: str | None = None,
+        part: str | None = None,
+        plan: str | None = None,
+        *,
+        id: str | None = None,
+        station: str | None = None,
+        simulated: bool | None = None,
+        verdict: RunVerdict | None = None,
+        since: datetime | None = None,
+        before: datetime | None = None,
+    ) -> Iterator[Record]:
+        """The runs that match exactly, oldest first. None matches all. No lock is held between records."""
+        wanted = {"lot": lot, "serial": serial, "part": part, "plan": plan, "id": id, "station": station}
+        query = sa.select(runs).order_by(runs.c.started, runs.c.id).limit(PAGE)
+        for name, value in {**wanted, "simulated": simulated, "verdict": verdict}.items():
+            if value is not None:
+                query = query.where(runs.c[name] == schema.column_value(value))
+        if before is not None:
+            query = query.where(runs.c.started < schema.column_value(before))
+        page = self._read(query if since is None else query.where(runs.c.started >= schema.column_value(since)))
+        while page:
+            last = (schema.column_value(page[-1].started), page[-1].id)
+            yield from page
+            page = self._read(query.where(sa.tuple_(runs.c.started, runs.c.id) > last)) if len(page) == PAGE else []
+
+    def _read(self, query: sa.Select[Any]) -> list[Record]:
+        with self._transaction("read") as connection:
+            # Headers first: a run that finishes meanwhile then reads as aborted, never as a pass with rows missing.
+            headers = connection.execute(query).mappings().all()
+            taken: dict[str, list[Mapping[Any, Any]]] = {header["id"]: [] for header in headers}
+            rows = sa.select(measurements).where(measurements.c.run.in_(list(taken)))
+            for row in connection.execute(rows.order_by(measurements.c.run, measurements.c.position)).mappings():
+                taken[row["run"]].append(row)
+            return [schema.to_record(header, taken[header["id"]]) for header in headers]
+
+    def _prepare_file(self, create: bool) -> None:
+        try:
+            with self.engine.connect() as connection:
+                # Look before writing, so that a file that is not ours stays as it is.
+                found = self._has_schema(connection)
+                if not create:
+                    if not found:
+                        raise InputError(f"There are no results in {self.name}: it is empty.")
+                    return
+                sqlite.lock(connection)
+                if self._has_schema(connection):  # another process may have made it meanwhile
+                    connection.execute(schema.schema_version.update().values(version=schema.VERSION))
+                else:
+                    schema.metadata.create_all(connection, checkfirst=False)
+                    connection.execute(schema.schema_version.insert().values(version=schema.VERSION))
+                connection.commit()
+        except SQLAlchemyError as error:
+            problem = f"Cannot open {self.name}: {_cause(error)}."
+            if sqlite.is_busy(error):
+                raise StoreError(f"{problem} Close the program that is writing to it.") from error
+            raise InputError(f"{problem} Name another folder with --out.") from error
+
+    def _has_schema(self, connection: sa.Connection) -> bool:
+        tables = set(sa.inspect(connection).get_table_names())
+        if not tables:
+            return False
+        ours = tables >= set(schema.metadata.tables)
+        version = connection.scalar(sa.select(schema.schema_version)) if schema.schema_version.name in tables else None
+        if isinstance(version, int) and version > schema.VERSION:
+            raise InputError(
+                f"{self.name} was written by a newer hil: its schema is version {version}, and this one knows "
+                f"version {schema.VERSION}. Upgrade hil, or name another folder with --out."
+            )
+        if not ours or version != schema.VERSION:
+            raise InputError(f"{self.name} is not a database of hil results. Name another folder with --out.")
+        return True
+
+    @contextmanager
+    def _transaction(self, action: str) -> Iterator[sa.Connection]:
+        try:
+            with self.engine.begin() as connection:
+                yield connection
+        except (SQLAlchemyError, OSError, ValueError) as error:  # ValueError: a row that no longer parses
+            raise StoreError(f"Cannot {action} {self.name}: {_cause(error)}") from error
+
+
+def _insert_measurements(connection: sa.Connection, record: Record) -> None:
+    if record.measurements:
+        rows = [schema.measurement_row(record.id, *numbered) for numbered in enumerate(record.measurements)]
+        connection.execute(measurements.insert(), rows)
+
+
+def _cause(error: Exception) -> str:
+    """The database's own words, without the statement and its parameters."""
+    return str(getattr(error, "orig", None) or error)
