@@ -5,6 +5,7 @@ Columns are padded here and not by a Rich table, which cuts a cell that does not
 
 from collections.abc import Iterable
 from itertools import islice
+from textwrap import shorten
 
 from rich.cells import cell_len
 from rich.console import Console
@@ -26,12 +27,12 @@ def progress_line(measurement: Measurement, encoding: str = "ascii") -> Text:
     m = measurement
     shown = wording.reading(m)
     parts = [f"{wording.name(m.symbol, m.cell):<16}", shown.value]
-    if m.verdict == "fail" or m.marginal:
-        parts.append(f"({limits})" if (limits := wording.limits(shown)) else "")
+    if m.value is not None and (m.verdict == "fail" or m.marginal) and (limits := wording.limits(shown)):
+        parts.append(f"({limits})")
     if m.marginal:
         parts.append("marginal")
-    if m.verdict != "pass" and m.value is None:
-        parts.append(m.note if len(m.note) <= 60 else m.note[:57] + "...")
+    if m.value is None and m.verdict != "pass":
+        parts.append(shorten(m.note, 50, placeholder="..."))  # the table at the end has all of it
     rest = clean(" ".join(filter(None, parts)).rstrip(), encoding)
     return Text.assemble((f"{wording.RESULTS[m.verdict]:<4}", _RESULT_STYLES[m.verdict]), "  ", rest)
 
@@ -41,7 +42,8 @@ def print_record(console: Console, record: Record) -> None:
         console.print(Text(clean(text, console.encoding), style))
 
     facts = {"serial": record.serial, "lot": record.lot, "plan": record.plan, "station": record.station}
-    say(", ".join([record.part, *(f"{key} {value}" for key, value in facts.items() if value)]), "bold")
+    named = [f"{key} {value}" for key, value in facts.items() if value]
+    say(", ".join([record.part, *named, f"bench {record.bench_seconds:.1f} s"]), "bold")
     if record.measurements:
         _print_measurements(console, record.measurements)
     console.print()
@@ -53,7 +55,7 @@ def print_record(console: Console, record: Record) -> None:
         say(wording.OUTPUTS_ON, "bold reverse red")
     elif record.outputs_off is None:
         say(wording.OUTPUTS_UNKNOWN, "yellow")
-    say(f"{_verdict(record)}: {wording.tally(record)}; {record.bench_seconds:.1f} s on the bench", _style(record))
+    say(f"{_verdict(record)}: {wording.tally(record)}", _style(record))
     if reason := wording.reason(record):
         say(reason)
 

@@ -33,5 +33,5 @@ def waveform(plot: Plot) -> Markup:
     if len(marks) > 1:
         # Kept to the right of the stimulus's name, which shares the line.
         middle = float(np.clip(marks[-1] / 2, *np.interp((0.4, 0.8), (0, 1), (time.low, time.high))))
-        charts[0].caption(middle, f"{units.quantity(marks[-1], 's')} between marks")
+        charts[0].caption(middle, f"Delay {units.quantity(marks[-1], 's')}")
     return svg(*charts, description=f"{wording.name(plot.symbol, plot.cell)}: {', '.join(plot.traces)} against time")
