@@ -1,0 +1,158 @@
+"""How any oscilloscope arms, triggers and fills its record. It does no work until asked, and then catches up."""
+
+import math
+import random
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.sim.emulators.analog import Deviation
+from hil.sim.emulators.base import COST_SPREAD
+from hil.sim.scheduler import Scheduler
+from hil.sim.terminals import ScopeTerminals
+
+ARMING_TIME = 0.050
+AUTO_WAIT = 0.040
+"""How long the automatic sweep waits for an edge, beyond the length of the record."""
+
+
+@dataclass(frozen=True)
+class Vertical:
+    """One channel's settings. Volts are those at the socket, whatever the probe setting."""
+
+    shown: bool
+    probe: float
+    scale: float
+    offset: float
+    ac_coupled: bool
+    error: Deviation
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Everything that decides a record."""
+
+    verticals: dict[int, Vertical]
+    start: float
+    """When the record begins, counted from the trigger."""
+    length: float
+    source: int
+    level: float
+    rising: tuple[bool, ...]
+    """The directions that trigger: none, one or both."""
+    auto: bool
+
+
+@dataclass(frozen=True)
+class Capture:
+    setup: Setup
+    trigger: float
+    end: float
+    """Later samples were never taken."""
+    seed: int
+    """Of its noise, so that a second read gives the same bytes."""
+
+
+class Acquisition:
+    def __init__(self, scheduler: Scheduler, rng: random.Random, terminals: ScopeTerminals, setup: Setup) -> None:
+        self._scheduler, self._rng, self._terminals = scheduler, rng, terminals
+        self._clock_error = rng.uniform(-25e-6, 25e-6)
+        self.setup = setup
+        self.mode: Literal["stopped", "single", "running"] = "stopped"
+        self.capture: Capture | None = None
+        self.was_armed = self.was_triggered = False
+        """Latches: whoever reads them clears them."""
+        self._armed_at = self._searched_to = math.inf
+        self._arming = False
+        self._trigger: float | None = None
+
+    def start(self, mode: Literal["single", "running"]) -> None:
+        self.update()
+        self.mode, self.capture = mode, None
+        self._arm(self._scheduler.time)
+
+    def stop(self) -> None:
+        self.update()
+        if self.mode == "single" and self._trigger is not None:
+            self._keep(self._trigger, self._scheduler.time)
+        self.mode = "stopped"
+
+    def configure(self, setup: Setup) -> None:
+        """A change starts a running acquisition over, and leaves a finished record as it was."""
+        if setup != self.setup:
+            self.update()
+            self.setup = setup
+            if self.mode != "stopped":
+                self.start(self.mode)
+
+    def force(self) -> None:
+        self.update()
+        if self.waiting:
+            self._trigger, self.was_triggered = self._scheduler.time, True
+
+    @property
+    def waiting(self) -> bool:
+        """Armed, and not yet triggered."""
+        return self.mode != "stopped" and not self._arming and self._trigger is None
+
+    def update(self) -> None:
+        now, setup = self._scheduler.time, self.setup
+        while self.mode != "stopped" and now >= self._armed_at:
+            if self._arming:
+                self._arming, self.was_armed = False, True
+            if self._trigger is None:
+                self._trigger = self._find_trigger(now)
+            if self._trigger is None:
+                return
+            end = self._trigger + max(setup.start + setup.length, 0)
+            if end > now:
+                return
+            self._keep(self._trigger, math.inf)
+            if self.mode == "single":
+                self.mode = "stopped"
+            else:
+                # Only the last record can be read, so a long free run need not be replayed.
+                cycle = 2 * ARMING_TIME + AUTO_WAIT + 2 * setup.length + abs(setup.start)
+                self._arm(max(end, now - 2 * cycle) if setup.auto else end)
+
+    def _arm(self, time: float) -> None:
+        cost = ARMING_TIME * self._rng.uniform(1 - COST_SPREAD, 1 + COST_SPREAD)
+        self._armed_at = self._searched_to = time + cost + max(-self.setup.start, 0)
+        self._arming, self._trigger = True, None
+
+    def _find_trigger(self, now: float) -> float | None:
+        setup = self.setup
+        gives_up = self._armed_at + AUTO_WAIT + setup.length if setup.auto else math.inf
+        start, end = self._searched_to, min(now, gives_up)
+        self._searched_to = end
+        if end > start:
+            error, trace = setup.verticals[setup.source].error, self._terminals.trace(setup.source)
+            level = (setup.level - error.offset) / (1 + error.gain) + self._blocked(setup, setup.source, self._armed_at)
+            edges = [time for up in setup.rising if (time := trace.crossing(level, up, start, end)) is not None]
+            if edges:
+                self.was_triggered = True
+                return min(edges)
+        return gives_up if gives_up <= now else None
+
+    def _keep(self, trigger: float, end: float) -> None:
+        self.capture = Capture(self.setup, trigger, end, self._rng.getrandbits(32))
+
+    def _blocked(self, setup: Setup, channel: int, time: float) -> float:
+        """What AC coupling takes away. Its droop is left out."""
+        if not setup.verticals[channel].ac_coupled:
+            return 0.0
+        return float(self._terminals.trace(channel).sample(np.array([time]))[0])
+
+    def divisions(
+        self, capture: Capture, channel: int, points: int, interval: float, noise: float
+    ) -> NDArray[np.float64]:
+        """A record in divisions from the screen's centre, with `noise` divisions rms. NaN where it has no sample."""
+        vertical = capture.setup.verticals[channel]
+        times = capture.trigger + (capture.setup.start + interval * np.arange(points)) * (1 + self._clock_error)
+        volts = self._terminals.trace(channel).sample(np.minimum(times, min(capture.end, self._scheduler.time)))
+        volts = volts - self._blocked(capture.setup, channel, min(float(times[0]), capture.end))
+        heights = (volts * (1 + vertical.error.gain) + vertical.error.offset - vertical.offset) / vertical.scale
+        heights += np.random.default_rng([capture.seed, channel]).normal(0, noise, points)
+        return np.where(times <= capture.end, heights, np.nan)
