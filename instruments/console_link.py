@@ -1,0 +1,105 @@
+"""A serial console, through pyserial: the device echoes each command, answers, and shows a prompt."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from instruments.errors import LinkError
+from instruments.link import BRIEF, Link, is_port_fault
+from instruments.roles import Instrument
+
+T = TypeVar("T")
+
+
+class ConsoleLink(Link):
+    def __init__(self, owner: Instrument, *, baud: int, terminator: str, prompt: str, marker: str) -> None:
+        """`marker` is a query with a constant, one-word answer, which serves as the identity."""
+        super().__init__(owner, f"{owner.resource} at {baud} baud, commands ending in {terminator!r}")
+        self._baud = baud
+        self._terminator = terminator
+        self._prompt = prompt.encode()
+        self._marker = marker
+        self._port: Any = None
+
+    def write(self, command: str) -> None:
+        self._last_sent = command
+        data = (command + self._terminator).encode("ascii")
+        self._use(lambda port: port.write(data))
+        self._report_traffic(">", data)
+
+    def ask(self, command: str) -> str:
+        """What stands between the echo and the prompt. Empty for a setting."""
+        self.write(command)
+        reply = self._read_to_prompt()
+        if not (reply.isascii() and reply.startswith(command)):
+            raise self.garbled(reply)
+        return reply.removeprefix(command).strip()
+
+    def send_urgently(self, *commands: str) -> None:
+        # Whatever answered without proving its model is sent nothing.
+        if not self.identity:
+            return
+        self._urgent_sends += 1
+        # If half a command is waiting in the device, it spoils the first copy.
+        copies = 1 if self._in_step else 2
+        # The echoes stay unread.
+        self._in_step = False
+        for _ in range(2):
+            with suppress(LinkError):
+                if self._port is None:
+                    self._connect()
+                for command in commands * copies:
+                    self.write(command)
+                return
+
+    def _synchronise(self) -> str:
+        if self._port is None:
+            self._connect()
+        reply = self._skip_to_marker(self._marker, self._read_to_prompt, self._answers_marker)
+        return reply.split()[-1]
+
+    def _answers_marker(self, reply: str) -> bool:
+        # The remains of a reply that was cut short may come before the echo.
+        words = reply.split()
+        return len(words) >= 2 and words[-2].endswith(self._marker) and words[-1].isascii()
+
+    def _connect(self) -> None:
+        try:
+            self._port = self.owner.connector.open_serial(
+                self.owner.resource, baudrate=self._baud, timeout=self._timeout, write_timeout=BRIEF, exclusive=True
+            )
+        except Exception as error:
+            # ValueError: a URL that pyserial does not know.
+            if is_port_fault(error) or isinstance(error, ValueError):
+                raise self._lost(error) from error
+            raise
+        self._use(lambda port: port.reset_input_buffer())
+
+    def _disconnect(self) -> None:
+        port, self._port = self._port, None
+        if port is not None:
+            with suppress(Exception):
+                port.close()
+
+    def _apply_timeout(self) -> None:
+        if self._port is not None:
+            self._use(lambda port: setattr(port, "timeout", self._timeout))
+
+    def _read_to_prompt(self) -> str:
+        data: bytes = self._use(lambda port: port.read_until(self._prompt))
+        if data:
+            self._report_traffic("<", data)
+        # On a timeout pyserial returns what it has, with no exception.
+        if not data.endswith(self._prompt):
+            raise self._silence()
+        return data.removesuffix(self._prompt).decode("latin-1").strip(" \r\n")
+
+    def _use(self, call: Callable[[Any], T]) -> T:
+        if self._port is None:
+            raise self.error("no connection; check its power, cable and address")
+        try:
+            return call(self._port)
+        except Exception as error:
+            if is_port_fault(error):
+                raise self._lost(error) from error
+            raise

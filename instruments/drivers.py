@@ -1,0 +1,34 @@
+"""Drivers by name. A package adds its own under the entry-point group "hil.drivers"."""
+
+from importlib.metadata import EntryPoint, entry_points
+
+from instruments.roles import Instrument
+
+_GROUP = "hil.drivers"
+_BUILT_IN = (
+    ("keysight-b2900", "instruments.keysight_b2900:KeysightB2900"),
+    ("keysight-infiniivision", "instruments.keysight_infiniivision:KeysightInfiniiVision"),
+    ("ngi-n83624", "instruments.ngi_n83624:NgiN83624"),
+    ("numato-relay", "instruments.numato_relay:NumatoRelay"),
+)
+
+
+def names() -> list[str]:
+    return sorted({name for name, _ in _BUILT_IN} | entry_points(group=_GROUP).names)
+
+
+def find(name: str) -> type[Instrument]:
+    """A built-in name always means the built-in driver, whatever else is installed."""
+    if target := dict(_BUILT_IN).get(name):
+        entry = EntryPoint(name, target, _GROUP)
+    elif offered := entry_points(group=_GROUP, name=name):
+        entry = offered[name]
+    else:
+        raise LookupError(f"There is no driver named {name!r}. The drivers are: {', '.join(names())}")
+    try:
+        driver = entry.load()
+    except (ImportError, AttributeError) as error:
+        raise LookupError(f"The driver {name!r} ({entry.value}) cannot be loaded: {error}") from error
+    if not (isinstance(driver, type) and issubclass(driver, Instrument)):
+        raise LookupError(f"The driver {name!r} ({entry.value}) is not a subclass of Instrument")
+    return driver

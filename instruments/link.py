@@ -1,0 +1,207 @@
+"""What every connection shares: one exchange at a time, no trust in a session that failed, and retries."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+import tenacity
+
+from instruments.errors import IdentityError, InstrumentError, LinkError
+from instruments.roles import Instrument
+
+T = TypeVar("T")
+
+ATTEMPTS = 3
+BRIEF = 0.25
+"""The longest wait for a connection on the way to switching off, in seconds."""
+_MOST_STALE_REPLIES = 50
+
+
+class Silence(LinkError):
+    """No complete reply came in time. The port itself may be sound."""
+
+
+def is_port_fault(error: Exception) -> bool:
+    """Whether a library raised this about the port. Anything else, such as a caller's abort, must pass unchanged."""
+    kind = type(error)
+    # PyVISA-py raises a bare Exception on connect, and termios.error is not an OSError.
+    return (
+        isinstance(error, OSError | EOFError | UnicodeError)
+        or kind is Exception
+        or kind.__module__.startswith(("pyvisa", "termios"))
+    )
+
+
+class Link(ABC):
+    """`write`, and whatever reads a reply, may be used only inside an action given to `once`, `repeat` or `until`."""
+
+    def __init__(self, owner: Instrument, where: str) -> None:
+        self.owner = owner
+        self.where = where
+        self.identity = ""
+        self.epoch = 0
+        """Counts the sessions. When it moves, the instrument may have restarted and lost its settings."""
+        self._timeout = owner.timeout
+        self._mutex = threading.RLock()
+        self._wanted = False
+        self._in_step = False
+        self._last_sent = ""
+        self._urgent_sends = 0
+        self._markers_owed = 0
+
+    @abstractmethod
+    def write(self, command: str) -> None: ...
+
+    @abstractmethod
+    def send_urgently(self, *commands: str) -> None:
+        """Get these onto the wire in any state, without waiting for a reply. Never raises for a fault of the link."""
+
+    @abstractmethod
+    def _synchronise(self) -> str:
+        """Connect if need be, make sure that no old reply can still arrive, and return the identity."""
+
+    @abstractmethod
+    def _disconnect(self) -> None: ...
+
+    @abstractmethod
+    def _apply_timeout(self) -> None: ...
+
+    def open(self) -> str:
+        self.close()
+        self._wanted = True
+        try:
+            self.repeat(lambda: None)
+        except BaseException:
+            self.close()
+            raise
+        return self.identity
+
+    def close(self) -> None:
+        with self._mutex:
+            self._wanted = self._in_step = False
+            self.identity = ""
+            self._disconnect()
+
+    def once(self, action: Callable[[], T], extra_time: float = 0.0) -> T:
+        """Run one exchange. Parse inside it: whatever it raises, Ctrl-C too, leaves the session marked as broken."""
+        with self._mutex:
+            if not self._in_step:
+                self._recover()
+            self._in_step = False
+            urgent_sends = self._urgent_sends
+            result = self._within(self._timeout + extra_time, action) if extra_time else action()
+            self._in_step = urgent_sends == self._urgent_sends
+            return result
+
+    def repeat(self, action: Callable[[], T], extra_time: float = 0.0) -> T:
+        """As `once`, but tried again if it fails. Only for an exchange that does no harm when it happens twice."""
+        urgent_sends = self._urgent_sends
+        try:
+            return self.once(action, extra_time)
+        except InstrumentError as error:
+            failures = [error]
+
+        def attempt() -> T:
+            # Tenacity is too slow for the happy path, so its first attempt replays the failure above.
+            if failures:
+                raise failures.pop()
+            if urgent_sends != self._urgent_sends:
+                raise self.error("was switched off meanwhile, so the command is not sent again")
+            return self.once(action, extra_time)
+
+        def worth_retrying(error: BaseException) -> bool:
+            return isinstance(error, InstrumentError) and self._wanted and urgent_sends == self._urgent_sends
+
+        return tenacity.Retrying(
+            retry=tenacity.retry_if_exception(worth_retrying),
+            stop=tenacity.stop_after_attempt(ATTEMPTS),
+            wait=tenacity.wait_exponential(multiplier=0.05),
+            sleep=self.owner.clock.sleep,
+            before_sleep=lambda state: self.report_retry(str(state.outcome and state.outcome.exception())),
+            reraise=True,
+        )(attempt)
+
+    def until(self, done: Callable[[], bool], patience: float, complaint: str) -> None:
+        """Run an exchange until it returns True, through any fault, for about `patience` seconds."""
+        clock = self.owner.clock
+        deadline = clock.now() + patience
+        while True:
+            timeout = min(self.owner.timeout, max(deadline - clock.now(), BRIEF))
+            try:
+                with self._mutex:
+                    if self._within(timeout, lambda: self.once(done)):
+                        return
+            except InstrumentError as error:
+                if clock.now() >= deadline or not self._wanted:
+                    raise
+                self.report_retry(str(error))
+            else:
+                if clock.now() >= deadline:
+                    raise self.error(f"{complaint} after {patience:g} s", InstrumentError)
+            clock.sleep(0.02)
+
+    def error(self, what: str, kind: type[InstrumentError] = LinkError) -> InstrumentError:
+        name = self.owner.name
+        return kind(f"{self.where}: {what}" if name == self.owner.resource else f"{name} ({self.where}): {what}")
+
+    def garbled(self, reply: str | bytes) -> InstrumentError:
+        return self.error(f"unusable reply {reply[:80]!a} to {self._last_sent!r}")
+
+    def report_retry(self, cause: str) -> None:
+        if on_retry := self.owner.connector.on_retry:
+            on_retry(self.owner.name, cause)
+
+    def _report_traffic(self, direction: str, data: bytes) -> None:
+        if on_traffic := self.owner.connector.on_traffic:
+            on_traffic(self.owner.name, direction, data)
+
+    def _silence(self) -> InstrumentError:
+        return self.error(f"no complete reply to {self._last_sent!r} within {self._timeout:g} s", Silence)
+
+    def _lost(self, error: Exception) -> InstrumentError:
+        # A handle to an unplugged port stays dead, even once the device is back.
+        self._disconnect()
+        return self.error(f"no connection ({type(error).__name__}: {error}); check its power, cable and address")
+
+    def _within(self, timeout: float, action: Callable[[], T]) -> T:
+        usual, self._timeout = self._timeout, timeout
+        try:
+            self._apply_timeout()
+            return action()
+        finally:
+            self._timeout = usual
+            with suppress(LinkError):
+                self._apply_timeout()
+
+    def _recover(self) -> None:
+        if not self._wanted:
+            raise self.error("is not open")
+        identity = self._synchronise()
+        if self.identity and identity != self.identity:
+            raise self.error(f"was {self.identity!r} and now answers {identity!a}", IdentityError)
+        self.identity = identity
+        self.epoch += 1
+
+    def _skip_to_marker(self, marker: str, read: Callable[[], str], is_answer: Callable[[str], bool]) -> str:
+        """A serial line outlives its handle, so ask something recognisable and discard all that precedes the answer."""
+        self.write(marker)
+        # An earlier marker may still be answered, and other stale replies can follow that answer.
+        self._markers_owed += 1
+        reply = None
+        for _ in range(_MOST_STALE_REPLIES):
+            try:
+                reply = read()
+            except Silence:
+                if reply is None or (self.identity and not is_answer(reply)):
+                    raise
+                self._markers_owed = 0
+                break
+            if is_answer(reply):
+                self._markers_owed -= 1
+                if not self._markers_owed:
+                    break
+        if reply is None or self._markers_owed or not is_answer(reply):
+            raise self.error(f"answers {reply!a} to {marker!r}, which is not this driver's model", IdentityError)
+        return reply

@@ -1,0 +1,177 @@
+"""NGI N83624 cell simulator, 24 channels.
+
+The commands come from the vendor's SCPI programming guide (V20240130) and public logs of real units; this driver has
+not met one. No data sheet was found, so the accuracy, the resolution and the settling time are assumptions.
+
+The instrument has no error queue, so every setting is read back. `*RST` is never sent: it is a factory reset, which
+also changes the IP address. Only the high current range is used, since outputs have dropped out in the low one.
+"""
+
+import math
+from collections.abc import Collection, Sequence
+
+from instruments.checks import check_channel, check_range
+from instruments.connector import Connector
+from instruments.errors import InstrumentError, SettingError
+from instruments.roles import CellSource
+from instruments.scpi import Scpi
+from instruments.visa_link import VisaLink
+
+_SOURCE_MODE = 0
+_HIGH_RANGE = 0
+_FAST_SAMPLING = 0
+_FAST_SAMPLE_SECONDS = 0.01
+_SLOWEST_SAMPLE_SECONDS = 0.48
+
+
+class NgiN83624(CellSource):
+    channels = range(1, 25)
+    resolution = 0.0001
+    settle_seconds = 0.01
+
+    def __init__(
+        self,
+        resource: str,
+        connector: Connector | None = None,
+        *,
+        name: str | None = None,
+        timeout: float = 2.0,
+        max_volts: float = 6.0,
+        max_amps: float = 5.0,
+        switch_timeout: float = 3.0,
+        baud: int = 115200,
+    ) -> None:
+        """The identity does not tell the variants apart. `max_volts` and `max_amps` default to the N83624-06-05's."""
+        super().__init__(resource, connector, name=name, timeout=timeout)
+        self._max_volts = max_volts
+        self._max_amps = max_amps
+        self._switch_timeout = switch_timeout
+        self._link = VisaLink(self, r"NGI, ?N83624", baud=baud)
+        self._scpi = Scpi(self._link, error_queue=False)
+        self._configured: set[int] = set()
+        self._on: set[int] = set()
+        self._epoch = 0
+
+    def open(self) -> None:
+        self._configured.clear()
+        self._on.clear()
+        self.identity = self._link.open()
+        self._epoch = self._link.epoch
+
+    def close(self) -> None:
+        self._link.close()
+
+    def accuracy(self, volts: float) -> float:
+        return 0.001
+
+    def configure(self, channels: Sequence[int], current_limit: float) -> None:
+        chosen = self._choose(channels)
+        check_range(self, "a current limit", current_limit, 0.001, self._max_amps, "A")
+        if not chosen:
+            return
+        self._configured.difference_update(chosen)
+        self.set_output(chosen, False)
+        self._set("OUTP", "MODE", chosen, _SOURCE_MODE)
+        self._set("SOUR", "VOLT", chosen, 0, self.resolution / 2)
+        # A change of range can change the limit, so the limit comes after it.
+        self._set("SOUR", "RANG", chosen, _HIGH_RANGE)
+        self._set("SOUR", "OUTCURR", chosen, round(current_limit * 1000, 1), 0.05)
+        self._set("MEAS", "CAPR", chosen, _FAST_SAMPLING)
+        self._configured.update(chosen)
+
+    def set_voltage(self, channels: Sequence[int], volts: float) -> None:
+        chosen = self._choose(channels)
+        check_range(self, "a voltage", volts, 0, self._max_volts, "V")
+        if chosen:
+            # abs() keeps "-0" off the wire.
+            self._set("SOUR", "VOLT", chosen, abs(round(volts, 4)), self.resolution / 2)
+            self._notice_restart()
+
+    def set_output(self, channels: Sequence[int], on: bool) -> None:
+        chosen = self._choose(channels)
+        if not chosen:
+            return
+        if on and (unknown := sorted(set(chosen) - self._configured)):
+            raise self._link.error(f"configure channels {unknown} before switching them on", InstrumentError)
+        self._on.difference_update(chosen)
+
+        def send() -> list[int]:
+            self._link.write(_command("OUTP", "ONOFF", chosen, f" {on:d}"))
+            return self._not_switched(chosen, on)
+
+        late = self._link.repeat(send)
+        # The state lags the command. It is not sent again, lest it re-energise a channel that has tripped.
+        deadline = self.clock.now() + self._switch_timeout
+        while late:
+            if self.clock.now() >= deadline:
+                raise self._link.error(f"channels {late} did not switch {'on' if on else 'off'}", SettingError)
+            self.clock.sleep(0.01)
+            late = self._link.repeat(lambda: self._not_switched(chosen, on))
+        if on:
+            self._on.update(chosen)
+        self.clock.sleep(self.settle_seconds)
+
+    def measure_voltage(self, channels: Sequence[int]) -> list[float]:
+        chosen = self._choose(channels)
+        if not chosen:
+            return []
+        # The query returns the last finished sample, and the one now under way began too early.
+        self.clock.sleep(2 * (_FAST_SAMPLE_SECONDS if self._configured.issuperset(chosen) else _SLOWEST_SAMPLE_SECONDS))
+        readings = self._link.repeat(lambda: self._ask("MEAS", "VOLT", chosen))
+        self._notice_restart()
+        return [readings[channel] for channel in channels]
+
+    def request_off(self) -> None:
+        self._on.clear()
+        self._link.send_urgently(_command("OUTP", "ONOFF", self.channels, " 0"))
+
+    def confirm_off(self, patience: float) -> None:
+        def all_off() -> bool:
+            if live := self._not_switched(self.channels, False):
+                self._link.write(_command("OUTP", "ONOFF", live, " 0"))
+            return not live
+
+        self._on.clear()
+        self._link.until(all_off, patience, "an output is still on")
+
+    def _choose(self, channels: Sequence[int]) -> list[int]:
+        for channel in channels:
+            check_channel(self, channel)
+        # Sorted, because nothing says whether a reply follows the list's order or the channels'.
+        return sorted(set(channels))
+
+    def _set(self, root: str, leaf: str, channels: Sequence[int], value: float, tolerance: float = 0.0) -> None:
+        # No source shows an exponent being accepted.
+        command = _command(root, leaf, channels, " " + f"{value:.4f}".rstrip("0").rstrip("."))
+
+        def exchange() -> None:
+            self._link.write(command)
+            for channel, found in self._ask(root, leaf, channels).items():
+                if abs(found - value) > tolerance:
+                    raise self._link.error(f"channel {channel} holds {found:g} after {command!r}", SettingError)
+
+        self._link.repeat(exchange)
+
+    def _ask(self, root: str, leaf: str, channels: Sequence[int]) -> dict[int, float]:
+        values = self._scpi.ask_numbers(_command(root, leaf, channels, "?"), len(channels))
+        if not all(map(math.isfinite, values)):
+            raise self._link.garbled(str(values))
+        return dict(zip(channels, values, strict=True))
+
+    def _not_switched(self, channels: Sequence[int], on: bool) -> list[int]:
+        return [channel for channel, state in self._ask("OUTP", "ONOFF", channels).items() if state != on]
+
+    def _notice_restart(self) -> None:
+        """After a power cut the link recovers and set points read back well, while every output is off."""
+        if self._epoch == self._link.epoch:
+            return
+        if self._on and (dead := self._link.repeat(lambda: self._not_switched(sorted(self._on), True))):
+            self._configured.clear()
+            raise self._link.error(f"channels {dead} have switched off; did it restart?", SettingError)
+        self._epoch = self._link.epoch
+
+
+def _command(root: str, leaf: str, channels: Collection[int], tail: str) -> str:
+    numbers = ",".join(map(str, channels))
+    # A list follows the value with no comma, and is never written as a span.
+    return f"{root}{numbers}:{leaf}{tail}" if len(channels) == 1 else f"{root}:{leaf}{tail}(@{numbers})"
