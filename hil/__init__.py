@@ -1,3 +1,21 @@
 """Hardware-in-the-loop tests for lithium-battery protection chips."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hil.bench.dut import Dut
+    from hil.parts import Part, load_part
+    from hil.run.judge import Check
+
 __version__ = "0.1.0"
+__all__ = ["Check", "Dut", "Part", "load_part"]
+
+_HOMES = {"Check": "run.judge", "Dut": "bench.dut", "Part": "parts", "load_part": "parts"}
+
+
+def __getattr__(name: str) -> Any:
+    """Imported on first use, so that the command line starts quickly."""
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hil' has no attribute {name!r}")
+    return getattr(import_module(f"hil.{_HOMES[name]}"), name)

@@ -24,3 +24,11 @@ class RatingError(BenchError):
 
 class StoreError(Exception):
     """Results could not be written or read."""
+
+
+class NoResponse(Exception):
+    """The unit did not do what a method waited for. The method turns this into a failed measurement."""
+
+
+class Disturbed(BenchError):
+    """The host or a link was too slow for a timing to be trusted, so it must be taken again."""

@@ -40,10 +40,10 @@ class RelayWiring(Table):
     instrument: str
     open_ground: int
     meter_to: dict[str, int]
-    """By pin: connects the meter. The chip's ground pin is GND."""
+    """By pin: connects the meter. The chip's ground pin is GND, and TAPS is whichever cell's wire is open."""
     open_wire: list[int] = []
     """By cell: opens the wire to its positive terminal."""
-    open_sense: int | None = None
+    connect_sense: int | None = None
     open_probes: list[int] = []
 
 
@@ -72,14 +72,14 @@ class Wiring(Table):
 def standard_wiring(family: Family, smus: tuple[str, str] = ("smu", "smu")) -> Wiring:
     """The fixture as the manual draws it. `smus` names the instruments behind sense and meter."""
     if family.name == "HM8250A":
-        routes = {"GND": 11, "VM": 12, "CO": 13, "DO": 14}
+        routes = {"GND": 11, "VM": 12, "CO": 13, "DO": 14, "TAPS": 15}
         relays = RelayWiring(instrument="relays", open_wire=list(range(10)), open_ground=10, meter_to=routes)
         components = Components(
             cell_ohms=1e3, cell_farads=1e-6, sense_ohms=1e3, sense_farads=10e-9, vm_ohms=1e3, pull_down_ohms=1e6
         )
     else:
-        routes = {"GND": 1, "VDD": 2, "OC": 3, "OD": 4}
-        relays = RelayWiring(instrument="relays", open_ground=0, meter_to=routes, open_sense=5, open_probes=[6, 7])
+        routes = {"GND": 1, "VDD": 2, "OC": 3, "OD": 4, "VC": 8, "CS": 9}
+        relays = RelayWiring(instrument="relays", open_ground=0, meter_to=routes, connect_sense=5, open_probes=[6, 7])
         # The lowest resistance that the datasheet allows: the supply current through it shifts cell 1's thresholds.
         components = Components(cell_ohms=100.0, cell_farads=0.1e-6)
     return Wiring(

@@ -1,0 +1,117 @@
+"""The second SMU, which relays lend to one pin at a time: as a voltmeter, a source or the supply's ammeter."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from hil.bench.bench import Bench
+from hil.bench.sources import Sources
+from hil.errors import BenchError
+from hil.parts import Part
+from instruments.roles import Reading
+
+CURRENT_RANGES = (1e-3, 100e-6, 10e-6, 1e-6)
+PATH_TEST_VOLTS = 0.02
+"""Drives the meter to its limit through a closed contact, and means nothing to the chip."""
+
+
+class Meter:
+    def __init__(self, bench: Bench, part: Part, sources: Sources) -> None:
+        self._smu = bench.meter
+        self._channel = bench.wiring.meter.channel
+        self._clock = bench.clock
+        self._wiring = bench.wiring.relays
+        self._sources = sources
+        self._lent = False
+        # Between loans it drives VM, on a chip that has one. Meanwhile a relay ties VM to ground.
+        self._home = part.family.load_pin if part.family.load_pin in self._wiring.meter_to else None
+
+    def voltages(self, *pins: str, max_volts: float = 20.0) -> list[Reading]:
+        """Each pin against the bottom of the stack, with no current drawn."""
+        readings = []
+        with self._borrowed():
+            self._smu.source_current(self._channel, CURRENT_RANGES[-1], max_volts)
+            for pin in pins:
+                with self._connected(pin):
+                    readings.append(self.read())
+        return readings
+
+    @contextmanager
+    def forcing(self, pin: str, volts: float, max_volts: float, current_limit: float) -> Iterator[None]:
+        """Hold a pin at a voltage. Within it, use `force` and `read`."""
+        with self._borrowed():
+            self._smu.source_voltage(self._channel, max_volts, current_limit)
+            self.force(pin, volts)
+            with self._connected(pin):
+                yield
+            self._sources.guard.confirm(pin, None, 0.0)
+
+    def force(self, pin: str, volts: float) -> None:
+        self._sources.guard.admit({pin: volts})
+        self._smu.set_level(self._channel, volts)
+        self._sources.guard.confirm(pin, volts, self._smu.settle_seconds)
+        self._clock.sleep(self._smu.settle_seconds)
+
+    def read(self, nplc: float = 1.0) -> Reading:
+        return self._smu.measure(self._channel, nplc)
+
+    def read_current(self) -> Reading:
+        """On the finest range that leaves room. On some SMUs a range is also a clamp, so the search goes downward."""
+        reading = self.read()
+        for top in CURRENT_RANGES[1:]:
+            if reading.limited or 2 * (abs(reading.amps) + reading.amps_error) > top:
+                break
+            self._smu.set_current_limit(self._channel, top)
+            reading = self.read()
+        self._smu.set_current_limit(self._channel, CURRENT_RANGES[0])
+        return reading
+
+    def ground_current(self) -> Reading:
+        """The current in the chip's ground pin alone, negative as it flows into the meter.
+
+        An ammeter that is cut off or bypassed would read zero, which passes. So each contact is proved on the way.
+        """
+        bypass = [self._wiring.open_ground]
+        with self.forcing("GND", PATH_TEST_VOLTS, 0.2, CURRENT_RANGES[0]):
+            if not self._shorted():
+                raise BenchError("The meter does not reach the chip's ground pin. Check its lead and relay meter_to.GND.")
+            self._sources.relays.switch(on=bypass)
+            if self._shorted():
+                raise BenchError("The chip's ground pin stays tied to the stack. Check relay open_ground.")
+            self.force("GND", 0.0)
+            reading = self.read_current()
+            self._sources.relays.switch(off=bypass)
+        return reading
+
+    def _shorted(self) -> bool:
+        reading = self.read(nplc=0.1)
+        return reading.limited and reading.amps > 0
+
+    @contextmanager
+    def _connected(self, pin: str) -> Iterator[None]:
+        relay = [self._wiring.meter_to[pin]]
+        self._sources.relays.switch(on=relay)
+        self._smu.set_output(self._channel, True)
+        yield
+        self._smu.set_output(self._channel, False)
+        self._sources.relays.switch(off=relay)
+
+    @contextmanager
+    def _borrowed(self) -> Iterator[None]:
+        """An exception leaves the meter where it is: `take_back` or the safe state takes over from there."""
+        self._lent = True
+        if self._home:
+            self._sources.relays.switch(off=[self._wiring.meter_to[self._home]])
+        yield
+        if self._home:
+            self._sources.connect(self._home)
+        self._lent = False
+
+    def take_back(self) -> None:
+        """End a loan that an exception cut short."""
+        if self._lent:
+            self._sources.relays.switch(off=[self._wiring.open_ground])
+            with self._borrowed():
+                self._smu.set_output(self._channel, False)
+                self._sources.relays.switch(off=self._wiring.meter_to.values())
+            for pin in self._wiring.meter_to.keys() - {self._home}:
+                self._sources.guard.confirm(pin, None, 0.0)

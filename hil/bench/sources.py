@@ -1,0 +1,154 @@
+"""The chip's inputs, each behind its instrument channel and the ratings guard."""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from hil.bench.bench import Bench
+from hil.bench.guard import Guard
+from hil.errors import BenchError
+from hil.parts import Part
+from hil.parts.family import CELL
+from instruments.roles import Smu
+
+Levels = Mapping[str, float | None]
+"""Volts by input: "cell1", "VIN", "VM" or "CS". None lets the sense pin float."""
+
+PIN_RANGE = 2.0
+PIN_CURRENT_LIMIT = 1e-3
+
+
+@dataclass(frozen=True)
+class Move:
+    """One input was changed, at some moment between `sent` and `confirmed`."""
+
+    name: str
+    level: float | None
+    sent: float
+    confirmed: float
+
+
+class Relays:
+    def __init__(self, bench: Bench) -> None:
+        self._board = bench.relays
+        self._energised: set[int] = set()
+
+    def switch(self, on: Iterable[int] = (), off: Iterable[int] = ()) -> None:
+        self._energised = self._energised.difference(off).union(on)
+        self._board.set_energised(self._energised)
+
+
+class Sources:
+    def __init__(self, bench: Bench, part: Part) -> None:
+        self.guard = Guard(part, bench.clock)
+        self.relays = Relays(bench)
+        self.levels: dict[str, float | None] = dict.fromkeys(part.family.cell_inputs, 0.0)
+        """The confirmed levels. An input whose last command failed is left out."""
+        self.moves: list[Move] = []
+        self._bench = bench
+        self._wiring = bench.wiring
+        self._family = part.family
+        self._channels = dict(zip(part.family.cell_inputs, bench.wiring.cells.channels, strict=True))
+
+    def switch_on(self) -> None:
+        """Everything on at 0 V. No channel is ever off while another drives current through the stack."""
+        cells, wiring = self._bench.cells, self._wiring.cells
+        cells.configure(wiring.channels, wiring.current_limit)
+        cells.set_output(wiring.channels, True)
+        for name in dict.fromkeys((self._family.sense, self._family.load_pin)):
+            self.connect(name)
+
+    def connect(self, name: str, max_volts: float = PIN_RANGE) -> None:
+        """Make a pin's SMU a source of 0 V with this range, and connect it."""
+        smu, channel, relay = self._port(name)
+        self.guard.admit({name: 0.0})
+        self.levels.pop(name, None)
+        smu.source_voltage(channel, max_volts, PIN_CURRENT_LIMIT)
+        smu.set_output(channel, True)
+        self.relays.switch(on=relay)
+        self.guard.confirm(name, 0.0, smu.settle_seconds)
+        self.levels[name] = 0.0
+
+    def set(self, levels: Levels) -> None:
+        """In the order given, without waiting for anything to settle. Neighbouring cells of one level move as one."""
+        if unknown := levels.keys() - set(self._family.inputs):
+            raise ValueError(f"the {self._family.name} has no input {unknown.pop()!r}: use {self._family.inputs}")
+        changes = {name: level for name, level in levels.items() if self.levels.get(name, "unknown") != level}
+        self.guard.admit({name: level for name, level in changes.items() if level is not None})
+        for (is_cell, level), group in itertools.groupby(changes, lambda name: (name in self._channels, changes[name])):
+            names = list(group)
+            for batch in [names] if is_cell else [[name] for name in names]:
+                self._send(batch, level)
+
+    def settle_seconds(self, name: str) -> float:
+        """From a confirmed level to its arrival at the chip's pin."""
+        source = self._bench.cells if name.startswith(CELL) else self._port(name)[0]
+        return source.settle_seconds + 4.6 * self.lag(name)
+
+    def lag(self, name: str) -> float:
+        """The time constant of the filter between a source and its pin."""
+        values = self._wiring.components
+        if name.startswith(CELL):
+            return values.cell_ohms * values.cell_farads
+        return values.sense_ohms * values.sense_farads if name == self._family.sense else 0.0
+
+    def accuracy(self, name: str, volts: float) -> float:
+        if name.startswith(CELL):
+            return self._bench.cells.accuracy(volts)
+        smu, channel, _ = self._port(name)
+        return smu.accuracy(channel, volts)
+
+    def resolution(self, name: str) -> float:
+        return self._bench.cells.resolution if name.startswith(CELL) else 0.05e-3
+
+    def verify(self, names: Iterable[str]) -> None:
+        """Raise BenchError unless each source's own meter agrees with its settled level."""
+        names = [name for name in names if self.levels[name] is not None]
+        cells = [name for name in names if name in self._channels]
+        channels = [self._channels[name] for name in cells]
+        found = dict(zip(cells, self._bench.cells.measure_voltage(channels) if cells else [], strict=True))
+        for name in names:
+            level = self.levels[name] or 0.0
+            # The output and the meter can each be off by the accuracy.
+            tolerance = 2 * self.accuracy(name, level) + 1e-3
+            if name not in found:
+                smu, channel, _ = self._port(name)
+                reading = smu.measure(channel, nplc=0.1)
+                found[name], tolerance = reading.volts, tolerance + reading.volts_error
+            if not abs(found[name] - level) <= tolerance:
+                raise BenchError(
+                    f"{name} is set to {level:.4f} V, but its source reads {found[name]:.4f} V. "
+                    "Look for a short, or a channel that has switched itself off."
+                )
+
+    def _send(self, names: list[str], level: float | None) -> None:
+        clock = self._bench.clock
+        was = [self.levels.pop(name, None) for name in names]
+        sent = clock.now()
+        if names[0] in self._channels:
+            if level is None:
+                raise ValueError("a cell cannot float: use open_wire")
+            self._bench.cells.set_voltage([self._channels[name] for name in names], level)
+        else:
+            smu, channel, relay = self._port(names[0])
+            if level is not None:
+                smu.set_level(channel, level)
+            elif not relay or names[0] != self._family.sense:
+                raise ValueError(f"this fixture cannot let {names[0]} float")
+            if level is None:
+                self.relays.switch(off=relay)
+            elif was[0] is None:
+                self.relays.switch(on=relay)
+        confirmed, settle = clock.now(), self.settle_seconds(names[0])
+        for name in names:
+            self.guard.confirm(name, level, settle)
+            self.levels[name] = level
+            self.moves.append(Move(name, level, sent, confirmed))
+
+    def _port(self, name: str) -> tuple[Smu, int, list[int]]:
+        """A pin's SMU, its channel, and the relay that connects it, if there is one."""
+        wiring = self._wiring
+        if name == self._family.sense:
+            relay = wiring.relays.connect_sense
+            return self._bench.sense, wiring.sense.channel, [] if relay is None else [relay]
+        return self._bench.meter, wiring.meter.channel, [wiring.relays.meter_to[name]]

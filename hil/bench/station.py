@@ -1,0 +1,108 @@
+"""The station file: which instruments there are, where to reach them, and how they are wired."""
+
+import inspect
+from collections import Counter
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from pydantic import PositiveFloat
+
+from hil.parts.family import FAMILIES
+from hil.parts.fixture import Wiring, standard_wiring
+from hil.userfile import Table, bad_key, load, unknown
+from instruments import drivers
+from instruments.connector import Connector
+from instruments.roles import CellSource, Instrument, RelayBoard, Scope, Smu
+
+
+class InstrumentEntry(Table):
+    driver: str
+    resource: str
+    calibration_due: date | None = None
+    timeout: PositiveFloat = 2.0
+    options: dict[str, Any] = {}
+    """The driver's own keyword arguments."""
+
+    def build(self, name: str, connector: Connector | None = None) -> Instrument:
+        return drivers.find(self.driver)(self.resource, connector, name=name, timeout=self.timeout, **self.options)
+
+
+class Station(Table):
+    name: str
+    simulated: bool = False
+    visa: str = "@py"
+    instruments: dict[str, InstrumentEntry]
+    wiring: Wiring
+
+
+def load_station(path: Path) -> Station:
+    station = load(Station, path)
+    built = {name: _build(path, name, entry) for name, entry in station.instruments.items()}
+    for resource, count in Counter(entry.resource for entry in station.instruments.values()).items():
+        if count > 1:
+            raise bad_key(path, "instruments", f"{count} instruments have the resource {resource!r}. Give each its own.")
+    _check_fixture(path, station.wiring)
+    _check_channels(path, station.wiring, built)
+    return station
+
+
+def _build(path: Path, name: str, entry: InstrumentEntry) -> Instrument:
+    try:
+        driver = drivers.find(entry.driver)
+    except LookupError:
+        raise bad_key(path, f"instruments.{name}.driver", unknown("driver", entry.driver, drivers.names())) from None
+    known = set(inspect.signature(driver).parameters) - set(inspect.signature(Instrument).parameters)
+    for option in entry.options.keys() - known:
+        raise bad_key(path, f"instruments.{name}.options", unknown("option", option, sorted(known)))
+    try:
+        return entry.build(name)
+    except (ValueError, TypeError) as error:
+        raise bad_key(path, f"instruments.{name}", str(error)) from None
+
+
+def _check_fixture(path: Path, wiring: Wiring) -> None:
+    """The wiring must have every connection of its fixture, and no other."""
+    standard = standard_wiring(FAMILIES[wiring.fixture])
+    relays, wanted = wiring.relays, standard.relays
+    counts = {
+        "cells.channels": (len(wiring.cells.channels), len(standard.cells.channels)),
+        "relays.open_wire": (len(relays.open_wire), len(wanted.open_wire)),
+        "relays.open_probes": (len(relays.open_probes), len(wanted.open_probes)),
+        "relays.connect_sense": (relays.connect_sense is not None, wanted.connect_sense is not None),
+    }
+    for key, (found, needed) in counts.items():
+        if found != needed:
+            raise bad_key(path, f"wiring.{key}", f"the {wiring.fixture} fixture has {needed:d}, not {found:d}. List them.")
+    for pin in relays.meter_to.keys() - wanted.meter_to.keys():
+        raise bad_key(path, "wiring.relays.meter_to", unknown("pin", pin, wanted.meter_to))
+    for pin in wanted.meter_to.keys() - relays.meter_to.keys():
+        raise bad_key(path, f"wiring.relays.meter_to.{pin}", "this key is missing. Add the relay's number.")
+
+
+def _check_channels(path: Path, wiring: Wiring, built: dict[str, Instrument]) -> None:
+    scope, relays = wiring.scope, wiring.relays
+    relay_numbers = [relays.open_ground, *relays.meter_to.values(), *relays.open_wire, *relays.open_probes]
+    relay_numbers += [] if relays.connect_sense is None else [relays.connect_sense]
+    probes = [probe.channel for probe in (scope.stack, scope.sense, scope.charge, scope.discharge)]
+    uses: list[tuple[str, str, type[Instrument], str, list[int]]] = [
+        ("cells", wiring.cells.instrument, CellSource, "a cell simulator", wiring.cells.channels),
+        ("sense", wiring.sense.instrument, Smu, "an SMU", [wiring.sense.channel]),
+        ("meter", wiring.meter.instrument, Smu, "an SMU", [wiring.meter.channel]),
+        ("scope", scope.instrument, Scope, "a scope", probes),
+        ("relays", relays.instrument, RelayBoard, "a relay board", relay_numbers),
+    ]
+    taken: set[tuple[str, int]] = set()
+    for table, name, role, kind, channels in uses:
+        if name not in built:
+            raise bad_key(path, f"wiring.{table}.instrument", unknown("instrument", name, built))
+        if not isinstance(built[name], role):
+            raise bad_key(path, f"wiring.{table}.instrument", f"{name!r} is not {kind}. Name one, or mend its driver.")
+        available = built[name].channels
+        for channel in channels:
+            if channel not in available:
+                problem = f"{name!r} has no channel {channel}. Use {available[0]} to {available[-1]}."
+                raise bad_key(path, f"wiring.{table}", problem)
+            if (name, channel) in taken:
+                raise bad_key(path, f"wiring.{table}", f"channel {channel} of {name!r} is used twice. Give each its own.")
+            taken.add((name, channel))

@@ -1,0 +1,61 @@
+"""The `hil` command. Each command imports what it needs when it runs, so that --help is quick."""
+
+import sys
+
+import typer
+
+from hil import __version__
+from hil.cli import parts, run, runs, sim
+from hil.errors import BenchError, ExitCode, InputError, StoreError
+from instruments.errors import InstrumentError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(run.run)
+app.command()(parts.parts)
+app.command()(runs.runs)
+app.add_typer(sim.app, name="sim")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"hil {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(_: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version.")) -> None:
+    """Test HM8250A and HM5421 battery-protection chips and boards.
+
+    Exit codes: 0 pass, 1 the unit failed, 2 a wrong call or a bad file, 3 no verdict.
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="hil")
+    except InputError as error:
+        _leave(str(error), ExitCode.BAD_INPUT)
+    except (BenchError, InstrumentError, StoreError) as error:
+        _leave(str(error), ExitCode.NO_VERDICT)
+    except SystemExit as leaving:
+        # Typer's own code for Ctrl-C.
+        sys.exit(ExitCode.NO_VERDICT if leaving.code == 130 else leaving.code)
+    except Exception:
+        # Python would exit with 1, which means that the unit failed.
+        import traceback
+
+        _leave(f"an internal fault. Please report it.\n{traceback.format_exc()}", ExitCode.NO_VERDICT)
+
+
+def _leave(message: str, code: ExitCode) -> None:
+    print(f"Error: {message}", file=sys.stderr)
+    sys.exit(code)

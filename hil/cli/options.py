@@ -1,0 +1,26 @@
+"""Options and output that several commands share."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+PartName = Annotated[str, Argument(metavar="PART", help="HM8250A, HM5421-B, HM5421-C or a part's .toml file.")]
+Sim = Annotated[bool, Option("--sim", help="Use the virtual bench.")]
+StationFile = Annotated[Path | None, Option(metavar="FILE", help="Use the instruments in this station file.")]
+Limits = Annotated[Path | None, Option(metavar="FILE", help="Limits and delay capacitors of your own.")]
+SimDut = Annotated[Path | None, Option(metavar="FILE", help="The virtual chip's hidden values and defects.")]
+SimBench = Annotated[str | None, Option(metavar="NAME", help="The virtual instruments: keysight (default).")]
+Out = Annotated[Path, Option(metavar="DIR", help="The results folder.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
+Serial = Annotated[str | None, Option(help="The unit's serial number.")]
+Lot = Annotated[str | None, Option(help="The unit's lot.")]
+Operator = Annotated[str | None, Option(help="Who is testing.")]
+
+REPORTS = Path("reports")
+
+
+def print_json(document: Any) -> None:
+    """In ASCII, so that no console's code page can change it."""
+    print(json.dumps(document, indent=2))

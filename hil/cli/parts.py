@@ -1,0 +1,76 @@
+"""hil parts"""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hil.cli import options as o
+
+if TYPE_CHECKING:
+    from hil.parts import Part
+
+
+def parts(
+    part: Annotated[str | None, typer.Argument(metavar="[PART]", help="Show this part in full.")] = None,
+    limits: o.Limits = None,
+    json: o.Json = False,
+) -> None:
+    """Show the parts, or one part's limits, conditions, ratings and provisional readings."""
+    from hil.errors import InputError
+    from hil.parts import load_part, part_names
+
+    if part is None and limits:
+        raise InputError("--limits belongs to one part. Name it, as in: hil parts HM8250A --limits FILE")
+    chosen = [load_part(name, limits) for name in ([part] if part else part_names())]
+    if json:
+        documents = [_document(each) for each in chosen]
+        o.print_json(documents[0] if part else documents)
+    elif part:
+        print("\n".join(_describe(chosen[0])))
+    else:
+        for each in chosen:
+            over, under = (each.limit(protection.threshold).middle for protection in each.family.protections[:2])
+            print(f"{each.name:<10}{len(each.family.cells):>3} cells, overcharge {over:g} V, overdischarge {under:g} V")
+
+
+def _document(part: "Part") -> dict[str, object]:
+    rows = [
+        {"symbol": symbol, "cell": cell, "title": parameter.title, "unit": parameter.unit}
+        | vars(part.limit(symbol, cell))
+        | {"provisional": parameter.reading}
+        for symbol, parameter in part.data.parameters.items()
+        for cell in part.cells_of(symbol)
+    ]
+    return part.data.model_dump(exclude={"parameters"}) | {"limits_origin": part.origin, "limits": rows}
+
+
+def _describe(part: "Part") -> list[str]:
+    from textwrap import fill
+
+    from hil.units import quantity
+
+    data = part.data
+    lines = [f"{part.name}: limits from {part.origin}", "", f"{'Symbol':<12}{'Low':>11}{'Typical':>11}{'High':>11}"]
+    rules = ["", "Rules"]
+    for symbol, parameter in data.parameters.items():
+        title = parameter.title + {"cell": ", each cell", "half": ", each half", "part": ""}[parameter.per]
+        title += f", step to {part.level(symbol, 'step'):g} V" if parameter.step is not None else ""
+        title += f" [provisional: {parameter.reading}]" if parameter.reading else ""
+        if not parameter.unit:
+            rules.append(f"{symbol:<20}{title}")
+            continue
+        # The halves differ only if their capacitors do.
+        for limit in dict.fromkeys(part.limit(symbol, cell) for cell in part.cells_of(symbol)):
+            numbers = ("" if number is None else quantity(number, parameter.unit) for number in vars(limit).values())
+            lines.append(f"{symbol:<12}{''.join(f'{number:>11}' for number in numbers)}  {title}")
+    lines += [*rules, "", "Conditions", *(f"{name:<20}{value:g}" for name, value in data.conditions.items())]
+    lines += [f"{name:<20}{quantity(farads, 'F')}" for name, farads in data.capacitors.items()]
+    lines += ["", "Absolute maximum ratings"]
+    for name, rating in data.ratings.items():
+        what = " - ".join([" + ".join(rating.of), *rating.minus])
+        ends = (f"{word} {end:g} V" for word, end in (("from", rating.low), ("to", rating.high)) if end is not None)
+        lines.append(f"{name:<20}{what}: {' '.join(ends)}" + (f" [provisional: {rating.reading}]" if rating.reading else ""))
+    for heading, texts in (("Provisional readings", data.readings), ("Not tested", data.untested)):
+        lines += ["", heading] if texts else []
+        lines += [fill(f"{name}: {text}", 100, subsequent_indent="  ") for name, text in texts.items()]
+    return lines

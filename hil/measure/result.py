@@ -1,0 +1,73 @@
+"""What a method returns, and the frame that every method runs in."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+from hil.bench.dut import Dut
+from hil.errors import Disturbed, NoResponse
+from hil.results.record import Plot
+from instruments.errors import LinkError
+
+ATTEMPTS = 3
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Result:
+    """A value for `check` to hold against its limits or, with no value, the outcome of a rule."""
+
+    symbol: str
+    cell: int | None = None
+    value: float | None = None
+    uncertainty: float | None = None
+    """Expanded: it covers the error about 95 times in 100, or more."""
+    failure: str | None = None
+    """Why it fails, whatever its value."""
+    note: str = ""
+    plot: Plot | None = None
+    title: str = ""
+    """For a symbol that the part's data does not have."""
+
+
+def undisturbed(dut: Dut, what: str, take: Callable[[], T]) -> T:
+    """Take something again until no link has had to retry during it. `take` must start from any state."""
+    for attempt in range(1, ATTEMPTS + 1):
+        retries = len(dut.bench.retries)
+        try:
+            try:
+                taken = take()
+            except NoResponse:
+                if len(dut.bench.retries) == retries:
+                    raise
+            else:
+                if len(dut.bench.retries) == retries:
+                    return taken
+            raise Disturbed("a command had to be repeated")
+        except (Disturbed, LinkError) as error:
+            if attempt == ATTEMPTS:
+                raise Disturbed(f"{what} was disturbed {ATTEMPTS} times in a row: {error}") from error
+            dut.bench.note_retry(what, f"taken again: {error}")
+            dut.unsettle()
+    raise AssertionError("unreachable")
+
+
+def measuring(dut: Dut, symbol: str, cell: int | None, method: Callable[[], Result]) -> Result:
+    """Run a method, remember its value for later ones, and turn a unit's silence into a failure."""
+    slot = dut.part.slot(symbol, cell)
+    dut.measured.pop(slot, None)
+    try:
+        result = undisturbed(dut, symbol, method)
+    except NoResponse as silence:
+        return Result(symbol, cell if slot[1] else None, failure=str(silence))
+    if result.value is not None:
+        dut.measured[slot] = (result.value, result.uncertainty or 0.0)
+    return result
+
+
+def known(dut: Dut, symbol: str, cell: int | None) -> tuple[float, float]:
+    """The range in which a parameter of this unit lies: as measured or, until then, as its limits allow."""
+    if found := dut.measured.get(dut.part.slot(symbol, cell)):
+        return found[0] - found[1], found[0] + found[1]
+    return dut.part.limit(symbol, cell).span

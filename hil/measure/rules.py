@@ -1,0 +1,142 @@
+"""The datasheets' rules of behaviour: what must hold a protection, and what must release it."""
+
+from hil.bench.dut import PATIENCE, Dut
+from hil.bench.sources import Levels
+from hil.errors import NoResponse
+from hil.measure.result import Result, known, measuring, undisturbed
+from hil.measure.stimulus import Transition, trip_now
+from hil.units import quantity
+
+CLEARANCE = 0.02
+"""Volts between a cell and the threshold that it must be clear of."""
+
+
+class Fault:
+    """A tripped protection. Each step sets its inputs in the order given, on top of the steps before it."""
+
+    def __init__(self, dut: Dut, transition: Transition, also: Levels) -> None:
+        self._dut = dut
+        self._transition = transition
+        self._also = also
+        self._steps: list[Levels] = []
+        self._held = False
+        self._release = max(
+            known(dut, transition.delay, transition.cell)[1], dut.part.limit(transition.delay, transition.cell).span[1]
+        )
+
+    def holds(self, symbol: str, levels: Levels) -> Result:
+        """The pin stays low, without a glitch, for longer than any release takes."""
+        return self._judge(symbol, (levels, False))
+
+    def releases(self, symbol: str, levels: Levels) -> Result:
+        return self._judge(symbol, (levels, True))
+
+    def latches(self, symbol: str, held_by: Levels, freed_by: Levels) -> Result:
+        result = self._judge(symbol, (held_by, False), (freed_by, True))
+        if not result.failure:
+            self._dut.rest(seen_released=True)
+        return result
+
+    def _judge(self, symbol: str, *steps: tuple[Levels, bool]) -> Result:
+        dut, pin = self._dut, self._transition.pin
+
+        def take() -> str | None:
+            if not self._held:
+                self._trip()
+                dut.tripped = None
+            for levels, releases in steps:
+                self._held = False
+                self._apply(levels)
+                described = ", ".join(f"{name} {_describe(volts)}" for name, volts in levels.items()) or "no change"
+                if releases and not dut.pins.wait_seen(PATIENCE * self._release):
+                    return f"{pin} never went high in {quantity(PATIENCE * self._release, 's')}, with {described}."
+                if not releases and dut.pins.wait_seen(1.3 * self._release + dut.pins.latency):
+                    return f"{pin} went high with {described}."
+                self._held = not releases
+            return None
+
+        try:
+            failure = undisturbed(dut, symbol, take)
+        except NoResponse as silence:
+            failure = str(silence)
+        self._steps += [levels for levels, _ in steps]
+        per_part = symbol in dut.part.data.parameters and dut.part.parameter(symbol).per == "part"
+        return Result(symbol, None if per_part else self._transition.cell, failure=failure)
+
+    def _trip(self) -> None:
+        """Trip, then go straight to where the earlier steps led, so that one failure does not hide the next."""
+        dut, transition = self._dut, self._transition
+        trip_now(dut, transition.protection, transition.cell, **self._also)
+        dut.pins.watch(transition.pin, rising=True)
+        reached = {name: volts for levels in self._steps for name, volts in levels.items()}
+        # The input that holds the fault moves last.
+        self._apply(dict(sorted(reached.items(), key=lambda item: item[0] == transition.input)))
+
+    def _apply(self, levels: Levels) -> None:
+        for name, volts in levels.items():
+            self._dut.apply({name: volts})
+
+
+def trip(dut: Dut, symbol: str, cell: int | None = None, **also: float) -> Fault:
+    """The protection of this threshold, tripped by the datasheet's step. `also` is applied before it."""
+    return Fault(dut, Transition(dut.family.protection(symbol), Transition.of(dut, symbol, cell).cell, True), also)
+
+
+def just_inside(dut: Dut, symbol: str, cell: int) -> float:
+    """A level of this cell that is safely short of this detection threshold, and no more."""
+    low, high = known(dut, symbol, cell)
+    return round(low - CLEARANCE if dut.family.protection(symbol).rising else high + CLEARANCE, 3)
+
+
+def not_recovered(dut: Dut, symbol: str, cell: int) -> float:
+    """A level of this cell that is safely short of this release threshold, and no more."""
+    low, high = known(dut, symbol, cell)
+    return round(high + CLEARANCE if dut.family.protection(symbol).rising else low - CLEARANCE, 3)
+
+
+def power_up(dut: Dut, symbol: str) -> Result:
+    def method() -> Result:
+        dut.rest()
+        return Result(symbol)
+
+    return measuring(dut, symbol, None, method)
+
+
+def open_wire(dut: Dut, symbol: str, cell: int) -> Result:
+    """Both pins fall when the wire to this cell's positive terminal opens, and return when it closes."""
+    allowed = dut.part.limit("T_OPEN").span[1]
+    watched = dut.family.pins[1]
+
+    def follow(high: bool, event: str) -> None:
+        deadline = dut.clock.now() + allowed
+        # The capture that the one pin triggers usually shows the other as well.
+        if dut.pins.wait_seen(allowed):
+            dut.pins.finish(1.0, "the end of its capture")
+            if (dut.pins.level(dut.family.pins[0])[0] > dut.pins.threshold) == high:
+                return
+        while True:
+            late = dut.clock.now() >= deadline
+            if not (wrong := [pin for pin, level in dut.pins.high().items() if level != high]):
+                return
+            if late:
+                raise NoResponse(
+                    f"{' and '.join(wrong)} never went {'high' if high else 'low'} within {allowed:g} s of {event}."
+                )
+
+    def method() -> Result:
+        dut.rest()
+        dut.pins.watch(watched, rising=False)
+        with dut.wire_open(cell):
+            follow(False, "the wire opening")
+            dut.pins.watch(watched, rising=True)
+            if dut.pins.wait_seen(0.0):
+                raise NoResponse(f"{watched} went high again with the wire still open.")
+        follow(True, "the wire closing")
+        dut.rest(seen_released=True)
+        return Result(symbol, cell)
+
+    return measuring(dut, symbol, cell, method)
+
+
+def _describe(volts: float | None) -> str:
+    return "floating" if volts is None else f"at {volts:g} V"

@@ -1,0 +1,45 @@
+"""Plans: where they are, and what each must measure before it can pass a unit."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import testplans
+from hil.errors import InputError
+from hil.parts import Part
+
+BUILT_IN = Path(testplans.__file__).parent
+
+Slot = tuple[str, int | None]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A plan's conftest.py returns one from `pytest_hil_plan`."""
+
+    name: str
+    required: Callable[[Part], Iterable[Slot]] = lambda _: ()
+    """Symbols with their cells. If one is missing at the end, the unit does not pass."""
+    stop_at_first_failure: bool = False
+
+
+def declared(plan: str) -> Callable[[Part], list[Slot]]:
+    """Everything that a part's data file assigns to this plan."""
+
+    def slots(part: Part) -> list[Slot]:
+        symbols = [symbol for symbol, parameter in part.data.parameters.items() if parameter.plan == plan]
+        return [(symbol, cell) for symbol in symbols for cell in part.cells_of(symbol)]
+
+    return slots
+
+
+def plan_names() -> list[str]:
+    return sorted(path.parent.name for path in BUILT_IN.glob("*/conftest.py"))
+
+
+def find_plan(name: str) -> Path:
+    if name.lower() in plan_names():
+        return BUILT_IN / name.lower()
+    if not Path(name).exists():
+        raise InputError(f"Unknown plan {name!r}. Choose from {', '.join(plan_names())}, or give a pytest file or folder.")
+    return Path(name).resolve()

@@ -1,0 +1,131 @@
+"""The pytest side of a run: what each outcome of a test means for the unit."""
+
+import traceback
+from collections.abc import Generator, Sequence
+from pathlib import Path
+
+import pytest
+
+from hil.errors import ExitCode, NoResponse
+from hil.plugin import RUN
+from hil.report.terminal import progress_line
+from hil.results.record import Measurement
+from hil.run.plan import Plan
+from hil.run.run import BENCH_FAULTS, Run, exit_code
+
+
+class Session:
+    """A pytest plugin for one unit."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.problem: str | None = None
+        """Why the plan could not be started."""
+        self._plan = Plan("")
+
+    def pytest_configure(self, config: pytest.Config) -> None:
+        config.stash[RUN] = self.run
+
+    def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> None:
+        family = self.run.part.family
+        given = {name for mark in metafunc.definition.iter_markers("parametrize") for name in _names(mark)}
+        if "cell" in metafunc.fixturenames and "cell" not in given:
+            metafunc.parametrize("cell", family.cells, ids=lambda cell: f"cell{cell}")
+        if "half" in metafunc.fixturenames and "half" not in given:
+            metafunc.parametrize("half", family.halves, ids=lambda half: f"cells{half[0]}-{half[-1]}")
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> None:
+        """Tests for the other family are not part of this plan, so leaving them out does not make it partial."""
+        family = self.run.part.family.name
+        items[:] = [item for item in items if all(family in mark.args for mark in item.iter_markers("family"))]
+
+    def pytest_deselected(self, items: Sequence[pytest.Item]) -> None:
+        self.run.record.partial |= bool(items)
+
+    def pytest_collectreport(self, report: pytest.CollectReport) -> None:
+        self.run.record.partial |= report.skipped
+        if report.failed:
+            cause = [line[1:].strip() for line in report.longreprtext.splitlines() if line.startswith("E ")]
+            self.problem = f"{report.nodeid} cannot be loaded: {' '.join(cause) or report.longreprtext}"
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtestloop(self, session: pytest.Session) -> Generator[None, object, object]:
+        config, run = session.config, self.run
+        if not session.items:
+            self.problem = self.problem or f"No test for the {run.part.name} was found or selected."
+        if config.option.collectonly:
+            return (yield)
+        if self.problem:
+            pytest.exit(self.problem, ExitCode.BAD_INPUT)
+        self._plan = _plan_of(config)
+        narrowing = ("lf", "stepwise", "ignore", "ignore_glob")
+        run.record.partial |= any("::" in arg for arg in config.args) or any(config.getoption(o, None) for o in narrowing)
+        run.tests_left = len(session.items)
+        items = session.items
+        with run.powered(self._plan):
+            session.items = [] if run.ended else items
+            try:
+                yield
+            except (session.Failed, session.Interrupted):
+                pass  # -x, or a stop asked for below
+            except pytest.exit.Exception as stop:
+                run.end("aborted", f"Stopped: {stop.msg}")
+        return True
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_call(self, item: pytest.Item) -> Generator[None, None, None]:
+        run = self.run
+        before = len(run.record.measurements)
+        try:
+            yield
+        except (AssertionError, NoResponse, pytest.fail.Exception) as error:
+            run.add(Measurement(symbol=item.name, verdict="fail", note=str(error) or "An assertion failed."))
+            run.dut.prove_bench()
+            raise
+        if failed := [each for each in run.record.measurements[before:] if each.verdict == "fail"]:
+            run.dut.prove_bench()
+            pytest.fail("\n".join(f"{progress_line(each).plain} {each.note}" for each in failed), pytrace=False)
+
+    def pytest_runtest_makereport(self, item: pytest.Item, call: pytest.CallInfo[None]) -> None:
+        run, error = self.run, call.excinfo and call.excinfo.value
+        run.tests_left -= call.when == "setup"
+        if error is None:
+            return
+        if isinstance(error, pytest.skip.Exception | pytest.xfail.Exception):
+            run.record.partial = True
+        elif call.when == "call" and isinstance(error, AssertionError | NoResponse | pytest.fail.Exception):
+            if self._plan.stop_at_first_failure:
+                item.session.shouldfail = "the unit has failed"
+        else:
+            run.end("error", _describe(item, error))
+            item.session.shouldfail = "no verdict is possible"
+
+    def pytest_sessionfinish(self, session: pytest.Session) -> None:
+        if self.run.record.finished:
+            session.exitstatus = exit_code(self.run.record)
+
+
+def _plan_of(config: pytest.Config) -> Plan:
+    plans: list[Plan] = sorted(config.hook.pytest_hil_plan(), key=lambda plan: plan.name)
+    if not plans:
+        return Plan("+".join(Path(arg.split("::")[0]).resolve().name for arg in config.args))
+    return Plan(
+        "+".join(plan.name for plan in plans),
+        lambda part: [slot for plan in plans for slot in plan.required(part)],
+        all(plan.stop_at_first_failure for plan in plans),
+    )
+
+
+def _names(mark: pytest.Mark) -> list[str]:
+    names = mark.args[0] if mark.args else mark.kwargs["argnames"]
+    return [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names)
+
+
+def _describe(item: pytest.Item, error: BaseException) -> str:
+    if isinstance(error, BENCH_FAULTS):
+        return str(error)
+    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if Path(frame.filename) == item.path]
+    where = f"{item.path.name}, line {lines[-1]}" if lines else item.name
+    detail = f"no fixture named {error.argname!r}" if isinstance(error, pytest.FixtureLookupError) else error
+    return f"The plan has a fault ({where}): {type(error).__name__}: {detail}"

@@ -1,0 +1,95 @@
+"""What the user asked for, and the station that it opens. The only place that knows of simulation."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hil.bench.bench import Bench
+from hil.bench.station import InstrumentEntry, Station, load_station
+from hil.errors import InputError
+from hil.parts import Part, load_part
+from hil.results.store import Store
+from hil.run.tester import Tester
+from hil.userfile import bad_key, unknown
+from instruments.connector import Connector
+
+if TYPE_CHECKING:
+    from hil.sim.bench import VirtualBench
+
+SIM_BENCHES = ("keysight",)
+
+
+@dataclass(frozen=True)
+class Setup:
+    part: str
+    sim: bool = False
+    station: Path | None = None
+    limits: Path | None = None
+    sim_dut: Path | None = None
+    sim_bench: str | None = None
+    out: Path = Path("reports")
+
+
+@contextmanager
+def open_tester(setup: Setup) -> Iterator[Tester]:
+    """Reads and checks every file. Nothing is connected or powered until a unit is tested."""
+    if setup.sim == (setup.station is not None):
+        raise InputError(
+            "Choose one bench: --sim for the virtual bench, or --station FILE for real instruments."
+            + (" Both were given." if setup.sim else "")
+        )
+    part = load_part(setup.part, setup.limits)
+    if setup.station is None:
+        with virtual_tester(part, virtual_bench(part, setup), setup.out) as tester:
+            yield tester
+        return
+    if setup.sim_dut or setup.sim_bench:
+        raise InputError("--sim-dut and --sim-bench describe the virtual bench. Use them with --sim, or remove them.")
+    station = load_station(setup.station)
+    if station.wiring.fixture != part.family.name:
+        problem = f"this station is wired for the {station.wiring.fixture}. Use the {part.family.name} fixture's file."
+        raise bad_key(setup.station, "wiring.fixture", problem)
+    with _tester(part, Bench(station), setup.out) as tester:
+        yield tester
+
+
+def virtual_bench(part: Part, setup: Setup) -> "VirtualBench":
+    from hil.sim.bench import VirtualBench
+    from hil.sim.unit import load_unit, typical_unit
+
+    kind = (setup.sim_bench or SIM_BENCHES[0]).lower()
+    if kind not in SIM_BENCHES:
+        raise InputError(f"--sim-bench: {unknown('bench', kind, SIM_BENCHES)}")
+    return VirtualBench(part, load_unit(part, setup.sim_dut) if setup.sim_dut else typical_unit(part), kind)
+
+
+def virtual_station(virtual: "VirtualBench", resources: Mapping[str, str]) -> Station:
+    instruments = {
+        name: InstrumentEntry(driver=emulator.driver, resource=resources[name])
+        for name, emulator in virtual.emulators.items()
+    }
+    return Station(name=f"virtual-{virtual.kind}", simulated=True, instruments=instruments, wiring=virtual.wiring)
+
+
+@contextmanager
+def virtual_tester(part: Part, virtual: "VirtualBench", out: Path) -> Iterator[Tester]:
+    """The same drivers, on ports that lead to emulators and a clock that they share."""
+    from hil.sim.visa import VirtualPorts
+
+    ports = VirtualPorts(virtual.scheduler, virtual.emulators)
+    try:
+        connector = Connector(virtual.scheduler, ports.visa, ports.open_serial)
+        with _tester(part, Bench(virtual_station(virtual, ports.resources), connector), out) as tester:
+            yield tester
+    finally:
+        ports.close()
+
+
+@contextmanager
+def _tester(part: Part, bench: Bench, out: Path) -> Iterator[Tester]:
+    with ExitStack() as stack:
+        store = stack.enter_context(Store.open(out))
+        stack.callback(bench.close)
+        yield Tester(part, bench, store, out)

@@ -1,0 +1,68 @@
+"""A part, a bench and a results folder, ready to test one unit after another."""
+
+import io
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from hil.bench.bench import Bench
+from hil.errors import InputError
+from hil.parts import Part
+from hil.results.record import Measurement
+from hil.results.store import Store
+from hil.run.plan import find_plan
+from hil.run.run import Label, Run
+from hil.run.session import Session
+
+UNUSED_PLUGINS = ("terminal", "cacheprovider", "capture", "faulthandler", "logging", "unraisableexception")
+
+
+@dataclass(frozen=True)
+class Tester:
+    __test__ = False
+
+    part: Part
+    bench: Bench
+    store: Store
+    out: Path
+
+    def new_run(self, label: Label) -> Run:
+        return Run(self.part, self.bench, self.store, self.out, label)
+
+    def test(
+        self,
+        plan: str = "datasheet",
+        label: Label | None = None,
+        select: str | None = None,
+        on_measurement: Callable[[Measurement], None] | None = None,
+    ) -> Run:
+        """Run a plan through pytest. `select` is an expression for its -k."""
+        path = find_plan(plan)
+        session = Session(self.new_run(label or Label()))
+        session.run.on_measurement = on_measurement or session.run.on_measurement
+        folder = path if path.is_dir() else path.parent
+        arguments = [str(path), "--disable-plugin-autoload", "-p", "hil.plugin", "-o", "addopts="]
+        arguments += [f"--confcutdir={folder}", *(f"-pno:{name}" for name in UNUSED_PLUGINS)]
+        complaints = io.StringIO()
+        # What a test prints must not end up in the JSON on standard output.
+        with _without("PYTEST_ADDOPTS"), redirect_stdout(sys.stderr), redirect_stderr(complaints):
+            pytest.main([*arguments, *(["-k", select] if select else [])], plugins=[session])
+        if not session.run.record.finished:
+            raise InputError(f"{plan}: {session.problem or complaints.getvalue().strip() or 'it did not start.'}")
+        sys.stderr.write(complaints.getvalue())
+        return session.run
+
+
+@contextmanager
+def _without(variable: str) -> Iterator[None]:
+    value = os.environ.pop(variable, None)
+    try:
+        yield
+    finally:
+        if value is not None:
+            os.environ[variable] = value

@@ -1,0 +1,189 @@
+"""What both chips have: cell comparators, latches with timers, and damage beyond the ratings."""
+
+import random
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+
+from hil.parts import Part
+from hil.parts.family import Protection, cell_input
+from hil.sim.chips.blocks import Comparator, Input, Timer
+from hil.sim.network import Branch, Current
+from hil.sim.scheduler import Scheduler
+from hil.sim.unit import Unit
+
+OUT_OF_REACH = 99.0
+"""The level of a comparator that a defect has killed."""
+
+
+class Latch:
+    """Set once `detect` has held for its delay, and cleared once `release` has."""
+
+    def __init__(self, chip: "Chip", delay: float, release_delay: float, name: str) -> None:
+        self.on = False
+        self.tripped_by: list[int] = []
+        self._chip = chip
+        self._cells: list[int] = []
+        self._detect = chip.timer(delay, self._set, chip.has(f"{name}-timer-accumulates"))
+        self._release = chip.timer(release_delay, self.clear, name == "overcurrent" and chip.has("release-timer-accumulates"))
+        self._timeout = chip.timer(1.5 * delay, self.clear) if chip.has(f"{name}-times-out") else None
+
+    def run(self, detect: bool, release: bool, cells: Iterable[int] = ()) -> None:
+        """`cells` are those in the fault now."""
+        if (cells := list(cells)) != self._cells and self._chip.has("timer-restarts-on-takeover"):
+            self._detect.hold(False)
+        self._cells = cells
+        self._detect.hold(detect and not self.on)
+        self._release.hold(release and self.on)
+        if self._timeout:
+            self._timeout.hold(self.on)
+
+    def _set(self) -> None:
+        self.on, self.tripped_by = True, self._cells
+        self._chip.evaluate()
+
+    def clear(self) -> None:
+        self.on = False
+        self._chip.cleared(self)
+        self._chip.evaluate()
+
+
+@dataclass
+class CellComparators:
+    """The detection and release comparators of one cell protection."""
+
+    rising: bool
+    detect: dict[int, Comparator]
+    release: dict[int, Comparator]
+    ignores_others: bool
+
+    def in_fault(self, cells: Iterable[int]) -> list[int]:
+        return [cell for cell in cells if self.detect[cell].above == self.rising]
+
+    def all_inside(self, latch: Latch) -> bool:
+        return not self.in_fault(latch.tripped_by if self.ignores_others else self.detect)
+
+    def all_recovered(self, latch: Latch) -> bool:
+        cells = latch.tripped_by if self.ignores_others else self.release
+        return all(self.release[cell].above != self.rising for cell in cells)
+
+
+class Chip(ABC):
+    supply_pin: str
+
+    def __init__(self, scheduler: Scheduler, part: Part, unit: Unit, lags: Mapping[str, float]) -> None:
+        """`lags` are the time constants of the filters in front of the inputs."""
+        self.part = part
+        self.family = part.family
+        self.unit = unit
+        self.damage: list[str] = []
+        self.open_wires: frozenset[int] = frozenset()
+        self.outputs_changed: Callable[[], None] = lambda: None
+        self._scheduler = scheduler
+        self._lags = lags
+        self._rng = random.Random(f"chip {unit.seed}")
+        self._state: object = None
+        self._ratings: dict[str, list[tuple[str, float, float, list[tuple[str, int]]]]] = {}
+        for name, rating, weights in part.rated_sums():
+            low, high = (-1e9 if rating.low is None else rating.low), (1e9 if rating.high is None else rating.high)
+            for term in weights:
+                self._ratings.setdefault(term, []).append((name, low, high, list(weights.items())))
+        self.inputs: dict[str, Input] = {}
+        self.bad_cell = self._rng.choice(self.family.cells)
+        """Where a defect of one cell sits."""
+        overcharge, overdischarge = self.family.protections[:2]
+        self.high_cells = self._cell_comparators(overcharge, "overcharge")
+        self.low_cells = self._cell_comparators(overdischarge, "overdischarge")
+
+    @abstractmethod
+    def run_timers(self) -> object:
+        """Start and stop the timers. Returns all that the pins and the supply current depend on."""
+
+    @abstractmethod
+    def see(self, levels: Mapping[str, float], taus: Mapping[str, float]) -> None:
+        """The inputs are heading for these levels, against the chip's ground, each with its time constant."""
+
+    @abstractmethod
+    def branches(self, supply: float) -> list[Branch]:
+        """The output stages and internal resistors, as they stand."""
+
+    @abstractmethod
+    def supply_amps(self, supply: float) -> float: ...
+
+    def cleared(self, latch: Latch) -> None:  # noqa: B027
+        """Called when a latch lets go."""
+
+    def currents(self, supply: float) -> list[Current]:
+        leak = 40e-6 * (self.has("leaky-supply") or bool(self.damage)) * min(supply, 1.0)
+        return [Current(self.supply_pin, "GND", self.supply_amps(supply) + leak)]
+
+    def evaluate(self) -> None:
+        if (state := self.run_timers()) != self._state:
+            self._state = state
+            self.outputs_changed()
+
+    def has(self, defect: str) -> bool:
+        return defect in self.unit.defects
+
+    def value(self, symbol: str, cell: int | None = None) -> float:
+        return self.unit.values[self.part.slot(symbol, cell)]
+
+    def choose(self) -> bool:
+        """Where the datasheet is silent, one unit does this and another that."""
+        return self._rng.random() < 0.5
+
+    def input(self, name: str) -> Input:
+        if name not in self.inputs:
+            self.inputs[name] = Input(self._scheduler, self._rng, self._lags.get(name, 0.0), self.evaluate)
+        return self.inputs[name]
+
+    def timer(self, delay: float, expired: Callable[[], None], accumulates: bool = False) -> Timer:
+        return Timer(self._scheduler, self._rng, delay, expired, accumulates)
+
+    def latch(self, protection: Protection, name: str, cell: int | None = None) -> Latch:
+        return Latch(self, self.value(protection.delay, cell), self.value(protection.release_delay, cell), name)
+
+    def sense_comparator(self, protection: Protection) -> Comparator:
+        *_, short, charge = self.family.protections
+        level = self.value(protection.threshold)
+        if protection is short and self.has("no-short-protection"):
+            level = OUT_OF_REACH
+        if protection is charge and self.has("no-charge-overcurrent"):
+            level = -OUT_OF_REACH
+        return self.input(protection.input).compare(level)
+
+    def move(self, name: str, volts: float, tau: float) -> None:
+        pin = self.inputs[name]
+        if abs(volts - pin.signal.target) > 1e-6:
+            pin.move(volts, tau)
+
+    def gates(self, charge: bool, discharge: bool) -> tuple[bool, bool]:
+        """What the logic asks for, as the pins give it."""
+        if self.has("pins-swapped"):
+            charge, discharge = discharge, charge
+        # The worst that a damaged protector can do is to stay on.
+        charge = (charge or self.has("charge-pin-stuck-high")) and not self.has("charge-pin-stuck-low")
+        discharge = (discharge or self.has("discharge-pin-stuck-high")) and not self.has("discharge-pin-stuck-low")
+        return (True, True) if self.damage else (charge, discharge)
+
+    def stress(self, levels: Mapping[str, float], changed: Iterable[str]) -> None:
+        """Damage the chip if these levels break a rating that involves one of `changed`."""
+        for term in changed:
+            for name, low, high, weights in self._ratings.get(term, ()):
+                total = sum([weight * levels.get(item, 0.0) for item, weight in weights])
+                if not low <= total <= high and not any(text.startswith(f"{name} ") for text in self.damage):
+                    self.damage.append(f"{name} at {total:.3f} V")
+                    self._scheduler.after(0.0, self.evaluate)
+
+    def _cell_comparators(self, protection: Protection, name: str) -> CellComparators:
+        assert protection.release_threshold
+        detect, release = {}, {}
+        for cell in self.family.cells:
+            levels = [self.value(protection.threshold, cell), self.value(protection.release_threshold, cell)]
+            if self.has(f"no-{name}-hysteresis"):
+                lowest = self.part.datasheet_limit(protection.release_threshold).span[0]
+                levels[1] = levels[0] if protection.rising else lowest - 0.05
+            if cell == self.bad_cell and (self.has("dead-cell-input") or self.has(f"dead-{name}-comparator")):
+                levels = [OUT_OF_REACH if protection.rising else -OUT_OF_REACH] * 2
+            detect[cell], release[cell] = map(self.input(cell_input(cell)).compare, levels)
+        return CellComparators(protection.rising, detect, release, self.has("release-ignores-other-cells"))

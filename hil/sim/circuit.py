@@ -1,0 +1,205 @@
+"""The fixture with a chip in its socket: what joins the emulated instruments to each other."""
+
+import itertools
+import math
+from collections.abc import Callable
+
+from hil.parts import Part
+from hil.parts.family import cell_input
+from hil.parts.fixture import Wiring
+from hil.sim.chips import CHIPS
+from hil.sim.network import GROUND, Branch, Current, Forced, Solution, solve
+from hil.sim.scheduler import Scheduler
+from hil.sim.signal import Attenuated, Signal
+from hil.sim.stack import Stack
+from hil.sim.terminals import Drive, Flow, Trace
+from hil.sim.unit import Unit
+
+CONTACT_OHMS = 0.1
+NODE_FARADS = 60e-12
+"""A probe, a relay contact and their wires."""
+SCOPE_OHMS = 1e6
+TAP_OHMS = 10e3
+CLAMP_VOLTS = 0.25
+"""The Schottky diodes across the ground relay."""
+
+
+class Circuit:
+    """`wiring` is the fixture as built, which a station file may describe wrongly."""
+
+    def __init__(self, scheduler: Scheduler, part: Part, unit: Unit, wiring: Wiring) -> None:
+        self.wiring = wiring
+        self.family = part.family
+        self.stack = Stack(scheduler, [wiring.cells.channels[cell - 1] for cell in self.family.stack], self._cells_moved)
+        self.drives: dict[str, Drive] = {}
+        """The SMU outputs that are on, by the node that they feed."""
+        self.energised: frozenset[int] = frozenset()
+        self._scheduler = scheduler
+        self._part = part
+        scope = wiring.scope
+        self._probes = {"sense": scope.sense, "charge probe": scope.charge, "discharge probe": scope.discharge}
+        self._signals = {node: Signal() for node in self._probes}
+        self._fixed = self._fixture_branches()
+        self._levels = dict.fromkeys((*self.family.inputs, *self.family.pins), 0.0)
+        self._solved: list[Branch] = []
+        self._solution: Solution | None = None
+        self._flows: dict[str, Flow] = {}
+        self.insert(unit)
+
+    def insert(self, unit: Unit) -> None:
+        """Put another chip into the socket."""
+        values = self.wiring.components
+        lags = dict.fromkeys(self.family.cell_inputs, values.cell_ohms * values.cell_farads)
+        lags[self.family.sense] = values.sense_ohms * values.sense_farads
+        self.chip = CHIPS[self.family.name](self._scheduler, self._part, unit, lags)
+        self.chip.outputs_changed = self._settle
+        self._levels = dict.fromkeys(self._levels, 0.0)
+        self.chip.evaluate()
+
+    def smu(self, instrument: str) -> "SmuTerminals":
+        ports = {"sense": self.wiring.sense, "meter": self.wiring.meter}
+        return SmuTerminals(self, {port.channel: node for node, port in ports.items() if port.instrument == instrument})
+
+    def drive(self, node: str, drive: Drive | None) -> None:
+        if drive:
+            self.drives[node] = drive
+        else:
+            self.drives.pop(node, None)
+        self._settle(drive.tau if drive else 0.0)
+
+    def flow(self, node: str) -> Flow:
+        if self._solution is None:
+            self._settle()
+        return self._flows.get(node, Flow(0.0, 0.0, False))
+
+    def trace(self, channel: int) -> Trace:
+        if channel == self.wiring.scope.stack.channel:
+            return Attenuated(self.stack.top, self.wiring.scope.stack.probe)
+        for node, probe in self._probes.items():
+            if probe.channel == channel:
+                return Attenuated(self._signals[node], probe.probe)
+        return Signal()
+
+    def move_contacts(self, energised: frozenset[int]) -> None:
+        self.energised = energised
+        self._fixed = self._fixture_branches()
+        wires = enumerate(self.wiring.relays.open_wire, 1)
+        self.chip.open_wires = frozenset(cell for cell, relay in wires if relay in energised)
+        self._settle()
+        self.chip.evaluate()
+
+    def _fixture_branches(self) -> list[Branch]:
+        relays, values, family = self.wiring.relays, self.wiring.components, self.family
+        contacts = [("GND", GROUND, relays.open_ground not in self.energised)]
+        for pin, relay in relays.meter_to.items():
+            contacts.append(("meter", "VM lead" if pin == "VM" else pin, relay in self.energised))
+        contacts.append(("sense", "sense lead", relays.connect_sense in (None, *self.energised)))
+        for index, (pin, probe) in enumerate(zip(family.pins, ("charge probe", "discharge probe"), strict=True)):
+            contacts.append((pin, probe, not (relays.open_probes and relays.open_probes[index] in self.energised)))
+        branches = [Branch("sense lead", family.sense, values.sense_ohms or CONTACT_OHMS)]
+        branches += [Branch(node, GROUND, SCOPE_OHMS * probe.probe) for node, probe in self._probes.items()]
+        branches.append(Branch("stack", CHIPS[family.name].supply_pin, values.cell_ohms or CONTACT_OHMS))
+        if "VM" in relays.meter_to:
+            contacts.append(("VM lead", GROUND, relays.meter_to["VM"] not in self.energised))
+            branches.append(Branch("VM lead", "VM", values.vm_ohms or CONTACT_OHMS))
+        if values.pull_down_ohms:
+            branches.append(Branch(family.pins[0], GROUND, values.pull_down_ohms))
+        return branches + [Branch(a, b, CONTACT_OHMS if closed else math.inf) for a, b, closed in contacts]
+
+    def _tap_branches(self) -> list[Branch]:
+        """The ways by which the meter can reach into the stack."""
+        relays, taps = self.wiring.relays, list(itertools.accumulate(self.stack.targets))
+        if "VC" in relays.meter_to:
+            return [Branch("VC", GROUND, self.wiring.components.cell_ohms or CONTACT_OHMS, taps[0])]
+        opened = [tap for tap, relay in zip(taps, relays.open_wire, strict=True) if relay in self.energised]
+        return [Branch("TAPS", GROUND, TAP_OHMS, volts) for volts in opened]
+
+    def _cells_moved(self, tau: float) -> None:
+        # The HM8250A's pins do not follow its cells, so most steps of a ramp need no new solution.
+        if self.chip.supply_pin == "VCC" and self.chip.branches(self.stack.top.target) == self._solved:
+            self._solution = None
+            self._tell_chip(self._cell_levels(0.0, 0.0), lambda _: tau)
+        else:
+            self._settle(tau)
+
+    def _settle(self, tau: float = 0.0) -> None:
+        """Something changed, with this time constant: send every node toward its new steady state."""
+        self._solution = solution = self._solve()
+        volts, now = solution.volts, self._scheduler.time
+
+        def time_constant(node: str) -> float:
+            return max(tau, solution.ohms.get(node, 0.0) * NODE_FARADS)
+
+        for node, signal in self._signals.items():
+            if abs(volts[node] - signal.target) > 1e-6 or signal.segment.tau > 0.1:
+                signal.move(now, volts[node], time_constant(node))
+        ground = volts["GND"]
+        # The HM5421 measures its top cell at its supply pin, behind the filter's resistor.
+        drop = volts["stack"] - volts["VDD"] if self.chip.supply_pin == "VDD" else 0.0
+        levels = self._cell_levels(ground, drop)
+        levels |= {pin: volts[pin] - ground for pin in (self.family.sense, self.family.load_pin, *self.family.pins)}
+        self._tell_chip(levels, time_constant)
+
+    def _cell_levels(self, ground: float, drop: float) -> dict[str, float]:
+        volts = list(self.stack.targets)
+        volts[0] -= ground
+        volts[-1] -= drop
+        return {cell_input(cell): level for cell, level in zip(self.family.stack, volts, strict=True)}
+
+    def _tell_chip(self, levels: dict[str, float], time_constant: Callable[[str], float]) -> None:
+        changed = [name for name, volts in levels.items() if abs(volts - self._levels[name]) > 1e-5]
+        self._levels |= {name: levels[name] for name in changed}
+        self.chip.stress(self._levels, changed)
+        inputs = self.chip.inputs
+        if fast := [name for name in changed if name == self.family.sense and time_constant(name) < 0.5e-3]:
+            # An SMU arrives long before cells that are still on their way.
+            now = self._scheduler.time
+            self.chip.stress(self._levels | {cell: inputs[cell].signal.at(now) for cell in self.family.cell_inputs}, fast)
+        if taus := {name: time_constant(name) for name in changed if name in inputs}:
+            self.chip.see(self._levels, taus)
+
+    def _solve(self) -> Solution:
+        supply = self.stack.top.target
+        self._solved = self.chip.branches(supply)
+        branches = self._fixed + self._solved + self._tap_branches()
+        # Each source holds its level or sits at its limit, and one going over changes what the others see.
+        limited: dict[str, float] = {}
+        clamp: list[Forced] = []
+        while True:
+            forced, currents = [Forced("stack", GROUND, supply), *clamp], self.chip.currents(supply)
+            rows = {}
+            for node, drive in self.drives.items():
+                level = limited.get(node, drive.level)
+                if (drive.function == "volts") != (node in limited):
+                    rows[node] = len(forced)
+                    forced.append(Forced(node, GROUND, level))
+                else:
+                    currents.append(Current(GROUND, node, level))
+            solution = solve(branches, currents, forced)
+            self._flows = {}
+            over = None
+            for node, drive in self.drives.items():
+                amps = solution.amps[rows[node]] if node in rows else limited.get(node, drive.level)
+                self._flows[node] = Flow(solution.volts[node], amps, node in limited)
+                other = amps if drive.function == "volts" else solution.volts[node]
+                if node not in limited and abs(other) > drive.limit:
+                    over = node, math.copysign(drive.limit, other)
+            if over:
+                limited[over[0]] = over[1]
+            elif not clamp and abs(solution.volts["GND"]) > CLAMP_VOLTS:
+                clamp = [Forced("GND", GROUND, math.copysign(CLAMP_VOLTS, solution.volts["GND"]))]
+            else:
+                return solution
+
+
+class SmuTerminals:
+    def __init__(self, circuit: Circuit, nodes: dict[int, str]) -> None:
+        self._circuit = circuit
+        self._nodes = nodes
+
+    def drive(self, channel: int, drive: Drive | None) -> None:
+        if channel in self._nodes:
+            self._circuit.drive(self._nodes[channel], drive)
+
+    def flow(self, channel: int) -> Flow:
+        return self._circuit.flow(self._nodes.get(channel, ""))

@@ -1,0 +1,47 @@
+"""The cell simulator's channels in series, each with the bleed resistor that lets it fall."""
+
+from collections import defaultdict
+from collections.abc import Callable
+
+from hil.sim.scheduler import Event, Scheduler
+from hil.sim.signal import Signal
+from hil.sim.terminals import Drive, Flow
+
+BLEED_OHMS = 220.0
+OFF_TAU = 5e-3
+
+
+class Stack:
+    def __init__(self, scheduler: Scheduler, channels: list[int], moved: Callable[[float], None]) -> None:
+        """`channels` go from the bottom of the stack up. `moved` hears of each change, with its time constant."""
+        self.top = Signal()
+        self.targets = [0.0] * len(channels)
+        self.on: set[int] = set()
+        self._scheduler = scheduler
+        self._channels = channels
+        self._moved = moved
+        self._outputs: dict[int, Signal] = defaultdict(Signal)
+        self._limited: dict[int, bool] = defaultdict(bool)
+        self._pending: Event | None = None
+
+    def drive(self, channel: int, drive: Drive | None) -> None:
+        wired = channel in self._channels
+        volts, tau = (drive.level, drive.tau) if drive else (0.0, OFF_TAU)
+        self._limited[channel] = bool(drive and wired and volts > drive.limit * BLEED_OHMS)
+        if drive and self._limited[channel]:
+            volts = drive.limit * BLEED_OHMS
+        (self.on.add if drive else self.on.discard)(channel)
+        self._outputs[channel].move(self._scheduler.time, volts, tau)
+        if wired:
+            self.targets[self._channels.index(channel)] = volts
+            self.top.move(self._scheduler.time, sum(self.targets), tau)
+            # Channels that one command sets move together.
+            self._pending = self._pending or self._scheduler.after(0.0, self._announce)
+
+    def flow(self, channel: int) -> Flow:
+        volts = self._outputs[channel].at(self._scheduler.time)
+        return Flow(volts, volts / BLEED_OHMS if channel in self._channels else 0.0, self._limited[channel])
+
+    def _announce(self) -> None:
+        self._pending = None
+        self._moved(self.top.segment.tau)

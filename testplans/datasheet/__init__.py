@@ -1,0 +1,1 @@
+"""Every parameter and rule of the datasheets, at room temperature."""
