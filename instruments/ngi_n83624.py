@@ -8,7 +8,7 @@ also changes the IP address. Only the high current range is used, since outputs 
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from instruments.checks import check_channel, check_range
 from instruments.connector import Connector
@@ -87,7 +87,7 @@ class NgiN83624(CellSource):
             self._set("SOUR", "VOLT", chosen, abs(round(volts, 4)), self.resolution / 2)
             self._notice_restart()
 
-    def set_output(self, channels: Sequence[int], on: bool) -> None:
+    def set_output(self, channels: Sequence[int], on: bool, meanwhile: Callable[[], None] = lambda: None) -> None:
         chosen = self._choose(channels)
         if not chosen:
             return
@@ -100,6 +100,7 @@ class NgiN83624(CellSource):
             return self._not_switched(chosen, on)
 
         late = self._link.repeat(send)
+        meanwhile()
         # The state lags the command. It is not sent again, lest it re-energise a channel that has tripped.
         deadline = self.clock.now() + self._switch_timeout
         while late:

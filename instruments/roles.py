@@ -5,7 +5,7 @@ the setting, and raises RangeError, with nothing sent, for a value that the inst
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -82,8 +82,8 @@ class CellSource(Instrument):
         """Give these channels one set point. Does not wait for them to settle."""
 
     @abstractmethod
-    def set_output(self, channels: Sequence[int], on: bool) -> None:
-        """Switch these channels together, and wait until they have."""
+    def set_output(self, channels: Sequence[int], on: bool, meanwhile: Callable[[], None] = lambda: None) -> None:
+        """Switch these channels together, and wait until they have. That can be slow, so call `meanwhile` first."""
 
     @abstractmethod
     def measure_voltage(self, channels: Sequence[int]) -> list[float]:

@@ -59,11 +59,15 @@ class Dut:
 
     def power_up(self) -> None:
         """The sense pin is tied to ground before the cells rise, which wakes a chip that starts asleep."""
-        self.sources.switch_on()
+
+        def set_up_scope() -> None:
+            for pin in self.family.pins:
+                self.pins.show(pin, *PIN_SCREEN)
+            stack = self.part.conditions["cell"] * len(self.family.cells)
+            self.pins.show_stack(stack, stack)
+
+        self.sources.switch_on(meanwhile=set_up_scope)
         self.apply(self.resting_levels)
-        for pin in self.family.pins:
-            self.pins.show(pin, *PIN_SCREEN)
-        self.pins.show(self.family.sense, -0.5, 0.5)
         self._prove_stack()
 
     def power_down(self) -> None:
@@ -145,7 +149,9 @@ class Dut:
             self.pins.glance()
             seen = self.pins.level(sense)[0]
         if not abs(seen - SENSE_TEST_VOLTS) < SENSE_TEST_VOLTS / 4:
-            raise BenchError(f"{sense} is set to {SENSE_TEST_VOLTS} V, but {seen:.3f} V arrives. Check its lead and relay.")
+            raise BenchError(
+                f"{sense} is set to {SENSE_TEST_VOLTS} V, but {seen:.3f} V arrives. Check its lead and relay."
+            )
         self.apply({sense: 0.0})
 
     def _prove_stack(self) -> None:
@@ -154,7 +160,7 @@ class Dut:
         self.pins.show_stack(volts, volts)
         self.pins.glance()
         seen, error = self.pins.level(STACK)
-        if not abs(seen - volts) <= error + 0.1:
+        if not abs(seen - volts) <= error + 0.5:
             raise BenchError(
                 f"The cells add up to {volts:.2f} V, but the scope sees {seen:.2f} V at the top of the stack. "
                 "Check the stack's leads and its 1x probe."

@@ -23,7 +23,7 @@ class Meter:
         self._sources = sources
         self._lent = False
         # Between loans it drives VM, on a chip that has one. Meanwhile a relay ties VM to ground.
-        self._home = part.family.load_pin if part.family.load_pin in self._wiring.meter_to else None
+        self._home = part.family.load_pin if part.family.load_pin != part.family.sense else None
 
     def voltages(self, *pins: str, max_volts: float = 20.0) -> list[Reading]:
         """Each pin against the bottom of the stack, with no current drawn."""
@@ -56,12 +56,12 @@ class Meter:
 
     def read_current(self) -> Reading:
         """On the finest range that leaves room. On some SMUs a range is also a clamp, so the search goes downward."""
-        reading = self.read()
         for top in CURRENT_RANGES[1:]:
+            reading = self.read(nplc=0.1)
             if reading.limited or 2 * (abs(reading.amps) + reading.amps_error) > top:
                 break
             self._smu.set_current_limit(self._channel, top)
-            reading = self.read()
+        reading = self.read()
         self._smu.set_current_limit(self._channel, CURRENT_RANGES[0])
         return reading
 
@@ -73,7 +73,9 @@ class Meter:
         bypass = [self._wiring.open_ground]
         with self.forcing("GND", PATH_TEST_VOLTS, 0.2, CURRENT_RANGES[0]):
             if not self._shorted():
-                raise BenchError("The meter does not reach the chip's ground pin. Check its lead and relay meter_to.GND.")
+                raise BenchError(
+                    "The meter does not reach the chip's ground pin. Check its lead and relay meter_to.GND."
+                )
             self._sources.relays.switch(on=bypass)
             if self._shorted():
                 raise BenchError("The chip's ground pin stays tied to the stack. Check relay open_ground.")

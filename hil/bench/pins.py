@@ -27,7 +27,7 @@ class Pins:
         wiring = bench.wiring.scope
         probes = (wiring.stack, wiring.sense, wiring.charge, wiring.discharge)
         self._probes = dict(zip((STACK, part.family.sense, *self._names), probes, strict=True))
-        self._trigger = Trigger(wiring.discharge.channel, self.threshold, rising=False)
+        self._watched = self._names[1], False
 
     @property
     def latency(self) -> float:
@@ -43,11 +43,11 @@ class Pins:
 
     def arm(self, name: str, level: float, rising: bool, before: float, after: float) -> None:
         level += self.stack_error if name == STACK else 0.0
-        self._trigger = Trigger(self._probes[name].channel, level, rising)
-        self._scope.arm(self._trigger, before, after)
+        self._scope.arm(Trigger(self._probes[name].channel, level, rising), before, after)
 
     def watch(self, pin: str, rising: bool) -> None:
         """From now on the scope latches this edge, however short the pulse."""
+        self._watched = pin, rising
         self.arm(pin, self.threshold, rising, 0.0, GLANCE)
 
     def seen(self) -> bool:
@@ -77,7 +77,8 @@ class Pins:
 
     def glance(self) -> None:
         """Capture the present, for `level` to read."""
-        self._scope.arm(self._trigger, 0.0, GLANCE)
+        # Any trigger will do, and the last one needs no commands.
+        self.watch(*self._watched)
         self.force()
         self.finish(1.0, "its own forced trigger")
 

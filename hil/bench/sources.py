@@ -1,7 +1,7 @@
 """The chip's inputs, each behind its instrument channel and the ratings guard."""
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 from hil.bench.bench import Bench
@@ -50,13 +50,17 @@ class Sources:
         self._family = part.family
         self._channels = dict(zip(part.family.cell_inputs, bench.wiring.cells.channels, strict=True))
 
-    def switch_on(self) -> None:
+    def switch_on(self, meanwhile: Callable[[], None]) -> None:
         """Everything on at 0 V. No channel is ever off while another drives current through the stack."""
+
+        def others() -> None:
+            for name in dict.fromkeys((self._family.sense, self._family.load_pin)):
+                self.connect(name)
+            meanwhile()
+
         cells, wiring = self._bench.cells, self._wiring.cells
         cells.configure(wiring.channels, wiring.current_limit)
-        cells.set_output(wiring.channels, True)
-        for name in dict.fromkeys((self._family.sense, self._family.load_pin)):
-            self.connect(name)
+        cells.set_output(wiring.channels, True, others)
 
     def connect(self, name: str, max_volts: float = PIN_RANGE) -> None:
         """Make a pin's SMU a source of 0 V with this range, and connect it."""
@@ -100,6 +104,11 @@ class Sources:
 
     def resolution(self, name: str) -> float:
         return self._bench.cells.resolution if name.startswith(CELL) else 0.05e-3
+
+    def current(self, name: str) -> float:
+        """What a pin's SMU gives."""
+        smu, channel, _ = self._port(name)
+        return smu.measure(channel, nplc=0.1).amps
 
     def verify(self, names: Iterable[str]) -> None:
         """Raise BenchError unless each source's own meter agrees with its settled level."""

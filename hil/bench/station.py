@@ -41,7 +41,9 @@ def load_station(path: Path) -> Station:
     built = {name: _build(path, name, entry) for name, entry in station.instruments.items()}
     for resource, count in Counter(entry.resource for entry in station.instruments.values()).items():
         if count > 1:
-            raise bad_key(path, "instruments", f"{count} instruments have the resource {resource!r}. Give each its own.")
+            raise bad_key(
+                path, "instruments", f"{count} instruments have the resource {resource!r}. Give each its own."
+            )
     _check_fixture(path, station.wiring)
     _check_channels(path, station.wiring, built)
     return station
@@ -73,7 +75,9 @@ def _check_fixture(path: Path, wiring: Wiring) -> None:
     }
     for key, (found, needed) in counts.items():
         if found != needed:
-            raise bad_key(path, f"wiring.{key}", f"the {wiring.fixture} fixture has {needed:d}, not {found:d}. List them.")
+            raise bad_key(
+                path, f"wiring.{key}", f"the {wiring.fixture} fixture has {needed:d}, not {found:d}. List them."
+            )
     for pin in relays.meter_to.keys() - wanted.meter_to.keys():
         raise bad_key(path, "wiring.relays.meter_to", unknown("pin", pin, wanted.meter_to))
     for pin in wanted.meter_to.keys() - relays.meter_to.keys():
@@ -85,7 +89,7 @@ def _check_channels(path: Path, wiring: Wiring, built: dict[str, Instrument]) ->
     relay_numbers = [relays.open_ground, *relays.meter_to.values(), *relays.open_wire, *relays.open_probes]
     relay_numbers += [] if relays.connect_sense is None else [relays.connect_sense]
     probes = [probe.channel for probe in (scope.stack, scope.sense, scope.charge, scope.discharge)]
-    uses: list[tuple[str, str, type[Instrument], str, list[int]]] = [
+    uses: list[tuple[str, str, type, str, list[int]]] = [
         ("cells", wiring.cells.instrument, CellSource, "a cell simulator", wiring.cells.channels),
         ("sense", wiring.sense.instrument, Smu, "an SMU", [wiring.sense.channel]),
         ("meter", wiring.meter.instrument, Smu, "an SMU", [wiring.meter.channel]),
@@ -104,5 +108,7 @@ def _check_channels(path: Path, wiring: Wiring, built: dict[str, Instrument]) ->
                 problem = f"{name!r} has no channel {channel}. Use {available[0]} to {available[-1]}."
                 raise bad_key(path, f"wiring.{table}", problem)
             if (name, channel) in taken:
-                raise bad_key(path, f"wiring.{table}", f"channel {channel} of {name!r} is used twice. Give each its own.")
+                raise bad_key(
+                    path, f"wiring.{table}", f"channel {channel} of {name!r} is used twice. Give each its own."
+                )
             taken.add((name, channel))

@@ -69,7 +69,9 @@ def _describe(part: "Part") -> list[str]:
     for name, rating in data.ratings.items():
         what = " - ".join([" + ".join(rating.of), *rating.minus])
         ends = (f"{word} {end:g} V" for word, end in (("from", rating.low), ("to", rating.high)) if end is not None)
-        lines.append(f"{name:<20}{what}: {' '.join(ends)}" + (f" [provisional: {rating.reading}]" if rating.reading else ""))
+        lines.append(
+            f"{name:<20}{what}: {' '.join(ends)}" + (f" [provisional: {rating.reading}]" if rating.reading else "")
+        )
     for heading, texts in (("Provisional readings", data.readings), ("Not tested", data.untested)):
         lines += ["", heading] if texts else []
         lines += [fill(f"{name}: {text}", 100, subsequent_indent="  ") for name, text in texts.items()]

@@ -84,7 +84,7 @@ def zero_volt_charging(dut: Dut, symbol: str) -> Result:
         dut.meter.force(pin, -charger)
         dut.apply({sense: -charger})
         dut.wait(0.01)
-        return dut.meter.read().volts > -charger / 2
+        return dut.meter.read(nplc=0.1).volts > -charger / 2
 
     def method() -> Result:
         reach = dut.part.level(symbol, "reach")
@@ -117,9 +117,7 @@ def _load_siemens(dut: Dut, pin: str) -> float:
     return 1 / (PROBE_OHMS * wiring.scope.charge.probe) + 1 / (wiring.components.pull_down_ohms or math.inf)
 
 
-def _resistance(
-    symbol: str, pin: str, one: Reading, other: Reading, parallel: float, series: float = 0.0
-) -> Result:
+def _resistance(symbol: str, pin: str, one: Reading, other: Reading, parallel: float, series: float = 0.0) -> Result:
     volts, amps = other.volts - one.volts, other.amps - one.amps
     amps_error = one.amps_error + other.amps_error
     if not amps / volts > 1 / parallel + 3 * amps_error / abs(volts):

@@ -61,7 +61,6 @@ def ramp(
 
 def _leave(dut: Dut, transition: Transition) -> None:
     """Prove that the source followed its set points, and note the state that the chip is left in."""
-    dut.wait(dut.sources.settle_seconds(transition.input))
     dut.sources.verify([transition.input])
     steady = not overlaps(dut, transition.protection, transition.cell)
     if transition.releases:

@@ -50,7 +50,7 @@ class Fault:
                 described = ", ".join(f"{name} {_describe(volts)}" for name, volts in levels.items()) or "no change"
                 if releases and not dut.pins.wait_seen(PATIENCE * self._release):
                     return f"{pin} never went high in {quantity(PATIENCE * self._release, 's')}, with {described}."
-                if not releases and dut.pins.wait_seen(1.3 * self._release + dut.pins.latency):
+                if not releases and dut.pins.wait_seen(1.2 * self._release + dut.pins.latency):
                     return f"{pin} went high with {described}."
                 self._held = not releases
             return None

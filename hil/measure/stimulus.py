@@ -91,6 +91,7 @@ def prepare(dut: Dut, transition: Transition, from_step: bool = True) -> None:
     if protection.input == CELL and not protection.rising and "weak_charger" in dut.part.conditions:
         # This chip wakes only for a charger.
         dut.apply({dut.family.load_pin: dut.part.conditions["weak_charger"]})
+        dut.tripped = protection, transition.cell
 
 
 def overlaps(dut: Dut, protection: Protection, cell: int | None) -> bool:

@@ -8,9 +8,9 @@ from hil.errors import NoResponse
 from hil.measure.delays import first_edge, show_sense, time_transition
 from hil.measure.ramp import Crossing, ramp
 from hil.measure.result import Result, known, measuring
-from hil.measure.stimulus import Transition, step_level
+from hil.measure.stimulus import Transition, prepare, step_level
 
-CELL_STEP = 1.5e-3
+CELL_STEP = 2e-3
 SENSE_STEP = 0.8e-3
 COARSE_STEPS = 100
 BISECTION_WIDTH = 14e-3
@@ -28,10 +28,11 @@ def threshold(dut: Dut, symbol: str, cell: int | None = None) -> Result:
 def _by_ramp(dut: Dut, transition: Transition, symbol: str) -> Result:
     name, sign, protection = transition.input, transition.sign, transition.protection
     delay = _delay_of(dut, transition)
+    shift, doubt = _supply_drop(dut, transition, symbol)
     step = CELL_STEP if transition.cell else SENSE_STEP
     limits = dut.part.limit(symbol, transition.cell).span
     near, far = limits[::sign]
-    found = ramp(dut, transition, near - 3 * sign * step, far + 3 * sign * step, step, delay)
+    found = ramp(dut, transition, near - 2 * sign * step, far + 2 * sign * step, step, delay)
 
     def around(crossing: Crossing, finer: float) -> Crossing | None:
         margin = sign * (4 * crossing.spread + 3 * step)
@@ -46,7 +47,6 @@ def _by_ramp(dut: Dut, transition: Transition, symbol: str) -> Result:
         found = around(coarse, step)
         if found is None:
             raise NoResponse(f"{transition.pin} moved near {coarse.volts:.3f} V once, but not when tried again.")
-    shift, doubt = _supply_drop(dut, transition)
 
     def uncertainty(crossing: Crossing) -> float:
         return 2 * math.sqrt(crossing.spread**2 + (dut.sources.accuracy(name, crossing.volts) ** 2 + doubt**2) / 3)
@@ -72,15 +72,20 @@ def _delay_of(dut: Dut, transition: Transition) -> tuple[float, float]:
     return dut.measured[slot]
 
 
-def _supply_drop(dut: Dut, transition: Transition) -> tuple[float, float]:
-    """What the supply current drops across the top cell's filter, where one pin both senses and supplies."""
+def _supply_drop(dut: Dut, transition: Transition, symbol: str) -> tuple[float, float]:
+    """What the chip drops across the top cell's filter, where one pin both senses and supplies, and the doubt in it."""
     if "I_DD" not in dut.part.data.parameters or transition.cell != dut.family.stack[-1]:
         return 0.0, 0.0
-    asleep = transition.releases and not transition.protection.rising
-    low, high = (0.0, 0.0) if asleep else known(dut, "I_DD", None)
+    low, high = known(dut, "I_DD", None)
+    if transition.releases and not transition.protection.rising:
+        # Asleep it draws only through its pull-up on CS, and more as the cell rises to the threshold.
+        prepare(dut, transition, from_step=False)
+        rise = dut.part.limit(symbol, transition.cell).middle - (dut.sources.levels[transition.input] or 0.0)
+        amps = -dut.sources.current(dut.family.sense) * (1 + rise / dut.stack_volts)
+        low, high = 0.9 * amps, 1.1 * amps
     ohms = dut.bench.wiring.components.cell_ohms
     # Each probe on a high pin draws about 0.7 µA through the same resistor.
-    return ((low + high) / 2 + 1e-6) * ohms, ((high - low) / 2 + 1.5e-6) * ohms
+    return ((low + high) / 2 + 1e-6) * ohms, (abs(high - low) / 2 + 1.5e-6) * ohms
 
 
 def _by_delay(dut: Dut, transition: Transition, symbol: str) -> Result:

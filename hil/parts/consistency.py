@@ -14,8 +14,8 @@ def check_part(part: Part, source: Path, table: str) -> None:
     """`table` is what the file calls its table of limits."""
     for name, farads in part.data.capacitors.items():
         if not CAPACITOR_RANGE[0] <= farads <= CAPACITOR_RANGE[1]:
-            problem = f"{farads:g} F is not between 100 pF and 10 µF. Give farads: 0.1 µF is 0.1e-6."
-            raise bad_key(source, f"capacitors.{name}", problem)
+            mend = f"{farads:g} F is not between 100 pF and 10 µF. Give farads: 0.1 µF is 0.1e-6."
+            raise bad_key(source, f"capacitors.{name}", mend)
     for symbol in part.data.parameters:
         if problem := _limit_problem(part, symbol):
             raise bad_key(source, f"{table}.{symbol}", problem)

@@ -41,5 +41,7 @@ def find_plan(name: str) -> Path:
     if name.lower() in plan_names():
         return BUILT_IN / name.lower()
     if not Path(name).exists():
-        raise InputError(f"Unknown plan {name!r}. Choose from {', '.join(plan_names())}, or give a pytest file or folder.")
+        raise InputError(
+            f"Unknown plan {name!r}. Choose from {', '.join(plan_names())}, or give a pytest file or folder."
+        )
     return Path(name).resolve()

@@ -60,7 +60,9 @@ class Session:
             pytest.exit(self.problem, ExitCode.BAD_INPUT)
         self._plan = _plan_of(config)
         narrowing = ("lf", "stepwise", "ignore", "ignore_glob")
-        run.record.partial |= any("::" in arg for arg in config.args) or any(config.getoption(o, None) for o in narrowing)
+        run.record.partial |= any("::" in arg for arg in config.args) or any(
+            config.getoption(o, None) for o in narrowing
+        )
         run.tests_left = len(session.items)
         items = session.items
         with run.powered(self._plan):

@@ -30,7 +30,9 @@ class Circuit:
     def __init__(self, scheduler: Scheduler, part: Part, unit: Unit, wiring: Wiring) -> None:
         self.wiring = wiring
         self.family = part.family
-        self.stack = Stack(scheduler, [wiring.cells.channels[cell - 1] for cell in self.family.stack], self._cells_moved)
+        self.stack = Stack(
+            scheduler, [wiring.cells.channels[cell - 1] for cell in self.family.stack], self._cells_moved
+        )
         self.drives: dict[str, Drive] = {}
         """The SMU outputs that are on, by the node that they feed."""
         self.energised: frozenset[int] = frozenset()
@@ -154,7 +156,9 @@ class Circuit:
         if fast := [name for name in changed if name == self.family.sense and time_constant(name) < 0.5e-3]:
             # An SMU arrives long before cells that are still on their way.
             now = self._scheduler.time
-            self.chip.stress(self._levels | {cell: inputs[cell].signal.at(now) for cell in self.family.cell_inputs}, fast)
+            self.chip.stress(
+                self._levels | {cell: inputs[cell].signal.at(now) for cell in self.family.cell_inputs}, fast
+            )
         if taus := {name: time_constant(name) for name in changed if name in inputs}:
             self.chip.see(self._levels, taus)
 

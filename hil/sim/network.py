@@ -66,7 +66,7 @@ def solve(branches: Sequence[Branch], currents: Sequence[Current], forced: Seque
 def _factor(
     resistors: tuple[tuple[str, str, float], ...], forced: tuple[tuple[str, str], ...]
 ) -> tuple[dict[str, int], NDArray[np.float64], dict[str, float]]:
-    names = sorted({node for element in (*resistors, *forced) for node in element[:2]} - {GROUND})
+    names = sorted({node for a, b, *_ in (*resistors, *forced) for node in (str(a), str(b))} - {GROUND})
     index = {name: position for position, name in enumerate(names)} | {GROUND: -1}
     size = len(names) + len(forced)
     matrix = np.zeros((size + 1, size + 1))

@@ -94,7 +94,9 @@ def test_short_circuit(dut: Dut, check: Check) -> None:
     check(delay(dut, "T_RSHORT"))
 
 
-@pytest.mark.parametrize(("level", "rule"), [("V_OC1", "OC1_LATCH"), ("V_OC2", "OC2_LATCH"), ("V_SHORT", "SHORT_LATCH")])
+@pytest.mark.parametrize(
+    ("level", "rule"), [("V_OC1", "OC1_LATCH"), ("V_OC2", "OC2_LATCH"), ("V_SHORT", "SHORT_LATCH")]
+)
 def test_overcurrent_latch(dut: Dut, check: Check, part: Part, level: str, rule: str) -> None:
     """DO stays low after the current has stopped, until the load is removed."""
     fault = trip(dut, level, VM=part.conditions["load"])

@@ -25,7 +25,9 @@ class Latch:
         self._chip = chip
         self._cells: list[int] = []
         self._detect = chip.timer(delay, self._set, chip.has(f"{name}-timer-accumulates"))
-        self._release = chip.timer(release_delay, self.clear, name == "overcurrent" and chip.has("release-timer-accumulates"))
+        self._release = chip.timer(
+            release_delay, self.clear, name == "overcurrent" and chip.has("release-timer-accumulates")
+        )
         self._timeout = chip.timer(1.5 * delay, self.clear) if chip.has(f"{name}-times-out") else None
 
     def run(self, detect: bool, release: bool, cells: Iterable[int] = ()) -> None:

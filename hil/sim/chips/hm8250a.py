@@ -106,7 +106,9 @@ class Hm8250a(Chip):
         high = min(GATE_VOLTS, supply)
         branches = []
         if self._co:
-            branches.append(Branch("CO", GROUND, self.value("R_CO") * (100 if self.has("weak-charge-pin") else 1), high))
+            branches.append(
+                Branch("CO", GROUND, self.value("R_CO") * (100 if self.has("weak-charge-pin") else 1), high)
+            )
         if self._do:
             weak = 100 if self.has("weak-discharge-pin") else 1
             branches.append(Branch("DO", GROUND, self.value("R_DOH") * weak, high))

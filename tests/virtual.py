@@ -1,0 +1,68 @@
+"""Running plans on virtual units, and holding the records against the units' hidden values."""
+
+import random
+import tempfile
+from pathlib import Path
+
+from hil.parts.family import CELL
+from hil.run.setup import virtual_tester
+from hil.sim.bench import VirtualBench
+from hil.sim.unit import spread
+
+PARTS = ["HM8250A", "HM5421-B", "HM5421-C"]
+
+
+def run_unit(part, unit, plan="datasheet", bench="keysight", select=None, virtual=None):
+    """The record of one run. Whatever its verdict, the chip must be undamaged and the outputs off."""
+    virtual = virtual or VirtualBench(part, unit, bench)
+    with tempfile.TemporaryDirectory() as out, virtual_tester(part, virtual, Path(out)) as tester:
+        record = tester.test(plan, select=select).record
+    assert not virtual.circuit.chip.damage
+    assert not virtual.outputs_on
+    return record
+
+
+def failures(record):
+    return [(m.symbol, m.cell) for m in record.measurements if m.verdict == "fail"]
+
+
+def errors(part, unit, record):
+    """Each measured value, with its error and the error that we promise to stay within."""
+    for m in record.measurements:
+        if m.value is not None and (m.symbol, m.cell) in unit.values:
+            truth = unit.values[m.symbol, m.cell]
+            yield m, m.value - truth, tolerance(part, m, truth)
+
+
+def tolerance(part, measurement, truth):
+    symbol = measurement.symbol
+    if measurement.unit == "s":
+        on_a_cell = part.family.protection(symbol).input == CELL
+        return 0.03 * truth + 20e-6 + 3e-3 * on_a_cell
+    if measurement.unit in ("A", "ohm"):
+        return 0.03 * truth
+    if measurement.cell:
+        return 3e-3
+    return 2e-3 if symbol in ("V_OC1", "V_OVCC", "V_DIP", "V_CIP") else 10e-3
+
+
+def judged_slots(part, unit, plan="datasheet"):
+    return [slot for slot in unit.values if part.parameter(slot[0]).plan == plan]
+
+
+def just_beyond(part, slot, side, times):
+    """A value `times` the promised accuracy past the low (0) or high (1) limit; inside it if negative."""
+    limit = part.limit(*slot)
+    end = (limit.low, limit.high)[side]
+    if end is None:
+        return spread(part, *slot)[side]
+    like = type("Like", (), {"symbol": slot[0], "cell": slot[1], "unit": part.parameter(slot[0]).unit})
+    return end + (1 if side else -1) * times * tolerance(part, like, abs(end))
+
+
+def with_one_outside(part, unit, seed, times=1.0):
+    rng = random.Random(f"outside {seed}")
+    slot = rng.choice(judged_slots(part, unit))
+    limit = part.limit(*slot)
+    side = rng.choice([side for side, end in enumerate((limit.low, limit.high)) if end is not None])
+    return unit.with_value(slot[0], just_beyond(part, slot, side, times), slot[1]), slot
