@@ -1,18 +1,17 @@
 """The unit in the socket, as a test sees it: cells and pins, whatever instruments are behind them."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
+from hil.bench import proof
 from hil.bench.bench import Bench
 from hil.bench.meter import Meter
-from hil.bench.pins import STACK, Pins
+from hil.bench.pins import SCREEN, Pins
 from hil.bench.sources import Levels, Sources
-from hil.errors import BenchError, NoResponse
+from hil.errors import NoResponse
 from hil.parts import Part
 from hil.parts.family import Protection
 
-PIN_SCREEN = (-1.5, 13.0)
-SENSE_TEST_VOLTS = 0.25
 PATIENCE = 3.0
 """How many times its limit a delay may take before the pin counts as stuck."""
 
@@ -62,13 +61,13 @@ class Dut:
 
         def set_up_scope() -> None:
             for pin in self.family.pins:
-                self.pins.show(pin, *PIN_SCREEN)
+                self.pins.show(pin, *SCREEN)
             stack = self.part.conditions["cell"] * len(self.family.cells)
             self.pins.show_stack(stack, stack)
 
         self.sources.switch_on(meanwhile=set_up_scope)
         self.apply(self.resting_levels)
-        self._prove_stack()
+        proof.prove_stack(self)
 
     def power_down(self) -> None:
         """Bring the stack to 0 V in one piece. Bench.switch_off follows, and also works without this."""
@@ -105,19 +104,14 @@ class Dut:
         """Raise BenchError unless the sources, the scope and the meter agree. A failure counts only after this."""
         self.meter.take_back()
         self.apply(self.resting_levels)
-        self._prove_stack()
+        proof.prove_stack(self)
         self.sources.verify(self.family.inputs)
         # Let every release run out, so that the pins stand still for both instruments.
-        self.wait(max(self.part.limit(protection.release_delay).span[1] for protection in self.family.protections))
-        for pin, reading in zip(self.family.pins, self.meter.voltages(*self.family.pins), strict=True):
-            self.pins.glance()
-            seen, error = self.pins.level(pin)
-            if not abs(seen - reading.volts) <= error + 0.5:
-                raise BenchError(
-                    f"On {pin} the scope sees {seen:.2f} V and the meter {reading.volts:.2f} V. "
-                    f"Check that pin's probe, its 10x switch and relay meter_to.{pin}."
-                )
-        self._prove_sense()
+        with suppress(NoResponse):
+            self.rest()
+        proof.prove_pins(self)
+        proof.prove_load_pin(self)
+        proof.prove_sense(self)
 
     @contextmanager
     def _energised(self, relays: list[int]) -> Iterator[None]:
@@ -138,31 +132,3 @@ class Dut:
                 return
             if late:
                 raise NoResponse(f"{' and '.join(low)} stayed low with every input at rest, and never went high.")
-
-    def _prove_sense(self) -> None:
-        sense = self.family.sense
-        self.apply({sense: SENSE_TEST_VOLTS})
-        if sense in self.bench.wiring.relays.meter_to:
-            seen = self.meter.voltages(sense)[0].volts
-        else:
-            self.pins.show(sense, -0.5, 0.5)
-            self.pins.glance()
-            seen = self.pins.level(sense)[0]
-        if not abs(seen - SENSE_TEST_VOLTS) < SENSE_TEST_VOLTS / 4:
-            raise BenchError(
-                f"{sense} is set to {SENSE_TEST_VOLTS} V, but {seen:.3f} V arrives. Check its lead and relay."
-            )
-        self.apply({sense: 0.0})
-
-    def _prove_stack(self) -> None:
-        self.sources.verify(self.family.cell_inputs)
-        volts = self.stack_volts
-        self.pins.show_stack(volts, volts)
-        self.pins.glance()
-        seen, error = self.pins.level(STACK)
-        if not abs(seen - volts) <= error + 0.5:
-            raise BenchError(
-                f"The cells add up to {volts:.2f} V, but the scope sees {seen:.2f} V at the top of the stack. "
-                "Check the stack's leads and its 1x probe."
-            )
-        self.pins.stack_error = seen - volts

@@ -10,6 +10,8 @@ from hil.parts import Part
 from instruments.roles import Trigger, Waveform
 
 STACK = "stack"
+SCREEN = (-1.5, 13.0)
+"""Volts shown of a gate pin."""
 GLANCE = 1e-3
 """The length of a capture that only looks for an edge or a level."""
 STACK_SPAN = 3.6

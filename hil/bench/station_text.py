@@ -25,6 +25,7 @@ COMMENTS = {
     "components.cell_ohms": "each cell's input filter",
     "components.sense_ohms": "the sense pin's input filter",
     "components.vm_ohms": "in series with VM",
+    "components.vm_bleed_ohms": "from VM's lead to the bottom of the stack",
     "components.pull_down_ohms": "from CO to the bottom of the stack",
 }
 

@@ -3,7 +3,8 @@
 import math
 
 from hil.bench.dut import Dut
-from hil.errors import NoResponse
+from hil.bench.proof import AGREEMENT
+from hil.errors import BenchError, NoResponse
 from hil.measure.result import Result, measuring
 from hil.measure.stimulus import trip_now
 from hil.measure.thresholds import bisect
@@ -47,8 +48,8 @@ def vm_pull_down(dut: Dut, symbol: str) -> Result:
         for volts in (0.3, 1.9):
             dut.apply(VM=volts)
             readings.append(dut.meter.read_current())
-        series = dut.bench.wiring.components.vm_ohms
-        return _resistance(symbol, "VM", readings[0], readings[1], math.inf, series)
+        values = dut.bench.wiring.components
+        return _resistance(symbol, "VM", readings[0], readings[1], values.vm_bleed_ohms or math.inf, values.vm_ohms)
 
     return measuring(dut, symbol, None, method)
 
@@ -61,6 +62,12 @@ def output_level(dut: Dut, symbol: str, pin: str, high: bool) -> Result:
         if high:
             level, rail = dut.meter.voltages(pin, "VDD")
             reference, error = rail.volts, rail.volts_error
+            # Against a rail that read too low, any pin would pass.
+            if not abs(reference - dut.stack_volts) < AGREEMENT:
+                raise BenchError(
+                    f"The meter reads {reference:.2f} V on VDD, with {dut.stack_volts:.2f} V on the stack. "
+                    "Check its lead and relay meter_to.VDD."
+                )
         else:
             (level,) = dut.meter.voltages(pin, max_volts=2.0)
             sense = dut.family.sense

@@ -1,6 +1,7 @@
 """The datasheets' rules of behaviour: what must hold a protection, and what must release it."""
 
 from hil.bench.dut import PATIENCE, Dut
+from hil.bench.proof import prove_tap
 from hil.bench.sources import Levels
 from hil.errors import NoResponse
 from hil.measure.result import Result, known, measuring, undisturbed
@@ -127,7 +128,11 @@ def open_wire(dut: Dut, symbol: str, cell: int) -> Result:
         dut.rest()
         dut.pins.watch(watched, rising=False)
         with dut.wire_open(cell):
-            follow(False, "the wire opening")
+            try:
+                follow(False, "the wire opening")
+            except NoResponse:
+                prove_tap(dut, cell)
+                raise
             dut.pins.watch(watched, rising=True)
             if dut.pins.wait_seen(0.0):
                 raise NoResponse(f"{watched} went high again with the wire still open.")

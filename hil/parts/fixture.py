@@ -55,6 +55,8 @@ class Components(Table):
     sense_ohms: NonNegativeFloat = 0.0
     sense_farads: NonNegativeFloat = 0.0
     vm_ohms: NonNegativeFloat = 0.0
+    vm_bleed_ohms: PositiveFloat | None = None
+    """From VM's lead to the bottom of the stack."""
     pull_down_ohms: PositiveFloat | None = None
     """On the charge pin."""
 
@@ -75,7 +77,13 @@ def standard_wiring(family: Family, smus: tuple[str, str] = ("smu", "smu")) -> W
         routes = {"GND": 11, "VM": 12, "CO": 13, "DO": 14, "TAPS": 15}
         relays = RelayWiring(instrument="relays", open_wire=list(range(10)), open_ground=10, meter_to=routes)
         components = Components(
-            cell_ohms=1e3, cell_farads=1e-6, sense_ohms=1e3, sense_farads=10e-9, vm_ohms=1e3, pull_down_ohms=1e6
+            cell_ohms=1e3,
+            cell_farads=1e-6,
+            sense_ohms=1e3,
+            sense_farads=10e-9,
+            vm_ohms=1e3,
+            vm_bleed_ohms=1e6,
+            pull_down_ohms=1e6,
         )
     else:
         routes = {"GND": 1, "VDD": 2, "OC": 3, "OD": 4, "VC": 8, "CS": 9}

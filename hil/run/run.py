@@ -116,6 +116,7 @@ class Run:
             if problems := bench.switch_off():
                 raise BenchError(" ".join(problems))
             self.dut.power_up()
+            self.dut.prove_bench()
 
     @contextmanager
     def _ending_on_fault(self) -> Iterator[None]:

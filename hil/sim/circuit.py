@@ -20,6 +20,8 @@ NODE_FARADS = 60e-12
 """A probe, a relay contact and their wires."""
 SCOPE_OHMS = 1e6
 TAP_OHMS = 10e3
+DRIVEN_OHMS = 5e3
+"""A node that looks stiffer than this is held by an SMU, and not by the chip's own pull-up."""
 CLAMP_VOLTS = 0.25
 """The Schottky diodes across the ground relay."""
 
@@ -104,6 +106,7 @@ class Circuit:
         if "VM" in relays.meter_to:
             contacts.append(("VM lead", GROUND, relays.meter_to["VM"] not in self.energised))
             branches.append(Branch("VM lead", "VM", values.vm_ohms or CONTACT_OHMS))
+            branches.append(Branch("VM lead", GROUND, values.vm_bleed_ohms or math.inf))
         if values.pull_down_ohms:
             branches.append(Branch(family.pins[0], GROUND, values.pull_down_ohms))
         return branches + [Branch(a, b, CONTACT_OHMS if closed else math.inf) for a, b, closed in contacts]
@@ -153,12 +156,11 @@ class Circuit:
         self._levels |= {name: levels[name] for name in changed}
         self.chip.stress(self._levels, changed)
         inputs = self.chip.inputs
-        if fast := [name for name in changed if name == self.family.sense and time_constant(name) < 0.5e-3]:
+        sense = self.family.sense
+        if sense in changed and self._solution and self._solution.ohms[sense] < DRIVEN_OHMS:
             # An SMU arrives long before cells that are still on their way.
-            now = self._scheduler.time
-            self.chip.stress(
-                self._levels | {cell: inputs[cell].signal.at(now) for cell in self.family.cell_inputs}, fast
-            )
+            cells = {cell: inputs[cell].signal.at(self._scheduler.time) for cell in self.family.cell_inputs}
+            self.chip.stress(self._levels | cells, [sense])
         if taus := {name: time_constant(name) for name in changed if name in inputs}:
             self.chip.see(self._levels, taus)
 
