@@ -2,6 +2,7 @@
 
 import random
 import tempfile
+from functools import reduce
 from pathlib import Path
 
 from hil.parts.family import CELL
@@ -31,19 +32,31 @@ def errors(part, unit, record):
     for m in record.measurements:
         if m.value is not None and (m.symbol, m.cell) in unit.values:
             truth = unit.values[m.symbol, m.cell]
-            yield m, m.value - truth, tolerance(part, m, truth)
+            yield m, m.value - truth, tolerance(part, m.symbol, truth)
 
 
-def tolerance(part, measurement, truth):
-    symbol = measurement.symbol
-    if measurement.unit == "s":
-        on_a_cell = part.family.protection(symbol).input == CELL
-        return 0.03 * truth + 20e-6 + 3e-3 * on_a_cell
-    if measurement.unit in ("A", "ohm"):
-        return 0.03 * truth
-    if measurement.cell:
-        return 3e-3
-    return 2e-3 if symbol in ("V_OC1", "V_OVCC", "V_DIP", "V_CIP") else 10e-3
+def kind_of(part, measurement):
+    return _promise(part, measurement.symbol)[0]
+
+
+def tolerance(part, symbol, truth):
+    _, share, fixed = _promise(part, symbol)
+    return share * abs(truth) + fixed
+
+
+def _promise(part, symbol):
+    parameter = part.parameter(symbol)
+    if parameter.unit == "s" and part.family.protection(symbol).input == CELL:
+        return "Cell delays: 3 % + 3.02 ms", 0.03, 3.02e-3
+    if parameter.unit == "s":
+        return "Current delays: 3 % + 20 µs", 0.03, 20e-6
+    if parameter.unit in ("A", "ohm"):
+        return "Currents and resistances: 3 %", 0.03, 0.0
+    if parameter.per == "cell":
+        return "Cell thresholds: 3 mV", 0.0, 3e-3
+    if symbol in ("V_OC1", "V_OVCC", "V_DIP", "V_CIP"):
+        return "Lowest current thresholds: 2 mV", 0.0, 2e-3
+    return "Other thresholds and levels: 10 mV", 0.0, 10e-3
 
 
 def judged_slots(part, unit, plan="datasheet"):
@@ -56,8 +69,7 @@ def just_beyond(part, slot, side, times):
     end = (limit.low, limit.high)[side]
     if end is None:
         return spread(part, *slot)[side]
-    like = type("Like", (), {"symbol": slot[0], "cell": slot[1], "unit": part.parameter(slot[0]).unit})
-    return end + (1 if side else -1) * times * tolerance(part, like, abs(end))
+    return end + (1 if side else -1) * times * tolerance(part, slot[0], end)
 
 
 def with_one_outside(part, unit, seed, times=1.0):
@@ -66,3 +78,12 @@ def with_one_outside(part, unit, seed, times=1.0):
     limit = part.limit(*slot)
     side = rng.choice([side for side, end in enumerate((limit.low, limit.high)) if end is not None])
     return unit.with_value(slot[0], just_beyond(part, slot, side, times), slot[1]), slot
+
+
+def miswired(wiring, changes):
+    """A fixture built differently from its station file, by dotted keys."""
+    data = wiring.model_dump()
+    for dotted, value in changes.items():
+        *tables, key = dotted.split(".")
+        reduce(dict.__getitem__, tables, data)[key] = value
+    return type(wiring).model_validate(data)
