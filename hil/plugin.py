@@ -46,7 +46,11 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", "family(name): the test belongs to the plan only for HM8250A, or for HM5421")
-    if not config.option.hil_part or getattr(config.option, "help", False):
+    if getattr(config.option, "help", False):
+        return
+    if not config.option.hil_part:
+        if config.option.hil_sim or config.option.hil_station:
+            pytest.exit("Name the chip on the bench. Add --part PART.", ExitCode.BAD_INPUT)
         return
     from hil.run.run import Label
     from hil.run.session import Session

@@ -62,14 +62,19 @@ def _encodings(data: bytes) -> list[str]:
 
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, MAX_TOML_BYTES)
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty. Save it again, or give another.")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         found = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
+        # A fault in the last line may be reported as "at end of document".
+        line = (text.split("\n")[int(found[1]) - 1] if found else text.rstrip().split("\n")[-1]).strip(" \t")
         mend = "Write key = value, with text in straight quotes and numbers with a point and no unit"
         if "\\" in line:
             mend = "Put text that holds a backslash in single quotes"
+        elif odd := re.search(r"[\u00a0\u3000＝，［］｛｝“”‘’]", line):
+            mend = f"Type the character {odd[0]!r} again, as plain ASCII"
         raise InputError(f"{path}: not valid TOML: {error}{f': {line}' if line else ''}. {mend}.") from None
 
 
@@ -108,9 +113,15 @@ def _explain(model: type[Table], details: ErrorDetails) -> str:
         return "this key is missing. Add it."
     if details["type"] == "value_error":
         return str(details["ctx"]["error"])
+    return wrong_value(details)
+
+
+def wrong_value(details: ErrorDetails) -> str:
     wanted = re.sub(r"a valid dictionary.*", "a table", details["msg"]).replace("Input should", "it should")
     if details["type"] == "date_type":
         wanted += ", without quotes, such as 2027-06-30"
+    if details["type"] in ("int_type", "float_type", "bool_type") and isinstance(details["input"], str):
+        wanted += ", without quotes or a unit"
     return f"found {details['input']!r}, but {wanted[0].lower()}{wanted[1:]}."
 
 

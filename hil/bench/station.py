@@ -6,11 +6,12 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from pydantic import PositiveFloat
+from pydantic import PositiveFloat, TypeAdapter, ValidationError
+from pyvisa import rname
 
 from hil.parts.family import FAMILIES
 from hil.parts.fixture import Wiring, standard_wiring
-from hil.userfile import Table, bad_key, load, unknown
+from hil.userfile import Table, bad_key, load, unknown, wrong_value
 from instruments import drivers
 from instruments.connector import Connector
 from instruments.roles import CellSource, Instrument, RelayBoard, Scope, Smu
@@ -39,6 +40,7 @@ class Station(Table):
 def load_station(path: Path) -> Station:
     station = load(Station, path)
     built = {name: _build(path, name, entry) for name, entry in station.instruments.items()}
+    _check_resources(path, station, built)
     for resource, count in Counter(entry.resource for entry in station.instruments.values()).items():
         if count > 1:
             raise bad_key(
@@ -54,13 +56,35 @@ def _build(path: Path, name: str, entry: InstrumentEntry) -> Instrument:
         driver = drivers.find(entry.driver)
     except LookupError:
         raise bad_key(path, f"instruments.{name}.driver", unknown("driver", entry.driver, drivers.names())) from None
-    known = set(inspect.signature(driver).parameters) - set(inspect.signature(Instrument).parameters)
+    parameters = inspect.signature(driver, eval_str=True).parameters
+    known = set(parameters) - set(inspect.signature(Instrument).parameters)
     for option in entry.options.keys() - known:
         raise bad_key(path, f"instruments.{name}.options", unknown("option", option, sorted(known)))
+    for option, value in entry.options.items():
+        try:
+            TypeAdapter(parameters[option].annotation).validate_python(value, strict=True)
+        except ValidationError as error:
+            raise bad_key(path, f"instruments.{name}.options.{option}", wrong_value(error.errors()[0])) from None
     try:
         return entry.build(name)
     except (ValueError, TypeError) as error:
         raise bad_key(path, f"instruments.{name}", str(error)) from None
+
+
+def _check_resources(path: Path, station: Station, built: dict[str, Instrument]) -> None:
+    if not (station.visa.endswith(("@py", "@ivi")) or Path(station.visa).is_file()):
+        raise bad_key(path, "visa", f'found {station.visa!r}. Give "@py", "@ivi" or the path of a VISA library.')
+    for name, entry in station.instruments.items():
+        key = f"instruments.{name}.resource"
+        if not entry.resource.strip():
+            raise bad_key(path, key, "it is empty. Give the instrument's address or serial port.")
+        # A vendor's VISA also takes aliases, which can be any word.
+        if station.visa == "@py" and isinstance(built[name], CellSource | Smu | Scope):
+            try:
+                rname.parse_resource_name(entry.resource)
+            except rname.InvalidResourceName:
+                forms = "TCPIP0::HOST::PORT::SOCKET, TCPIP0::HOST::INSTR or, for COM3, ASRL3::INSTR"
+                raise bad_key(path, key, f"{entry.resource!r} is not a VISA address. Write it as {forms}.") from None
 
 
 def _check_fixture(path: Path, wiring: Wiring) -> None:

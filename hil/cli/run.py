@@ -1,6 +1,9 @@
 """hil run"""
 
+import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
@@ -37,7 +40,7 @@ def run(
         progress.print(progress_line(measurement, progress.encoding))
 
     setup = Setup(part, sim=sim, station=station, limits=limits, sim_dut=sim_dut, sim_bench=sim_bench, out=out)
-    with open_tester(setup) as tester:
+    with open_tester(setup) as tester, _stdout_kept_clear():
         done = tester.test(plan, Label(serial, lot, operator), select, None if json else show)
     record = done.record
     if json:
@@ -51,3 +54,17 @@ def run(
         if done.report_path.exists():
             print(clean(f"Report: {done.report_path}", console.encoding))
     raise typer.Exit(exit_code(record))
+
+
+@contextmanager
+def _stdout_kept_clear() -> Iterator[None]:
+    """A program that a test starts, or a vendor's library, writes past sys.stdout and would spoil the JSON."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)

@@ -8,6 +8,8 @@ from hil.userfile import bad_key, unknown
 
 CAPACITOR_RANGE = (100e-12, 10e-6)
 LONGEST_DELAY = 300.0
+UNIT_SLIP = 100
+"""A limit this many times the datasheet's was typed in mV, µA or ms, and would pass any unit."""
 
 
 def check_part(part: Part, source: Path, table: str) -> None:
@@ -33,6 +35,28 @@ def check_part(part: Part, source: Path, table: str) -> None:
         pin = part.family.load_pin if "load" in name or "charger" in name else CELL
         if name.endswith(("cell", "load", "charger")) and (problem := _rating_problem(part, pin, volts, every=True)):
             raise bad_key(source, f"conditions.{name}", problem)
+    supply = part.conditions["cell"] * len(part.family.halves[0])
+    for name in ("pin_threshold", "min_supply"):
+        if not 0 < part.conditions[name] < supply:
+            mend = f"found {part.conditions[name]:g} V. Give a level between 0 and the resting supply, {supply:g} V."
+            raise bad_key(source, f"conditions.{name}", mend)
+
+
+def check_overrides(part: Part, source: Path) -> None:
+    for symbol, override in part.overrides.items():
+        parameter = part.parameter(symbol)
+        limits = [part.datasheet_limit(symbol, cell) for cell in part.cells_of(symbol)]
+        largest = max(abs(number or 0.0) for limit in limits for number in vars(limit).values())
+        for key, number in override.model_dump(exclude_none=True).items():
+            if key in ("step", "reach"):
+                if getattr(parameter, key) is None:
+                    raise bad_key(source, f"limits.{symbol}.{key}", f"{symbol} has no {key}. Remove it.")
+            elif largest and abs(number) > UNIT_SLIP * largest:
+                mend = (
+                    f"{number:g} {parameter.unit} is over {UNIT_SLIP} times the datasheet's {largest:g}. "
+                    f"Give it in {parameter.unit}, with no prefix: milli is e-3 and micro is e-6."
+                )
+                raise bad_key(source, f"limits.{symbol}.{key}", mend)
 
 
 def _limit_problem(part: Part, symbol: str) -> str | None:

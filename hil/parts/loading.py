@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import PositiveFloat
 
 from hil.errors import InputError
-from hil.parts.consistency import check_part
+from hil.parts.consistency import check_overrides, check_part
 from hil.parts.part import Override, Part, PartFile
 from hil.userfile import Table, bad_key, load, read_toml, unknown, validate
 
@@ -73,7 +73,18 @@ def _read(path: Path, seen: tuple[Path, ...]) -> dict[str, Any]:
         base_path = _find(str(base), path.parent)
     except InputError as error:
         raise bad_key(path, "extends", str(error)) from None
-    return _merge(_read(base_path, (*seen, path.resolve())), data)
+    inherited = _read(base_path, (*seen, path.resolve()))
+    _check_spelling(path, inherited, data)
+    return _merge(inherited, data)
+
+
+def _check_spelling(path: Path, base: dict[str, Any], changes: dict[str, Any]) -> None:
+    """A misspelt name would leave the base's value in force. A parameter with a title is a new one."""
+    for table, kind in (("parameters", "symbol"), ("conditions", "condition"), ("capacitors", "capacitor")):
+        given, known = changes.get(table), base.get(table, {})
+        for key, value in given.items() if isinstance(given, dict) else ():
+            if key not in known and not (isinstance(value, dict) and "title" in value):
+                raise bad_key(path, f"{table}.{key}", unknown(kind, key, known))
 
 
 def _merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
@@ -112,4 +123,5 @@ def _override(part: Part, path: Path) -> Part:
     origin = f"{part.origin}; {fingerprint(path)}"
     part = replace(part, data=data.model_copy(update=changes), overrides=file.limits, origin=origin)
     check_part(part, path, "limits")
+    check_overrides(part, path)
     return part

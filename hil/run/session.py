@@ -7,11 +7,15 @@ from pathlib import Path
 import pytest
 
 from hil.errors import ExitCode, NoResponse
+from hil.parts import Part
 from hil.plugin import RUN
 from hil.report.terminal import progress_line
 from hil.results.record import Measurement
 from hil.run.plan import Plan
 from hil.run.run import BENCH_FAULTS, Run, exit_code
+
+EXITS = "It calls sys.exit() while it loads. Remove that call."
+FAILURES = (AssertionError, NoResponse, pytest.fail.Exception)
 
 
 class Session:
@@ -21,7 +25,10 @@ class Session:
         self.run = run
         self.problem: str | None = None
         """Why the plan could not be started."""
+        self.interrupted = False
         self._plan = Plan("")
+        self._recorded: BaseException | None = None
+        """The last failure that is already in the record."""
 
     def pytest_configure(self, config: pytest.Config) -> None:
         config.stash[RUN] = self.run
@@ -43,6 +50,13 @@ class Session:
     def pytest_deselected(self, items: Sequence[pytest.Item]) -> None:
         self.run.record.partial |= bool(items)
 
+    def pytest_keyboard_interrupt(self, excinfo: pytest.ExceptionInfo[BaseException]) -> None:
+        self.interrupted = excinfo.type is KeyboardInterrupt
+
+    def pytest_internalerror(self, excinfo: pytest.ExceptionInfo[BaseException]) -> None:
+        if excinfo.errisinstance(SystemExit):
+            self.problem = EXITS
+
     def pytest_collectreport(self, report: pytest.CollectReport) -> None:
         self.run.record.partial |= report.skipped
         if report.failed:
@@ -59,10 +73,9 @@ class Session:
         if self.problem:
             pytest.exit(self.problem, ExitCode.BAD_INPUT)
         self._plan = _plan_of(config)
-        narrowing = ("lf", "stepwise", "ignore", "ignore_glob")
-        run.record.partial |= any("::" in arg for arg in config.args) or any(
-            config.getoption(o, None) for o in narrowing
-        )
+        # A test that is expected to fail vouches for nothing, even when it happens to pass.
+        excused = any(item.get_closest_marker("xfail") for item in session.items)
+        run.record.partial |= excused or _narrowed(config, run.part)
         run.tests_left = len(session.items)
         items = session.items
         with run.powered(self._plan):
@@ -81,13 +94,21 @@ class Session:
         before = len(run.record.measurements)
         try:
             yield
-        except (AssertionError, NoResponse, pytest.fail.Exception) as error:
-            run.add(Measurement(symbol=item.name, verdict="fail", note=str(error) or "An assertion failed."))
-            run.dut.prove_bench()
+        except pytest.xfail.Exception:
+            raise  # A kind of pytest.fail, but it says nothing against the unit.
+        except FAILURES as error:
+            self._fail(item, error)
             raise
         if failed := [each for each in run.record.measurements[before:] if each.verdict == "fail"]:
             run.dut.prove_bench()
-            pytest.fail("\n".join(f"{progress_line(each).plain} {each.note}" for each in failed), pytrace=False)
+            lines = [f"{progress_line(each).plain} {each.note}" for each in failed]
+            self._recorded = pytest.fail.Exception("\n".join(lines), pytrace=False)
+            raise self._recorded
+
+    def _fail(self, item: pytest.Item, error: BaseException) -> None:
+        self._recorded = error
+        self.run.add(Measurement(symbol=item.name, verdict="fail", note=str(error) or "An assertion failed."))
+        self.run.dut.prove_bench()
 
     def pytest_runtest_makereport(self, item: pytest.Item, call: pytest.CallInfo[None]) -> None:
         run, error = self.run, call.excinfo and call.excinfo.value
@@ -96,7 +117,14 @@ class Session:
             return
         if isinstance(error, pytest.skip.Exception | pytest.xfail.Exception):
             run.record.partial = True
-        elif call.when == "call" and isinstance(error, AssertionError | NoResponse | pytest.fail.Exception):
+        elif call.when == "call" and isinstance(error, FAILURES):
+            # unittest and subtests catch a failure themselves, and only report it.
+            if error is not self._recorded:
+                try:
+                    self._fail(item, error)
+                except BENCH_FAULTS as fault:
+                    run.end("error", str(fault))
+                    item.session.shouldfail = "no verdict is possible"
             if self._plan.stop_at_first_failure:
                 item.session.shouldfail = "the unit has failed"
         else:
@@ -106,6 +134,17 @@ class Session:
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         if self.run.record.finished:
             session.exitstatus = exit_code(self.run.record)
+
+
+def _narrowed(config: pytest.Config, part: Part) -> bool:
+    """Whether the command line leaves tests out without deselecting them."""
+    if any(config.getoption(option, None) for option in ("lf", "stepwise", "ignore", "ignore_glob")):
+        return True
+    if any("::" in arg for arg in config.args):
+        return True
+    # One file of a named plan is the whole plan only if the plan's list of measurements can show it.
+    unlisted = any(not list(plan.required(part)) for plan in config.hook.pytest_hil_plan())
+    return unlisted and any(Path(arg).is_file() for arg in config.args)
 
 
 def _plan_of(config: pytest.Config) -> Plan:

@@ -15,9 +15,9 @@ from hil.errors import InputError
 from hil.parts import Part
 from hil.results.record import Measurement
 from hil.results.store import Store
-from hil.run.plan import find_plan
+from hil.run.plan import BUILT_IN, find_plan
 from hil.run.run import Label, Run
-from hil.run.session import Session
+from hil.run.session import EXITS, Session
 
 UNUSED_PLUGINS = ("terminal", "cacheprovider", "capture", "faulthandler", "logging", "unraisableexception")
 
@@ -48,11 +48,19 @@ class Tester:
         folder = path if path.is_dir() else path.parent
         arguments = [str(path), "--disable-plugin-autoload", "-p", "hil.plugin", "-o", "addopts="]
         arguments += [f"--confcutdir={folder}", *(f"-pno:{name}" for name in UNUSED_PLUGINS)]
+        if path.is_relative_to(BUILT_IN):
+            arguments += ["-c", str(Path(__file__).with_name("plans.ini")), "--rootdir", str(folder)]
         complaints = io.StringIO()
         # What a test prints must not end up in the JSON on standard output.
         with _without("PYTEST_ADDOPTS"), redirect_stdout(sys.stderr), redirect_stderr(complaints):
-            pytest.main([*arguments, *(["-k", select] if select else [])], plugins=[session])
+            try:
+                pytest.main([*arguments, *(["-k", select] if select else [])], plugins=[session])
+            except SystemExit:
+                # Its code would be read as a verdict.
+                session.problem = EXITS
         if not session.run.record.finished:
+            if session.interrupted:
+                raise KeyboardInterrupt
             raise InputError(f"{plan}: {session.problem or complaints.getvalue().strip() or 'it did not start.'}")
         sys.stderr.write(complaints.getvalue())
         return session.run
