@@ -8,7 +8,7 @@ import numpy as np
 from hil.bench.dut import Dut
 from hil.errors import Disturbed
 from hil.measure.delays import REPEATABILITY
-from hil.measure.stimulus import Transition, overlaps, prepare
+from hil.measure.stimulus import Transition, prepare, stays
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def ramp(
 def _leave(dut: Dut, transition: Transition) -> None:
     """Prove that the source followed its set points, and note the state that the chip is left in."""
     dut.sources.verify([transition.input])
-    steady = not overlaps(dut, transition.protection, transition.cell)
+    steady = stays(dut, transition)
     if transition.releases:
         dut.rest(seen_released=steady)
     elif steady:

@@ -94,9 +94,11 @@ def prepare(dut: Dut, transition: Transition, from_step: bool = True) -> None:
         dut.tripped = protection, transition.cell
 
 
-def overlaps(dut: Dut, protection: Protection, cell: int | None) -> bool:
-    """Whether this unit may release at a level at which it also trips, and so does not stay put in between."""
+def stays(dut: Dut, transition: Transition) -> bool:
+    """Whether the pin stays where this transition left it. Some units release at a level at which they also trip."""
+    protection = transition.protection
     if not protection.release_threshold:
-        return False
-    detect, release = known(dut, protection.threshold, cell), known(dut, protection.release_threshold, cell)
-    return release[1] >= detect[0] if protection.rising else release[0] <= detect[1]
+        return True
+    reverse = protection.threshold if transition.releases else protection.release_threshold
+    level = dut.sources.levels[transition.input] or 0.0
+    return all(transition.sign * (level - end) > 0 for end in known(dut, reverse, transition.cell))
