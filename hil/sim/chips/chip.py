@@ -79,6 +79,7 @@ class Chip(ABC):
         self.family = part.family
         self.unit = unit
         self.damage: list[str] = []
+        self.pins_high = (False, False)
         self.open_wires: frozenset[int] = frozenset()
         self.outputs_changed: Callable[[], None] = lambda: None
         self._scheduler = scheduler
@@ -166,7 +167,8 @@ class Chip(ABC):
         # The worst that a damaged protector can do is to stay on.
         charge = (charge or self.has("charge-pin-stuck-high")) and not self.has("charge-pin-stuck-low")
         discharge = (discharge or self.has("discharge-pin-stuck-high")) and not self.has("discharge-pin-stuck-low")
-        return (True, True) if self.damage else (charge, discharge)
+        self.pins_high = (True, True) if self.damage else (charge, discharge)
+        return self.pins_high
 
     def stress(self, levels: Mapping[str, float], changed: Iterable[str]) -> None:
         """Damage the chip if these levels break a rating that involves one of `changed`."""
