@@ -25,28 +25,40 @@ class Table(BaseModel):
 T = TypeVar("T", bound=Table)
 
 
-def read_text(path: Path, max_bytes: int) -> str:
+def read_bytes(path: Path, max_bytes: int, count: int = -1) -> bytes:
+    """A text file's first `count` bytes, or all of them."""
     try:
         if (size := path.stat().st_size) > max_bytes:
             raise InputError(f"{path}: the file has {size / 1e6:.1f} MB, and the limit is {max_bytes / 1e6:.0f} MB.")
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = file.read(count)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the path.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Give a file that you may read.") from None
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: this is a workbook or an archive. Save it as plain text (for a table, as CSV).")
-    for encoding in _encodings(data):
+    return data
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    data = read_bytes(path, max_bytes)
+    for encoding in encodings(data):
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
             return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{path}: this is not text in UTF-8, UTF-16 or GBK. Save it as UTF-8.")
+    raise not_text(path)
 
 
-def _encodings(data: bytes) -> list[str]:
+def not_text(path: Path) -> InputError:
+    return InputError(f"{path}: this is not text in UTF-8, UTF-16 or GBK. Save it as UTF-8.")
+
+
+def encodings(data: bytes) -> list[str]:
+    """Those to try, in order, on a file that starts with these bytes."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return ["utf-32"]
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

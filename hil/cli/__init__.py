@@ -5,7 +5,7 @@ import sys
 import typer
 
 from hil import __version__
-from hil.cli import parts, run, runs, sim
+from hil.cli import model, parts, run, runs, sim
 from hil.errors import BenchError, ExitCode, InputError, StoreError
 from instruments.errors import InstrumentError
 
@@ -19,6 +19,8 @@ app = typer.Typer(
 app.command()(run.run)
 app.command()(parts.parts)
 app.command()(runs.runs)
+app.command()(model.predict)
+app.command()(model.compare)
 app.add_typer(sim.app, name="sim")
 
 

@@ -31,7 +31,7 @@ def band_plot(
     arrays = {name: (np.asarray(t, dtype=float), np.asarray(v, dtype=float)) for name, (t, v) in traces.items()}
     arrays = {name: trace for name, trace in arrays.items() if trace[0].size}
     if window is None:
-        ends = [times[[0, -1]] for times, _ in arrays.values()]
+        ends = [(times[0], times[-1]) for times, _ in arrays.values()]
         whole = Axis.around(ends or [span[:2] for band in bands.values() for span in band])
         window = whole.low, whole.high
     zero = window[0] if abs(window[0]) > 1e4 * (window[1] - window[0]) else 0.0

@@ -1,0 +1,96 @@
+"""hil predict and hil compare"""
+
+import math
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hil.cli import options as o
+from hil.errors import ExitCode, InputError, StoreError
+
+
+def predict(
+    part: o.PartName,
+    stimulus: Annotated[Path, typer.Argument(metavar="STIMULUS.csv", help="Time, the cells and the sense pins.")],
+    limits: o.Limits = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also draw the band on this page.")] = None,
+    json: o.Json = False,
+) -> None:
+    """Say when each pin must be high, must be low or may be either."""
+    from hil import model
+    from hil.parts import load_part
+    from hil.report import compare as report
+    from hil.results.files import write_atomic
+    from hil.stimulus_file import read_stimulus
+
+    if plot and plot.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--plot writes a web page, so {plot} must end in .html.")
+    chip = load_part(part, limits)
+    file = read_stimulus(stimulus, chip)
+    prediction = model.predict(chip, model.Stimulus.exact(file.times, file.levels))
+    spans = {pin: prediction.spans(pin) for pin in chip.family.pins}
+    if warning := report.beyond_ratings(file, prediction):
+        print(f"Warning: {warning}", file=sys.stderr)
+    if plot:
+        try:
+            write_atomic(plot, report.prediction_page(chip, file, spans, warning))
+        except StoreError as error:
+            raise InputError(f"{error}. Give --plot another path.") from None
+    if json:
+        o.print_json({pin: [vars(span) for span in each] for pin, each in spans.items()})
+    else:
+        _print(report.span_lines(spans) + ([f"Plot: {plot}"] if plot else []))
+
+
+def compare(
+    part: o.PartName,
+    capture: Annotated[Path, typer.Argument(metavar="CAPTURE.csv", help="A stimulus, with both pins in volts.")],
+    limits: o.Limits = None,
+    lag: Annotated[float, typer.Option(metavar="SECONDS", help="The most that a pin takes to swing.")] = 0.0,
+    tolerance: Annotated[float, typer.Option(metavar="VOLTS", help="The most that a recorded input is off.")] = 0.0,
+    out: o.Out = o.REPORTS,
+    json: o.Json = False,
+) -> None:
+    """Hold a capture against the model: exit 0 if it agrees, and 1 if not."""
+    from hil import model
+    from hil.model.recording import from_recording
+    from hil.parts import load_part
+    from hil.report.compare import Outcome
+    from hil.results.files import write_atomic
+    from hil.stimulus_file import read_stimulus
+
+    # A slip of the unit would widen the band until any chip agrees.
+    for option, value, most, unit in (("--lag", lag, 1.0, "seconds"), ("--tolerance", tolerance, 0.5, "volts")):
+        if not (math.isfinite(value) and 0 <= value < most):
+            raise InputError(f"{option} is in {unit}, from 0 to less than {most:g}, not {value:g}.")
+    if out.exists() and not out.is_dir():
+        raise InputError(f"--out: {out} is a file. Give a folder.")
+    chip = load_part(part, limits)
+    file = read_stimulus(capture, chip, with_pins=True)
+    recording = from_recording(file.times, file.levels, tolerance=tolerance, lag=lag)
+    comparison = model.compare(chip, recording.stimulus, file.pins, recording.slack)
+    outcome = Outcome(chip, file, recording, comparison, lag, tolerance)
+    if outcome.damage and not comparison.count:
+        raise InputError(f"{outcome.damage} Check the units, or cut the capture before that line.")
+
+    page: Path | None
+    try:
+        write_atomic(page := outcome.path(out), outcome.page())
+    except StoreError as error:
+        page = None
+        print(f"Warning: {error}", file=sys.stderr)
+    if json:
+        o.print_json(outcome.document() | {"report": page and str(page)})
+        if outcome.verdict == "error":
+            print(f"No verdict: {outcome.reason}", file=sys.stderr)
+    else:
+        _print(outcome.lines() + ([f"Report: {page}"] if page else []))
+    raise typer.Exit({"pass": ExitCode.PASS, "fail": ExitCode.FAIL, "error": ExitCode.NO_VERDICT}[outcome.verdict])
+
+
+def _print(lines: list[str]) -> None:
+    from hil.report.terminal import clean
+
+    print("\n".join(clean(line, sys.stdout.encoding or "utf-8") for line in lines))

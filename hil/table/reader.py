@@ -1,0 +1,73 @@
+"""A file to columns. It is read in blocks, so that only the values are ever held whole."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil import userfile
+from hil.errors import InputError
+from hil.table.columns import Column
+from hil.table.header import SEARCHED_LINES, Header, bad_line, find_header
+from hil.table.rows import Rows
+
+MAX_BYTES = 500_000_000
+_BLOCK = 250_000
+"""Characters."""
+
+
+@dataclass(frozen=True)
+class CsvTable:
+    """At least one row. The keys are the names that were asked for; an optional column that is absent has none."""
+
+    path: Path
+    header: Header
+    lines: NDArray[np.int64]
+    """The file's line number of each row."""
+    numbers: dict[str, NDArray[np.float64]]
+    texts: dict[str, list[str]]
+
+    def unit(self, name: str) -> str:
+        """As the file gives it, or empty."""
+        return next(field.unit for field in self.header.fields if field.column.name == name)
+
+    def error(self, row: int, problem: str) -> InputError:
+        return bad_line(self.path, int(self.lines[row]), problem)
+
+
+def read_table(path: Path, columns: Sequence[Column]) -> CsvTable:
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise InputError(f"{path}: this is a pipe or a device. Save the table in a file, and give that.")
+    for encoding in userfile.encodings(userfile.read_bytes(path, MAX_BYTES, count=65536)):
+        try:
+            with path.open(encoding=encoding) as file:
+                return _read(path, file, columns)
+        except UnicodeError:
+            continue
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read ({error.strerror}). Copy it to this computer.") from None
+    raise userfile.not_text(path)
+
+
+def _read(path: Path, file: TextIO, columns: Sequence[Column]) -> CsvTable:
+    head = [line.lstrip("\ufeff") for line in islice(file, SEARCHED_LINES + 50)]
+    header = find_header(path, head, columns)
+    rows = Rows(path, header)
+    blocks = [rows.careful(head[header.end :], file)]
+    while lines := file.readlines(_BLOCK):
+        blocks.append(rows.quick(lines) or rows.careful(lines, file))
+    rows.numbers.finish()
+    table = CsvTable(path, header, np.concatenate([places for places, _ in blocks]), {}, {})
+    if not table.lines.size:
+        raise bad_line(path, header.line, "there are no rows under this header. Add them.")
+    for field in header.fields:
+        values = np.concatenate([block.pop(0) for _, block in blocks])
+        if field.column.kind == "text":
+            table.texts[field.column.name] = values.tolist()
+        else:
+            table.numbers[field.column.name] = np.divide(values, field.per_unit, out=values)
+    return table
