@@ -40,6 +40,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("sim-dut", "the virtual chip's hidden values", type=Path, metavar="FILE")
     add("sim-bench", "the virtual instruments", metavar="NAME")
     add("out", "the results folder (default: reports)", type=Path, default=Path("reports"), metavar="DIR")
+    add("seed", "replay the random scenarios of the run with this seed", type=int, metavar="N")
     for name in ("serial", "lot", "operator"):
         add(name, f"the {name}, for the record", metavar="TEXT")
 
@@ -87,6 +88,12 @@ def dut(hil_run: "Run") -> "Dut":
 def part(hil_run: "Run") -> "Part":
     """The part's limits and conditions."""
     return hil_run.part
+
+
+@pytest.fixture
+def seed(hil_run: "Run") -> int:
+    """For random stimuli. It is new for each run unless --seed gives it, and the record keeps it."""
+    return hil_run.seed
 
 
 @pytest.fixture

@@ -101,10 +101,11 @@ class KeysightB2900(Smu):
         self._notice_restart()
 
     def set_level(self, channel: int, level: float) -> None:
-        source = self._source(channel)
-        top = source.source_range * _OVERRANGE
-        check_range(self, f"channel {channel}'s level", level, -top, top, _UNIT[source.function])
-        self._scpi.set(Setting(f":SOUR{channel}:{source.function}", level, source.source_range * 1e-5))
+        self._scpi.set(self._level(channel, level))
+        self._notice_restart()
+
+    def pulse(self, channel: int, level: float, base: float) -> None:
+        self._scpi.set(self._level(channel, base), by_way_of=self._level(channel, level))
         self._notice_restart()
 
     def set_output(self, channel: int, on: bool) -> None:
@@ -172,6 +173,12 @@ class KeysightB2900(Smu):
         if channel not in self._sources:
             raise self._link.error(f"make channel {channel} a voltage or current source first", InstrumentError)
         return self._sources[channel]
+
+    def _level(self, channel: int, level: float) -> Setting:
+        source = self._source(channel)
+        top = source.source_range * _OVERRANGE
+        check_range(self, f"channel {channel}'s level", level, -top, top, _UNIT[source.function])
+        return Setting(f":SOUR{channel}:{source.function}", level, source.source_range * 1e-5)
 
     def _plan(self, function: str, most: float, limit: float) -> _Source:
         other = _OTHER[function]

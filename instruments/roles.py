@@ -130,6 +130,11 @@ class Smu(Instrument):
     def set_level(self, channel: int, level: float) -> None:
         """Volts or amperes, whichever the channel sources. Does not wait for it to settle."""
 
+    def pulse(self, channel: int, level: float, base: float) -> None:
+        """To one level and at once to the other. A driver may save time by confirming only the second."""
+        self.set_level(channel, level)
+        self.set_level(channel, base)
+
     @abstractmethod
     def set_output(self, channel: int, on: bool) -> None:
         """Switch the output, and wait for its relay."""

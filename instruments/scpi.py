@@ -66,10 +66,16 @@ class Scpi:
         """A flag that clears when read. If the reply is lost then so is the event, so it is never asked twice."""
         return self.link.once(lambda: self.ask_flag(query))
 
-    def set(self, *settings: Setting) -> None:
-        """Send them all and then read them all back, so that one which disturbs another is noticed."""
+    def set(self, *settings: Setting, by_way_of: Setting | None = None) -> None:
+        """Send them all and then read them all back, so that one which disturbs another is noticed.
+
+        `by_way_of` goes just before them, unconfirmed, and is never repeated.
+        """
+        first = [by_way_of] if by_way_of else []
 
         def exchange() -> None:
+            if first:
+                self.link.write(first.pop().command)
             for setting in settings:
                 self.link.write(setting.command)
             for setting in settings:

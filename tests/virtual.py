@@ -6,6 +6,7 @@ from functools import reduce
 from pathlib import Path
 
 from hil.parts.family import CELL
+from hil.run.run import Label
 from hil.run.setup import virtual_tester
 from hil.sim.bench import VirtualBench
 from hil.sim.unit import spread
@@ -13,12 +14,12 @@ from hil.sim.unit import spread
 PARTS = ["HM8250A", "HM5421-B", "HM5421-C"]
 
 
-def run_unit(part, unit, plan="datasheet", bench="keysight", select=None, virtual=None):
+def run_unit(part, unit, plan="datasheet", bench="keysight", select=None, virtual=None, seed=0):
     """The record of one run. Whatever its verdict, the chip must be undamaged and the outputs off."""
     virtual = virtual or VirtualBench(part, unit, bench)
     with tempfile.TemporaryDirectory() as out, virtual_tester(part, virtual, Path(out)) as tester:
-        record = tester.test(plan, select=select).record
-    assert not virtual.circuit.chip.damage
+        record = tester.test(plan, Label(seed=seed), select).record
+    assert not virtual.circuit.chip.damage, (virtual.circuit.chip.damage, unit.defects)
     assert not virtual.outputs_on
     return record
 

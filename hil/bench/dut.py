@@ -6,9 +6,10 @@ from contextlib import contextmanager, suppress
 from hil.bench import proof
 from hil.bench.bench import Bench
 from hil.bench.meter import Meter
-from hil.bench.pins import SCREEN, Pins
-from hil.bench.sources import Levels, Sources
+from hil.bench.pins import SCREEN, Capture, Pins
+from hil.bench.sources import Levels, Move, Sources
 from hil.errors import NoResponse
+from hil.model.stimulus import OPEN_WIRE
 from hil.parts import Part
 from hil.parts.family import Protection
 
@@ -29,7 +30,10 @@ class Dut:
         """Values with their uncertainties, which later methods build on. Clear it when conditions change."""
         self.tripped: tuple[Protection, int | None] | None = None
         """Set by a method that leaves a protection tripped, so that its release can follow without a new trip."""
+        self.captures: list[Capture] = []
+        """Those of the delays, for the reference model."""
         self._at_rest = False
+        self._held: list[int] = []
 
     @property
     def resting_levels(self) -> dict[str, float]:
@@ -71,13 +75,13 @@ class Dut:
 
     def power_down(self) -> None:
         """Bring the stack to 0 V in one piece. Bench.switch_off follows, and also works without this."""
-        self.meter.take_back()
+        self._undo_routes()
         self.apply(dict.fromkeys((self.family.sense, self.family.load_pin), 0.0))
         self.apply(self.all_cells(0.0))
 
     def rest(self, seen_released: bool = False) -> None:
         """Back to the normal state. `seen_released` says that the only pin that fell was seen to return."""
-        self.meter.take_back()
+        self._undo_routes()
         self.apply(self.resting_levels)
         if not self._at_rest and not seen_released:
             limits = [self.part.limit(protection.release_delay).span[1] for protection in self.family.protections]
@@ -89,20 +93,32 @@ class Dut:
         """The chip may have left its normal state in some way that `apply` did not see."""
         self._at_rest, self.tripped = False, None
 
-    @contextmanager
-    def wire_open(self, cell: int) -> Iterator[None]:
-        with self._energised([self.bench.wiring.relays.open_wire[cell - 1]]):
-            self.unsettle()
-            yield
+    def pulse(self, level: float) -> None:
+        """The sense pin goes to this level and back, as briefly as its SMU can."""
+        self.unsettle()
+        self.sources.pulse(level)
+        self.wait(self.sources.settle_seconds(self.family.sense))
+
+    def open_wire(self, cell: int) -> None:
+        """Open the wire to this cell's positive terminal, and close any other. 0 closes all, and so does `rest`."""
+        wires = self.bench.wiring.relays.open_wire
+        if not 0 <= cell <= len(wires):
+            raise ValueError(f"this fixture cannot open the wire to cell {cell}")
+        self.unsettle()
+        sent = self.clock.now()
+        self._hold(wires[cell - 1 : cell] if cell else [])
+        self.sources.moves.append(Move(OPEN_WIRE, cell, sent, self.clock.now()))
 
     @contextmanager
     def probes_lifted(self) -> Iterator[None]:
-        with self._energised(self.bench.wiring.relays.open_probes):
-            yield
+        """An exception leaves them lifted, until `rest` or the safe state."""
+        self._hold(self.bench.wiring.relays.open_probes)
+        yield
+        self._hold([])
 
     def prove_bench(self) -> None:
         """Raise BenchError unless the sources, the scope and the meter agree. A failure counts only after this."""
-        self.meter.take_back()
+        self._undo_routes()
         self.apply(self.resting_levels)
         proof.prove_stack(self)
         self.sources.verify(self.family.inputs)
@@ -113,15 +129,15 @@ class Dut:
         proof.prove_load_pin(self)
         proof.prove_sense(self)
 
-    @contextmanager
-    def _energised(self, relays: list[int]) -> Iterator[None]:
-        self.sources.relays.switch(on=relays)
-        try:
-            yield
-        except NoResponse:
-            self.sources.relays.switch(off=relays)
-            raise
-        self.sources.relays.switch(off=relays)
+    def _hold(self, relays: list[int]) -> None:
+        self._held += relays
+        self.sources.relays.switch(on=relays, off=self._held)
+        self._held = list(relays)
+
+    def _undo_routes(self) -> None:
+        self.meter.take_back()
+        if self._held:
+            self._hold([])
 
     def _await_high(self, timeout: float) -> None:
         deadline = self.clock.now() + timeout

@@ -1,11 +1,13 @@
 """The gate pins, and the stimulus, as the scope sees them."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
 from hil.bench.bench import Bench
 from hil.errors import BenchError
+from hil.model import Stimulus
 from hil.parts import Part
 from instruments.roles import Trigger, Waveform
 
@@ -16,6 +18,15 @@ GLANCE = 1e-3
 """The length of a capture that only looks for an edge or a level."""
 STACK_SPAN = 3.6
 """Volts on the screen. At a finer scale, scopes cannot offset as far as the top of ten cells."""
+
+
+@dataclass(frozen=True)
+class Capture:
+    """Time 0 is the trigger. The stimulus goes back to when the chip was last at rest."""
+
+    name: str
+    stimulus: Stimulus
+    traces: dict[str, Waveform]
 
 
 class Pins:

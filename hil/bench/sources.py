@@ -1,12 +1,15 @@
 """The chip's inputs, each behind its instrument channel and the ratings guard."""
 
 import itertools
+import statistics
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 from hil.bench.bench import Bench
 from hil.bench.guard import Guard
 from hil.errors import BenchError
+from hil.model.stimulus import OPEN_WIRE
 from hil.parts import Part
 from hil.parts.family import CELL
 from instruments.roles import Smu
@@ -45,6 +48,7 @@ class Sources:
         self.levels: dict[str, float | None] = dict.fromkeys(part.family.cell_inputs, 0.0)
         """The confirmed levels. An input whose last command failed is left out."""
         self.moves: list[Move] = []
+        self._paces: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=5))
         self._bench = bench
         self._wiring = bench.wiring
         self._family = part.family
@@ -84,8 +88,29 @@ class Sources:
             for batch in [names] if is_cell else [[name] for name in names]:
                 self._send(batch, level)
 
+    def pulse(self, level: float) -> None:
+        """The sense pin goes to this level and back, as briefly as its SMU can."""
+        name, clock = self._family.sense, self._bench.clock
+        base = self.levels[name]
+        if base is None:
+            raise ValueError(f"{name} is floating, so it has no level to return to")
+        self.guard.admit({name: level})
+        smu, channel, _ = self._port(name)
+        del self.levels[name]
+        sent = clock.now()
+        smu.pulse(channel, level, base)
+        self.guard.confirm(name, base, self.settle_seconds(name))
+        self.levels[name] = base
+        self.moves += [Move(name, each, sent, clock.now()) for each in (level, base)]
+
+    def pace(self, name: str) -> float:
+        """How long it has lately taken to set an input of this kind."""
+        return statistics.median(self._paces[name.rstrip("0123456789")] or [0.05])
+
     def settle_seconds(self, name: str) -> float:
         """From a confirmed level to its arrival at the chip's pin."""
+        if name == OPEN_WIRE:
+            return 0.0
         source = self._bench.cells if name.startswith(CELL) else self._port(name)[0]
         return source.settle_seconds + 4.6 * self.lag(name)
 
@@ -136,7 +161,7 @@ class Sources:
         sent = clock.now()
         if names[0] in self._channels:
             if level is None:
-                raise ValueError("a cell cannot float: use open_wire")
+                raise ValueError("a cell cannot float: open its wire")
             self._bench.cells.set_voltage([self._channels[name] for name in names], level)
         else:
             smu, channel, relay = self._port(names[0])
@@ -149,6 +174,7 @@ class Sources:
             elif was[0] is None:
                 self.relays.switch(on=relay)
         confirmed, settle = clock.now(), self.settle_seconds(names[0])
+        self._paces[names[0].rstrip("0123456789")].append(confirmed - sent)
         for name in names:
             self.guard.confirm(name, level, settle)
             self.levels[name] = level

@@ -20,6 +20,7 @@ def run(
     serial: o.Serial = None,
     lot: o.Lot = None,
     operator: o.Operator = None,
+    seed: Annotated[int | None, typer.Option(help="Replay the random scenarios of the run with this seed.")] = None,
     limits: o.Limits = None,
     sim_dut: o.SimDut = None,
     sim_bench: o.SimBench = None,
@@ -41,7 +42,7 @@ def run(
 
     setup = Setup(part, sim=sim, station=station, limits=limits, sim_dut=sim_dut, sim_bench=sim_bench, out=out)
     with open_tester(setup) as tester, _stdout_kept_clear():
-        done = tester.test(plan, Label(serial, lot, operator), select, None if json else show)
+        done = tester.test(plan, Label(serial, lot, operator, seed), select, None if json else show)
     record = done.record
     if json:
         o.print_json(record.model_dump(mode="json"))

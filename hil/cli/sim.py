@@ -23,3 +23,23 @@ def serve(
     from hil.run.setup import Setup
 
     serve(Setup(part, sim=True, limits=limits, sim_dut=sim_dut, sim_bench=sim_bench), station_out)
+
+
+@app.command()
+def defects(
+    part: Annotated[str | None, typer.Argument(metavar="[PART]", help="Only this part's.")] = None, json: o.Json = False
+) -> None:
+    """List the faults that a virtual chip can be given, under `defects` in its --sim-dut file."""
+    from hil.parts import load_part, part_names
+    from hil.sim.defects import defects_of
+
+    found: dict[tuple[str, str], list[str]] = {}
+    parts = [load_part(name) for name in ([part] if part else part_names())]
+    for each in parts:
+        for entry in defects_of(each).items():
+            found.setdefault(entry, []).append(each.name)
+    if json:
+        o.print_json([{"name": name, "description": text, "parts": names} for (name, text), names in found.items()])
+        return
+    for (name, text), names in found.items():
+        print(f"{name:<38}{text}" + (f" ({', '.join(names)})" if len(names) < len(parts) else ""))

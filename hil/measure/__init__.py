@@ -1,20 +1,26 @@
 """The measuring methods. Each returns a Result for `check` to judge."""
 
+from hil.measure.captures import captures_against_model
 from hil.measure.delays import delay
 from hil.measure.outputs import output_level, output_resistance, vm_pull_down, zero_volt_charging
+from hil.measure.playing import play
 from hil.measure.result import Result
 from hil.measure.rules import just_inside, not_recovered, open_wire, power_up, trip
+from hil.measure.scenario import Scenario
 from hil.measure.supply import sleep_current, supply_current
 from hil.measure.thresholds import threshold
 
 __all__ = [
     "Result",
+    "Scenario",
+    "captures_against_model",
     "delay",
     "just_inside",
     "not_recovered",
     "open_wire",
     "output_level",
     "output_resistance",
+    "play",
     "power_up",
     "sleep_current",
     "supply_current",

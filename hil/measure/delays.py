@@ -7,15 +7,14 @@ import numpy as np
 from hil.bench.dut import Dut
 from hil.bench.pins import STACK
 from hil.errors import BenchError, NoResponse
-from hil.measure.result import Result, known, measuring
+from hil.measure.captures import capture
+from hil.measure.result import REPEATABILITY, Result, known, measuring
 from hil.measure.stimulus import Transition, prepare, step_level
 from hil.results.record import Plot
 from hil.units import quantity
 from instruments.roles import Waveform
 
 POINTS = 10_000
-REPEATABILITY = 0.006
-"""Of a chip's timer from one trip to the next, as a share of the delay. An assumption, until real parts are timed."""
 LONGEST_WAIT = 0.4
 """Every search waits at least this long: the datasheet prints 300 ms even for the short circuit."""
 
@@ -99,7 +98,15 @@ def capture_step(dut: Dut, transition: Transition, end: float, window: float) ->
     seen = float(np.diff(_ends(stimulus))[0])
     if abs(seen - (end - start)) > 0.1 * abs(end - start) + 2 * stimulus.resolution:
         raise BenchError(f"{name} was stepped by {end - start:.3f} V, but the scope saw {seen:.3f} V. Check its probe.")
+    keep_capture(dut, transition, pin, len(dut.sources.moves) - 1)
     return Step(start, end, stimulus, pin, first_edge(dut, transition, pin))
+
+
+def keep_capture(dut: Dut, transition: Transition, pin: Waveform, trigger: int) -> None:
+    """For the reference model, with the other pin too. `trigger` is the place of the move that started it."""
+    traces = {name: pin if name == transition.pin else dut.pins.read(name, 100) for name in dut.family.pins}
+    name = f"the step of {transition.input} for {transition.delay}"
+    dut.captures.append(capture(dut, name, traces, {trigger: (0.0, 0.0)}))
 
 
 def show_sense(dut: Dut, *levels: float) -> None:

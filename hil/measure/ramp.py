@@ -7,7 +7,7 @@ import numpy as np
 
 from hil.bench.dut import Dut
 from hil.errors import Disturbed
-from hil.measure.delays import REPEATABILITY
+from hil.measure.result import REPEATABILITY
 from hil.measure.stimulus import Transition, prepare, stays
 
 

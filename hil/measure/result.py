@@ -6,10 +6,12 @@ from typing import TypeVar
 
 from hil.bench.dut import Dut
 from hil.errors import Disturbed, NoResponse
-from hil.results.record import Plot
+from hil.results.record import Plot, Step
 from instruments.errors import LinkError
 
 ATTEMPTS = 3
+REPEATABILITY = 0.006
+"""Of a chip's timer from one trip to the next, as a share of the delay. An assumption, until real parts are timed."""
 
 T = TypeVar("T")
 
@@ -29,6 +31,9 @@ class Result:
     plot: Plot | None = None
     title: str = ""
     """For a symbol that the part's data does not have."""
+    untested: str | None = None
+    """Why nothing was proved. A failure counts all the same."""
+    steps: list[Step] | None = None
 
 
 def undisturbed(dut: Dut, what: str, take: Callable[[], T]) -> T:

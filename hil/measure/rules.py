@@ -127,15 +127,16 @@ def open_wire(dut: Dut, symbol: str, cell: int) -> Result:
     def method() -> Result:
         dut.rest()
         dut.pins.watch(watched, rising=False)
-        with dut.wire_open(cell):
-            try:
-                follow(False, "the wire opening")
-            except NoResponse:
-                prove_tap(dut, cell)
-                raise
-            dut.pins.watch(watched, rising=True)
-            if dut.pins.wait_seen(0.0):
-                raise NoResponse(f"{watched} went high again with the wire still open.")
+        dut.open_wire(cell)
+        try:
+            follow(False, "the wire opening")
+        except NoResponse:
+            prove_tap(dut, cell)
+            raise
+        dut.pins.watch(watched, rising=True)
+        if dut.pins.wait_seen(0.0):
+            raise NoResponse(f"{watched} went high again with the wire still open.")
+        dut.open_wire(0)
         follow(True, "the wire closing")
         dut.rest(seen_released=True)
         return Result(symbol, cell)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from hil.bench.dut import Dut
 from hil.errors import NoResponse
-from hil.measure.delays import first_edge, show_sense, time_transition
+from hil.measure.delays import first_edge, keep_capture, show_sense, time_transition
 from hil.measure.ramp import Crossing, ramp
 from hil.measure.result import Result, known, measuring
 from hil.measure.stimulus import Transition, prepare, step_level
@@ -104,7 +104,9 @@ def _by_delay(dut: Dut, transition: Transition, symbol: str) -> Result:
         pins.finish(cutoff + 1.0, f"{name} step to {level:g} V")
         dut.apply({name: 0.0})
         released = dut.clock.now() + release
-        edge = first_edge(dut, transition, pins.read(transition.pin))
+        pin = pins.read(transition.pin)
+        keep_capture(dut, transition, pin, len(dut.sources.moves) - 2)
+        edge = first_edge(dut, transition, pin)
         dut.wait(released - dut.clock.now())
         return edge is not None and edge < cutoff
 

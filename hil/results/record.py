@@ -1,5 +1,6 @@
 """The record of one run: what `hil run --json` prints and what the store keeps."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Literal
@@ -12,6 +13,8 @@ FORMAT = 1
 
 RunVerdict = Literal["pass", "fail", "error", "aborted"]
 Verdict = Literal["pass", "fail", "not-tested"]
+Step = dict[str, float | str]
+"""Of a scenario. It has one key: an input, "wait", "pulse", "open_wire" or "judge"."""
 
 
 class Measurement(BaseModel):
@@ -34,6 +37,8 @@ class Measurement(BaseModel):
     """The limit rests on a reading of the datasheet that its vendor has not confirmed: see Record.readings."""
     note: str = ""
     """Why it failed or was not tested, or what else a reader should know."""
+    steps: list[Step] | None = None
+    """Of a scenario: what was played."""
 
 
 class InstrumentInfo(BaseModel):
@@ -80,6 +85,8 @@ class Record(BaseModel):
     """The delay capacitors that the limits follow, in farads."""
     readings: dict[str, str] = {}
     """The provisional readings of the datasheet, by name."""
+    seed: int | None = None
+    """From which the plan drew its random scenarios, if it has any."""
     instruments: list[InstrumentInfo] = []
     outputs_off: bool | None = None
     """Whether queries confirmed every output off at the end. None if the run did not get that far."""
@@ -96,4 +103,6 @@ class Plot:
     traces: dict[str, tuple[NDArray[np.float64], NDArray[np.float64]]]
     """Seconds and volts by name: the stimulus first, then the pins."""
     marks: tuple[float, ...] = ()
-    """The moments between which a delay was taken."""
+    """The moments between which a delay was taken or, with `bands`, at which a pin left its band."""
+    bands: Mapping[str, Sequence[tuple[float, float, str]]] | None = None
+    """For each pin, the model's spans: start, end and level."""

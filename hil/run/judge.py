@@ -41,7 +41,7 @@ def judge(part: Part, result: Result, own: Limit | None = None, unit: str | None
         value, failure = None, failure or f"The value was {value}."
     if value is not None and not bounded:
         raise ValueError(f"{result.symbol} has no limits, so it could not fail. Give check() low= or high=.")
-    if value is None and bounded:
+    if value is None and bounded and not result.untested:
         failure = failure or "No value was measured."
     passed = failure is None and (value is None or limit.holds(value))
     ends = [end for end in (limit.low, limit.high) if end is not None]
@@ -53,10 +53,11 @@ def judge(part: Part, result: Result, own: Limit | None = None, unit: str | None
         low=limit.low,
         high=limit.high,
         uncertainty=result.uncertainty,
-        verdict="pass" if passed else "fail",
+        verdict="fail" if not passed else "not-tested" if result.untested else "pass",
         marginal=value is not None and any(abs(value - end) <= (result.uncertainty or 0.0) for end in ends),
         title=parameter.title if parameter else result.title,
         typical=limit.typical,
         provisional=bool(parameter and parameter.reading),
-        note=" ".join(filter(None, (failure, result.note))),
+        note=" ".join(filter(None, (failure or result.untested, result.note))),
+        steps=result.steps,
     )

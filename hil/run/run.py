@@ -1,5 +1,6 @@
 """One unit's run: from the first command to the safe state and the stored record."""
 
+import secrets
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -30,6 +31,8 @@ class Label:
     serial: str | None = None
     lot: str | None = None
     operator: str | None = None
+    seed: int | None = None
+    """To replay the random scenarios of an earlier run."""
 
 
 def exit_code(record: Record) -> ExitCode:
@@ -57,6 +60,7 @@ class Run:
             readings=part.data.readings,
         )
         self.tests_left = 0
+        self._seed = label.seed
         self._bench = bench
         self._store = store
         self._out = out
@@ -66,6 +70,13 @@ class Run:
     @property
     def report_path(self) -> Path:
         return run_path(self._out, self.record).with_suffix(".html")
+
+    @property
+    def seed(self) -> int:
+        """Goes into the record once a plan has asked for it."""
+        if self.record.seed is None:
+            self.record.seed = secrets.randbelow(1_000_000) if self._seed is None else self._seed
+        return self.record.seed
 
     @property
     def ended(self) -> bool:

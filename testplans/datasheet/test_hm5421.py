@@ -4,6 +4,7 @@ import pytest
 
 from hil import Check, Dut, Part
 from hil.measure import (
+    captures_against_model,
     delay,
     just_inside,
     not_recovered,
@@ -113,3 +114,8 @@ def test_sleep_current(dut: Dut, check: Check) -> None:
 def test_zero_volt_charging(dut: Dut, check: Check) -> None:
     """With both cells at 0 V, a charger of V_0CH turns OC on."""
     check(zero_volt_charging(dut, "V_0CH"))
+
+
+def test_captures(dut: Dut, check: Check) -> None:
+    """In every capture above, both pins did what the reference model allows."""
+    check(captures_against_model(dut, "CAPTURES"))

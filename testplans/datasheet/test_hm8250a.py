@@ -4,6 +4,7 @@ import pytest
 
 from hil import Check, Dut, Part
 from hil.measure import (
+    captures_against_model,
     delay,
     just_inside,
     not_recovered,
@@ -134,3 +135,8 @@ def test_untested_features(check: Check, part: Part) -> None:
     """What the datasheet names but gives no way to test is listed, so that nobody takes it as tested."""
     for symbol, why in part.data.untested.items():
         check.not_tested(symbol, why)
+
+
+def test_captures(dut: Dut, check: Check) -> None:
+    """In every capture above, both pins did what the reference model allows."""
+    check(captures_against_model(dut, "CAPTURES"))

@@ -1,0 +1,5 @@
+from hil.run.plan import Plan, declared
+
+
+def pytest_hil_plan() -> Plan:
+    return Plan("behaviour", declared("behaviour"))
