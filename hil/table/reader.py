@@ -16,8 +16,10 @@ from hil.table.header import SEARCHED_LINES, Header, bad_line, find_header
 from hil.table.rows import Rows
 
 MAX_BYTES = 500_000_000
-_BLOCK = 250_000
+_BLOCK = 2_000_000
 """Characters."""
+_FEW_LINES = 2000
+"""Fewer are read sooner than pandas is imported."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,8 @@ def _read(path: Path, file: TextIO, columns: Sequence[Column]) -> CsvTable:
     rows = Rows(path, header)
     blocks = [rows.careful(head[header.end :], file)]
     while lines := file.readlines(_BLOCK):
-        blocks.append(rows.quick(lines) or rows.careful(lines, file))
+        few = len(lines) < _FEW_LINES and len(blocks) == 1
+        blocks.append((None if few else rows.quick(lines)) or rows.careful(lines, file))
     rows.numbers.finish()
     table = CsvTable(path, header, np.concatenate([places for places, _ in blocks]), {}, {})
     if not table.lines.size:

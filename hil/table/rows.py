@@ -1,12 +1,12 @@
 """The rows under the header, a block of lines at a time.
 
-`careful` sets the rules and words every error. `quick` is NumPy's parser, for a block that plainly keeps them,
-and gives up on anything else. Not pandas: importing it takes longer than reading 50,000 rows.
+`careful` sets the rules and words every error. `quick` is pandas, for a block that plainly keeps them: it gives up on
+anything else, since by itself it would pad short rows, take `True` for 1 and lose count of the lines.
 """
 
 import csv
+import io
 from collections.abc import Iterator
-from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -73,25 +73,44 @@ class Rows:
         surplus = separator * (count - len(header.headings))
         if surplus and not all(line.rstrip(" ").endswith(surplus) for line in kept):
             return None
-        indices = [field.index for field in header.fields]
-        blanks: Any = {
-            field.index: partial(_number_or, field.column.blank)
-            for field in header.fields
-            if field.column.blank is not None
-        }
-        try:
-            values = np.loadtxt(kept, delimiter=separator, comments=None, usecols=indices, converters=blanks, ndmin=2)
-        except ValueError:
-            return None
-        if len(values) != len(places) or not np.isfinite(values).all():
+        if (columns := self._parse(text, len(places))) is None:
             return None
         first, self._done = self._done + 1, self._done + len(lines)
-        return np.array(places, dtype=np.int64) + first, [column.copy() for column in values.T]
+        return np.array(places, dtype=np.int64) + first, columns
+
+    def _parse(self, text: str, rows: int) -> list[NDArray[Any]] | None:
+        import pandas as pd
+
+        fields = self._header.fields
+        try:
+            frame = pd.read_csv(
+                io.BytesIO(text.encode()),
+                sep=self._header.separator,
+                header=None,
+                usecols=[field.index for field in fields],
+                keep_default_na=False,
+                na_values=[""],
+                low_memory=False,
+            )
+        except ValueError:
+            return None
+        columns = []
+        for field in fields:
+            values = frame[field.index].to_numpy()
+            if len(values) != rows or values.dtype.kind not in "if":
+                return None
+            values = values.astype(float)
+            if field.column.blank is not None:
+                values[np.isnan(values)] = field.column.blank
+            if not np.isfinite(values).all():
+                return None
+            columns.append(values)
+        return columns
 
     def _plain(self, text: str) -> str | None:
         """Without quotes, and with decimal points. A mark that is not known to be the file's spoils its number."""
         separator, mark = self._header.separator, self.numbers.mark
-        if "\0" in text or separator == ".":
+        if "\0" in text or separator == "." or not separator.isascii():
             return None
         if mark != ".":
             text = text.replace(".", "?")
@@ -131,7 +150,3 @@ class Rows:
         if not tidy(cell):
             raise bad_line(self._path, line, f"{field.column.name} is empty. Fill it in, or remove the row.")
         return cell.strip()
-
-
-def _number_or(blank: float, cell: str) -> float:
-    return float(cell.replace("_", "?")) if cell.strip() else blank
