@@ -17,7 +17,10 @@ def caught_by(name, defect):
     records = {plan: run_unit(part, unit, plan, select="not random") for plan in PLANS}
     if errors := [record.reason for record in records.values() if record.verdict == "error"]:
         return f"**error**: {errors[0]}"
-    return ", ".join(f"{plan} ({failures(each)[0][0]})" for plan, each in records.items() if failures(each)) or "**missed**"
+    return (
+        ", ".join(f"{plan} ({failures(each)[0][0]})" for plan, each in records.items() if failures(each))
+        or "**missed**"
+    )
 
 
 def good_unit(name, plan, seed):

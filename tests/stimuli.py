@@ -1,10 +1,15 @@
 """Stimuli from lists of changes, and the virtual chip alone, with no instrument between it and them."""
 
+import random
+from dataclasses import replace
+
 import numpy as np
 
-from hil.model import Stimulus
+from hil.model import Slack, Stimulus, predict
+from hil.model.times import Times
 from hil.sim.chips import CHIPS
 from hil.sim.scheduler import Scheduler
+from hil.sim.unit import random_unit, spread
 
 
 def at_rest(part):
@@ -73,3 +78,47 @@ def random_changes(part, rng, steps=25):
             time, levels = time + rng.uniform(0.01, 0.5), at_rest(part)
         changes.append((time, levels))
     return [*changes, (time + 2.0, {})]
+
+
+SWITCHING = Slack(seconds=1e-7)
+"""The chip's inputs take some nanoseconds to move."""
+
+
+def corner_unit(part, seed, rng):
+    """Every value as near one of its limits as the chip's jitter and noise allow."""
+    unit = random_unit(part, seed)
+    sides = {symbol: rng.randrange(2) for symbol, _ in unit.values}
+    values = {}
+    for slot in unit.values:
+        low, high = spread(part, *slot)
+        low = 1e-6 if part.limit(*slot).low is None else low
+        inside = (low * 1.007, high * 0.993) if part.parameter(slot[0]).unit == "s" else (low + 2e-4, high - 2e-4)
+        values[slot] = inside[sides[slot[0]]] if part.parameter(slot[0]).unit in ("s", "V") else unit.values[slot]
+    return replace(unit, values=values)
+
+
+def outside_band(prediction, response):
+    for pin, (times, high) in response.items():
+        seen = Times.where(times, high[:-1])
+        wrong = (prediction.must(pin, "low") & seen) | (prediction.must(pin, "high") - seen)
+        if wrong.seconds > 1e-9:
+            yield pin, wrong.starts[0]
+
+
+def tightness(part, seed, units):
+    """For one stimulus: the seconds called "either", and those of them in which two good units really differ."""
+    rng, open_seconds, shown_seconds = random.Random(seed), 0.0, 0.0
+    # The virtual chips make one choice where the datasheet is silent on power cuts, open wires and wake-up levels.
+    changes = [
+        (time, levels)
+        for time, levels in random_changes(part, rng, steps=12)
+        if not levels.get("open_wire") and levels.get("cell1") != 0 and levels.get("CS", 0) < 2
+    ]
+    prediction = predict(part, stimulus_of(part, changes))
+    responses = [chip_response(part, corner_unit(part, index, rng), changes) for index in range(units)]
+    for pin in part.family.pins:
+        either = Times([0], [prediction.duration]) - prediction.must(pin, "high") - prediction.must(pin, "low")
+        highs = [Times.where(response[pin][0], response[pin][1][:-1]) for response in responses]
+        open_seconds += either.seconds
+        shown_seconds += (either & Times.union(highs) & Times.union(~each for each in highs)).seconds
+    return open_seconds, shown_seconds

@@ -60,7 +60,7 @@ def time_transition(dut: Dut, transition: Transition, level: float) -> Result:
         if step.edge is None:
             raise NoResponse(f"{transition.stuck} within {quantity(window, 's')} of {name} going to {end:g} V.")
     if step.pin.interval > 0.005 * max(step.edge, settle) + 2e-6:
-        closer = capture_step(dut, transition, end, 1.5 * step.edge + 2 * (step.pin.interval + settle))
+        closer = capture_step(dut, transition, end, 1.5 * max(step.edge, 0.0) + 2 * (step.pin.interval + settle))
         step = step if closer.edge is None else closer
     assert step.edge is not None
     first, last = sorted(step.crossing(volts) for volts in known(dut, transition.threshold(dut), transition.cell))

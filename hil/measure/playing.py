@@ -7,6 +7,7 @@ import numpy as np
 
 from hil.bench.dut import Dut
 from hil.bench.pins import STACK, Capture
+from hil.bench.proof import prove_tap
 from hil.errors import BenchError, Disturbed, NoResponse
 from hil.measure.captures import capture, judge_capture, on_scope, verdict
 from hil.measure.delays import show_sense
@@ -45,8 +46,13 @@ def play(dut: Dut, symbol: str, scenario: Scenario | Sequence[Step], cell: int |
         ]
         judged = ", ".join(f"{pin} {share:.0%}" for pin, share in found.judged.items())
         result = replace(verdict(dut, symbol, cell, taken, found), steps=steps)
-        if result.failure or not void:
-            return result if result.failure else replace(result, note=f"Share of the time judged: {judged}.")
+        if result.failure:
+            for wire in {int(step[OPEN_WIRE]) for step in steps if step.get(OPEN_WIRE)}:
+                dut.open_wire(wire)
+                prove_tap(dut, wire)
+            return result
+        if not void:
+            return replace(result, note=f"Share of the time judged: {judged}.")
     why = (
         f"This bench is too slow for these delays, or the limits too wide: a good unit may leave {void[0]} either way."
     )

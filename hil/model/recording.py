@@ -58,8 +58,9 @@ def _bounds(volts: Floats, sigma: float) -> tuple[Floats, Floats]:
     mean = blocks.mean(axis=1)
     steady = np.maximum(blocks.max(axis=1) - mean, mean - blocks.min(axis=1)) < SIGMAS * sigma
     # A ramp, or a step that is lost in the noise, keeps a block's true level between its neighbours' means.
-    before = np.where(np.append(False, steady[:-1]), np.roll(mean, 1), mean)
-    after = np.where(np.append(steady[1:], False), np.roll(mean, -1), mean)
+    joined = steady[:-1] & steady[1:] & (abs(np.diff(mean)) < 2 * SIGMAS * sigma)
+    before = np.where(np.append(False, joined), np.roll(mean, 1), mean)
+    after = np.where(np.append(joined, False), np.roll(mean, -1), mean)
     doubt = SIGMAS * sigma / BLOCK**0.5
     bounds = []
     for sign, extreme in ((-1, np.minimum), (1, np.maximum)):

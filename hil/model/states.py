@@ -85,7 +85,7 @@ class States:
         ]
         for rule in rules:
             since = self._may_hold[rule.name].until(may_be_low - self._may_hold[rule.name])
-            reasons.append((since, f"{rule.name} has been released, which is when {rule.release_text}."))
+            reasons.append((since, f"The normal state: {rule.name.lower()} ends when {rule.release_text}."))
         return reasons
 
     @staticmethod

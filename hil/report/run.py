@@ -28,6 +28,7 @@ class Figure:
     name: str
     row: Row | None
     picture: Markup
+    banded: bool
 
 
 def run_report(record: Record, plots: Sequence[Plot] = ()) -> str:
@@ -43,7 +44,10 @@ def run_report(record: Record, plots: Sequence[Plot] = ()) -> str:
     failures = [row for row in rows if row.measurement.verdict == "fail"]
     # Where something was measured twice, its picture is labelled with the failure.
     by_name = {(row.measurement.symbol, row.measurement.cell): row for row in (*rows, *failures)}
-    figures = [Figure(wording.name(p.symbol, p.cell), by_name.get((p.symbol, p.cell)), waveform(p)) for p in drawn]
+    figures = [
+        Figure(wording.name(p.symbol, p.cell), by_name.get((p.symbol, p.cell)), waveform(p), bool(p.bands))
+        for p in drawn
+    ]
     return render("run.html", simulated=record.simulated, record=record, rows=rows, failures=failures, figures=figures)
 
 

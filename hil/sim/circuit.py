@@ -142,7 +142,11 @@ class Circuit:
         # The HM5421 measures its top cell at its supply pin, behind the filter's resistor.
         drop = volts["stack"] - volts["VDD"] if self.chip.supply_pin == "VDD" else 0.0
         levels = self._cell_levels(ground, drop)
-        levels |= {pin: volts[pin] - ground for pin in (self.family.sense, self.family.load_pin, *self.family.pins)}
+        levels |= {pin: volts[pin] - ground for pin in (self.family.sense, self.family.load_pin)}
+        # Only the meter can drive a gate pin past its rating.
+        for pin in self.family.pins:
+            driven = "meter" in self.drives and self.wiring.relays.meter_to[pin] in self.energised
+            levels[pin] = volts[pin] - ground if driven else 0.0
         self._tell_chip(levels, time_constant)
 
     def _cell_levels(self, ground: float, drop: float) -> dict[str, float]:

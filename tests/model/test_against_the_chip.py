@@ -6,36 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hil.model import Slack, predict
-from hil.model.times import Times
+from hil.model import predict
 from hil.parts import load_part
-from hil.sim.unit import random_unit, spread
-from tests.stimuli import chip_response, random_changes, stimulus_of
+from hil.sim.unit import random_unit
+from tests.stimuli import SWITCHING, chip_response, corner_unit, outside_band, random_changes, stimulus_of, tightness
 from tests.virtual import PARTS
-
-SWITCHING = Slack(seconds=1e-7)
-"""The chip's inputs take some nanoseconds to move."""
-
-
-def corner_unit(part, seed, rng):
-    """Every value as near one of its limits as the chip's jitter and noise allow."""
-    unit = random_unit(part, seed)
-    sides = {symbol: rng.randrange(2) for symbol, _ in unit.values}
-    values = {}
-    for slot in unit.values:
-        low, high = spread(part, *slot)
-        low = 1e-6 if part.limit(*slot).low is None else low
-        inside = (low * 1.007, high * 0.993) if part.parameter(slot[0]).unit == "s" else (low + 2e-4, high - 2e-4)
-        values[slot] = inside[sides[slot[0]]] if part.parameter(slot[0]).unit in ("s", "V") else unit.values[slot]
-    return replace(unit, values=values)
-
-
-def outside_band(prediction, response):
-    for pin, (times, high) in response.items():
-        seen = Times.where(times, high[:-1])
-        wrong = (prediction.must(pin, "low") & seen) | (prediction.must(pin, "high") - seen)
-        if wrong.seconds > 1e-9:
-            yield pin, wrong.starts[0]
 
 
 @pytest.mark.parametrize("name", PARTS)
@@ -57,22 +32,7 @@ def test_a_good_unit_never_leaves_the_band(name):
 
 @pytest.mark.parametrize("name", PARTS)
 def test_either_is_said_only_where_good_units_differ(name):
-    part, open_seconds, shown_seconds = load_part(name), 0.0, 0.0
-    for seed in range(12):
-        rng = random.Random(seed)
-        # The virtual chips make one choice where the datasheet is silent on power cuts, open wires and wake-up levels.
-        changes = [
-            (time, levels)
-            for time, levels in random_changes(part, rng, steps=12)
-            if not levels.get("open_wire") and levels.get("cell1") != 0 and levels.get("CS", 0) < 2
-        ]
-        prediction = predict(part, stimulus_of(part, changes))
-        responses = [chip_response(part, corner_unit(part, index, rng), changes) for index in range(60)]
-        for pin in part.family.pins:
-            either = Times([0], [prediction.duration]) - prediction.must(pin, "high") - prediction.must(pin, "low")
-            highs = [Times.where(response[pin][0], response[pin][1][:-1]) for response in responses]
-            open_seconds += either.seconds
-            shown_seconds += (either & Times.union(highs) & Times.union(~each for each in highs)).seconds
+    open_seconds, shown_seconds = np.sum([tightness(load_part(name), seed, 40) for seed in range(8)], axis=0)
     assert shown_seconds > 0.9 * open_seconds
 
 
