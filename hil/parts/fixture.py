@@ -1,11 +1,29 @@
 """The fixture: which channel and relay reaches which pin. A station file holds it as its [wiring] table."""
 
+from collections.abc import Mapping
 from typing import Annotated
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from hil.parts.family import Family, FamilyName
 from hil.userfile import Table
+
+BENCHES = {
+    "keysight": {
+        "cells": "ngi-n83624",
+        "smu": "keysight-b2900",
+        "scope": "keysight-infiniivision",
+        "relays": "numato-relay",
+    },
+    "keithley": {
+        "cells": "leacesy-66100",
+        "sense": "keithley-2450",
+        "meter": "keithley-2400",
+        "scope": "rigol-ds1000z",
+        "relays": "numato-relay",
+    },
+}
+"""The drivers of the two standard sets, by instrument. One SMU with two channels is "smu"."""
 
 
 class CellWiring(Table):
@@ -106,3 +124,8 @@ def standard_wiring(family: Family, smus: tuple[str, str] = ("smu", "smu")) -> W
         relays=relays,
         components=components,
     )
+
+
+def bench_wiring(family: Family, drivers: Mapping[str, str]) -> Wiring:
+    """For one of BENCHES, or a mix of them."""
+    return standard_wiring(family, ("smu", "smu") if "smu" in drivers else ("sense", "meter"))

@@ -10,6 +10,7 @@ from hil.bench.bench import Bench
 from hil.bench.station import InstrumentEntry, Station, load_station
 from hil.errors import InputError
 from hil.parts import Part, load_part
+from hil.parts.fixture import BENCHES
 from hil.results.store import Store
 from hil.run.tester import Tester
 from hil.userfile import bad_key, unknown
@@ -18,7 +19,7 @@ from instruments.connector import Connector
 if TYPE_CHECKING:
     from hil.sim.bench import VirtualBench
 
-SIM_BENCHES = ("keysight",)
+SIM_BENCHES = tuple(BENCHES)
 
 
 @dataclass(frozen=True)

@@ -1,36 +1,47 @@
 """A whole virtual bench: a chip, its fixture and a set of emulated instruments on one clock."""
 
 import random
+from collections.abc import Mapping
+from importlib import import_module
 
 from hil.parts import Part
-from hil.parts.fixture import Wiring, standard_wiring
+from hil.parts.fixture import BENCHES, Wiring, bench_wiring
 from hil.sim.circuit import Circuit
 from hil.sim.emulators.base import Emulator
-from hil.sim.emulators.keysight_b2900 import B2902A
-from hil.sim.emulators.keysight_infiniivision import InfiniiVision
-from hil.sim.emulators.ngi_n83624 import N83624
-from hil.sim.emulators.numato_relay import Numato
 from hil.sim.scheduler import Scheduler
 from hil.sim.unit import Unit
 
+EMULATORS = {
+    "ngi-n83624": "N83624",
+    "leacesy-66100": "Leacesy66100",
+    "keysight-b2900": "B2902A",
+    "keithley-2450": "Keithley2450",
+    "keithley-2400": "Keithley2400",
+    "keysight-infiniivision": "InfiniiVision",
+    "rigol-ds1000z": "DS1054Z",
+    "numato-relay": "Numato",
+}
+"""By the driver's name, which also names the emulator's module."""
+
 
 class VirtualBench:
-    def __init__(self, part: Part, unit: Unit, kind: str = "keysight", built: Wiring | None = None) -> None:
-        """`built` is a fixture that differs from the manual's, and so from this bench's station file."""
-        self.kind = kind
-        self.wiring = standard_wiring(part.family)
+    def __init__(
+        self, part: Part, unit: Unit, kind: str | Mapping[str, str] = "keysight", built: Wiring | None = None
+    ) -> None:
+        """`kind` names one of BENCHES, or is a mix of the same form.
+
+        `built` is a fixture that differs from the manual's, and so from this bench's station file.
+        """
+        self.kind, models = (kind, BENCHES[kind]) if isinstance(kind, str) else ("mixed", kind)
+        self.wiring = bench_wiring(part.family, models)
         self.scheduler = scheduler = Scheduler()
         self.circuit = circuit = Circuit(scheduler, part, unit, built or self.wiring)
-
-        def rng(name: str) -> random.Random:
-            return random.Random(f"{name} {unit.seed}")
-
-        self.emulators: dict[str, Emulator] = {
-            "cells": N83624(scheduler, rng("cells"), circuit.stack),
-            "smu": B2902A(scheduler, rng("smu"), circuit.smu("smu")),
-            "scope": InfiniiVision(scheduler, rng("scope"), circuit),
-            "relays": Numato(scheduler, rng("relays"), circuit),
-        }
+        terminals = {"cells": circuit.stack, "scope": circuit, "relays": circuit}
+        self.emulators: dict[str, Emulator] = {}
+        for name, driver in models.items():
+            model = getattr(import_module(f"hil.sim.emulators.{driver.replace('-', '_')}"), EMULATORS[driver])
+            rng = random.Random(f"{name} {unit.seed}")
+            self.emulators[name] = model(scheduler, rng, terminals.get(name) or circuit.smu(name))
 
     @property
     def outputs_on(self) -> bool:
