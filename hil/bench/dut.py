@@ -8,7 +8,7 @@ from hil.bench.bench import Bench
 from hil.bench.meter import Meter
 from hil.bench.pins import SCREEN, Capture, Pins
 from hil.bench.sources import Levels, Move, Sources
-from hil.errors import NoResponse
+from hil.errors import BenchError, NoResponse
 from hil.model.stimulus import OPEN_WIRE
 from hil.parts import Part
 from hil.parts.family import Protection
@@ -33,6 +33,7 @@ class Dut:
         self.captures: list[Capture] = []
         """Those of the delays, for the reference model."""
         self._at_rest = False
+        self._proved = False
         self._held: list[int] = []
 
     @property
@@ -118,6 +119,7 @@ class Dut:
 
     def prove_bench(self) -> None:
         """Raise BenchError unless the sources, the scope and the meter agree. A failure counts only after this."""
+        retries = len(self.bench.retries)
         self._undo_routes()
         self.apply(self.resting_levels)
         proof.prove_stack(self)
@@ -128,6 +130,10 @@ class Dut:
         proof.prove_pins(self)
         proof.prove_load_pin(self)
         proof.prove_sense(self)
+        # A relay board that was unplugged has dropped its relays, and mending the link has put them back.
+        if self._proved and (since := self.bench.retries[retries:]):
+            raise BenchError(f"A link had failed, perhaps while the unit was measured: {since[0].cause}")
+        self._proved = True
 
     def _hold(self, relays: list[int]) -> None:
         self._held += relays

@@ -33,30 +33,30 @@ def ramp(
     dut.apply({name: levels[0]})
     # The jump to the start is large, so it gets twice the time to settle.
     dut.wait(settle)
-    times = [clock.now()]
-    unseen, deadline = times[0], math.inf
+    sets = [(clock.now(), clock.now())]
+    unseen, deadline = sets[0], math.inf
     while True:
-        if len(times) < len(levels):
+        if len(sets) < len(levels):
             sent = clock.now()
-            dut.apply({name: levels[len(times)]}, settle=False)
-            times.append((sent + clock.now()) / 2)
+            dut.apply({name: levels[len(sets)]}, settle=False)
+            sets.append((sent, clock.now()))
         elif deadline == math.inf:
             deadline = clock.now() + 1.05 * sum(delay) + 2 * settle + pins.latency
         else:
             dut.wait(delay[0] / 200)
         asked = clock.now()
         seen = pins.seen()
-        answered = (asked + clock.now()) / 2
+        poll = asked, clock.now()
         if seen:
             break
         if asked > deadline:
             return None
-        unseen = answered
-    stood = levels[: len(times)]
+        unseen = poll
+    stood = levels[: len(sets)]
     _leave(dut, transition)
     doubted = (delay[0], math.hypot(delay[1], pins.latency))
     # On average a small step crosses the threshold one time constant after it is set.
-    return _look_back(np.array(times) + settle / 4.6, stood, step, (unseen, answered), doubted)
+    return _look_back(np.array(sets) + settle / 4.6, stood, step, np.array([unseen, poll]), doubted)
 
 
 def _leave(dut: Dut, transition: Transition) -> None:
@@ -70,24 +70,32 @@ def _leave(dut: Dut, transition: Transition) -> None:
 
 
 def _look_back(
-    times: np.ndarray, levels: list[float], step: float, edge: tuple[float, float], delay: tuple[float, float]
+    sets: np.ndarray, levels: list[float], step: float, polls: np.ndarray, delay: tuple[float, float]
 ) -> Crossing | None:
-    if len(times) < 2:
+    """Each row of `sets`, and of the two `polls` around the edge, is the start and the end of one exchange."""
+    if len(sets) < 2:
         return None
+    times = sets.mean(axis=1)
     # A step that crosses the threshold leaves it, on average, half a step behind.
     stairs = np.array(levels) - step / 2
-    jitter = REPEATABILITY * delay[0]
+    doubt = math.hypot(delay[1], REPEATABILITY * delay[0])
 
     def stood(time: float) -> float:
         return float(np.interp(time, times, stairs))
 
-    earliest, latest = edge[0] - delay[0], edge[1] - delay[0]
+    # Nothing tells when within an exchange the instrument acted, so a slow one near the crossing spoils the ramp.
+    first, last = polls[0, 0] - delay[0], polls[1, 1] - delay[0]
+    lengths = sets[1:, 1] - sets[1:, 0]
+    near = lengths[(sets[1:, 1] > first - doubt) & (sets[1:, 0] < last + doubt)]
+    slow_poll = abs(stood(last) - stood(first)) > 2 * abs(step) and last - first > 2.5 * np.median(np.diff(times))
+    if slow_poll or np.any(near > 2 * np.median(lengths) + 0.002):
+        held = last - first if slow_poll else near.max()
+        raise Disturbed(f"the host or a link was held up for {held * 1e3:.0f} ms as the threshold was crossed")
+
+    earliest, latest = polls.mean(axis=1) - delay[0]
     middle = (earliest + latest) / 2
     if middle < times[1]:
         return None
     polling = abs(stood(latest) - stood(earliest))
-    timing = abs(stood(middle + math.hypot(delay[1], jitter)) - stood(middle - math.hypot(delay[1], jitter))) / 2
-    usual = float(np.median(np.diff(times)))
-    if polling > 2.5 * abs(step) and latest - earliest > 2.5 * usual + 0.002:
-        raise Disturbed(f"the host was held up for {(latest - earliest) * 1e3:.0f} ms as the pin moved")
+    timing = abs(stood(middle + doubt) - stood(middle - doubt)) / 2
     return Crossing(stood(middle), math.sqrt((step**2 + polling**2) / 12 + (timing / 2) ** 2))

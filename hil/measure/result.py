@@ -9,7 +9,9 @@ from hil.errors import Disturbed, NoResponse
 from hil.results.record import Plot, Step
 from instruments.errors import LinkError
 
-ATTEMPTS = 3
+ATTEMPTS = 5
+LINK_ATTEMPTS = 3
+"""Fewer, since each waits out the link's own retries while the unit is powered."""
 REPEATABILITY = 0.006
 """Of a chip's timer from one trip to the next, as a share of the delay. An assumption, until real parts are timed."""
 
@@ -51,10 +53,13 @@ def undisturbed(dut: Dut, what: str, take: Callable[[], T]) -> T:
                     return taken
             raise Disturbed("a command had to be repeated")
         except (Disturbed, LinkError) as error:
-            if attempt == ATTEMPTS:
-                raise Disturbed(f"{what} was disturbed {ATTEMPTS} times in a row: {error}") from error
+            if attempt >= (LINK_ATTEMPTS if isinstance(error, LinkError) else ATTEMPTS):
+                raise Disturbed(f"{what} was disturbed {attempt} times in a row: {error}") from error
             dut.bench.note_retry(what, f"taken again: {error}")
             dut.unsettle()
+            if isinstance(error, LinkError):
+                # Long enough for a switch or a USB device to come back.
+                dut.wait(attempt)
     raise AssertionError("unreachable")
 
 

@@ -4,12 +4,15 @@ import random
 from collections.abc import Mapping
 from importlib import import_module
 
+from hil.errors import InputError
 from hil.parts import Part
 from hil.parts.fixture import BENCHES, Wiring, bench_wiring
 from hil.sim.circuit import Circuit
 from hil.sim.emulators.base import Emulator
+from hil.sim.faults import Saboteur
 from hil.sim.scheduler import Scheduler
 from hil.sim.unit import Unit
+from hil.userfile import unknown
 
 EMULATORS = {
     "ngi-n83624": "N83624",
@@ -42,6 +45,13 @@ class VirtualBench:
             model = getattr(import_module(f"hil.sim.emulators.{driver.replace('-', '_')}"), EMULATORS[driver])
             rng = random.Random(f"{name} {unit.seed}")
             self.emulators[name] = model(scheduler, rng, terminals.get(name) or circuit.smu(name))
+        for name in {fault.instrument for fault in unit.faults} - models.keys():
+            raise InputError(f"--sim-dut: faults.instrument: {unknown('instrument', name, models)}")
+        self.saboteurs = [
+            Saboteur(emulator, faults)
+            for name, emulator in self.emulators.items()
+            if (faults := [fault for fault in unit.faults if fault.instrument == name])
+        ]
 
     @property
     def outputs_on(self) -> bool:

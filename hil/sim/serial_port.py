@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from serial import PortNotOpenError
+from serial import PortNotOpenError, SerialException
 
 from hil.sim.wire import Wire
 
@@ -20,6 +20,8 @@ class VirtualSerial:
     def _open_wire(self) -> Wire:
         if not self.is_open:
             raise PortNotOpenError
+        if not self._wire.connection.is_open:
+            raise SerialException("the device is gone")
         return self._wire
 
     @property

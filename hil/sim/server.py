@@ -61,6 +61,9 @@ class _Client:
         self._selector, self._stream = selector, stream
         self._unsent = bytearray()
         self._connection = emulator.connect(self._send)
+        # A pseudo-terminal that closed could not come back under its name, so it only loses the reply.
+        if isinstance(stream, socket.socket):
+            self._connection.on_hang_up = self._close
         selector.register(stream, selectors.EVENT_READ, self._ready)
 
     def _ready(self, events: int) -> None:
@@ -79,9 +82,12 @@ class _Client:
         if data:
             self._connection.write(data)
         else:
-            self._connection.close()
-            self._selector.unregister(self._stream)
-            self._stream.close()
+            self._close()
+
+    def _close(self) -> None:
+        self._connection.close()
+        self._selector.unregister(self._stream)
+        self._stream.close()
 
     def _send(self, data: bytes) -> None:
         self._unsent += data
@@ -136,6 +142,9 @@ class Server:
         try:
             stream, _ = listener.accept()
         except (BlockingIOError, ConnectionError):
+            return
+        if emulator.refusing:
+            stream.close()
             return
         stream.setblocking(False)
         with contextlib.suppress(OSError):  # The client may have gone already.

@@ -7,6 +7,7 @@ from typing import Any
 
 from hil.parts import Part
 from hil.sim.defects import defects_of
+from hil.sim.faults import Fault
 from hil.userfile import Table, bad_key, load, unknown
 
 Slot = tuple[str, int | None]
@@ -31,6 +32,7 @@ class UnitFile(Table):
     seed: int = 0
     defects: list[str] = []
     true: dict[str, Any] = {}
+    faults: list[Fault] = []
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class Unit:
     seed: int = 0
     """Noise, jitter and instrument errors, and what the chip does where the datasheet is silent."""
     defects: frozenset[str] = field(default_factory=frozenset)
+    faults: tuple[Fault, ...] = ()
+    """Of the links, while this unit is tested."""
 
     def with_value(self, symbol: str, value: float, cell: int | None = None) -> "Unit":
         """With one cell's value changed or, with no cell given, every cell's."""
@@ -81,7 +85,7 @@ def load_unit(part: Part, path: Path) -> Unit:
     known = defects_of(part)
     for name in set(file.defects) - set(known):
         raise bad_key(path, "defects", unknown(f"{part.name} defect", name, known))
-    unit = typical_unit(part, file.seed, frozenset(file.defects))
+    unit = replace(typical_unit(part, file.seed, frozenset(file.defects)), faults=tuple(file.faults))
     symbols = {symbol for symbol, _ in unit.values}
     for symbol, given in file.true.items():
         if symbol not in symbols:

@@ -15,7 +15,7 @@ from serial import SerialException
 from hil.sim.emulators.base import Emulator
 from hil.sim.scheduler import Scheduler
 from hil.sim.serial_port import VirtualSerial
-from hil.sim.wire import Wire
+from hil.sim.wire import Cable, Wire
 
 FIRST_PORT = 7000
 
@@ -51,6 +51,7 @@ _library_numbers = itertools.count(1)
 class _Session:
     wire: Wire
     attributes: dict[int, Any]
+    wrote_to_dead_peer: bool = False
 
     @property
     def is_socket(self) -> bool:
@@ -58,7 +59,11 @@ class _Session:
 
 
 class VirtualVisa(VisaLibraryBase):
-    """As in PyVISA-py, a timeout drops the part of a reply that has come, and a late reply meets the next read."""
+    """It misbehaves as PyVISA-py does.
+
+    A timeout drops the part of a reply that has come, and a late reply meets the next read. A port that refuses opens
+    all the same. Once the peer has closed, a read times out and the first write succeeds.
+    """
 
     plugs: dict[str, Callable[[], Wire]]
     """For each resource string, how to get a wire to its instrument."""
@@ -104,7 +109,15 @@ class VirtualVisa(VisaLibraryBase):
         return StatusCode.success
 
     def write(self, session: VISASession, data: bytes) -> tuple[int, StatusCode]:
-        self._session(session).wire.connection.write(bytes(data))
+        opened = self._session(session)
+        if opened.wire.connection.is_open:
+            opened.wire.connection.write(bytes(data))
+        elif not opened.is_socket:
+            raise SerialException("write failed: the device is gone")
+        elif opened.wire.refused or opened.wrote_to_dead_peer:
+            raise ConnectionRefusedError if opened.wire.refused else BrokenPipeError
+        else:
+            opened.wrote_to_dead_peer = True
         return len(data), StatusCode.success
 
     def read(self, session: VISASession, count: int) -> tuple[bytes, StatusCode]:
@@ -118,6 +131,8 @@ class VirtualVisa(VisaLibraryBase):
         milliseconds = attributes[ResourceAttribute.timeout_value]
         timeout = None if milliseconds == constants.VI_TMO_INFINITE else milliseconds / 1000
         data, complete = opened.wire.read(count, end, timeout)
+        if not complete and not (opened.is_socket or opened.wire.connection.is_open):
+            raise SerialException("read failed: the device is gone")
         if not complete:
             raise VisaIOError(StatusCode.error_timeout)
         if end and data.endswith(end):
@@ -163,7 +178,7 @@ class VirtualPorts:
     def __init__(self, scheduler: Scheduler, emulators: dict[str, Emulator]) -> None:
         self.visa = VirtualVisa(f"virtual bench {next(_library_numbers)}")
         self.resources: dict[str, str] = {}
-        self._cables: dict[str, Wire] = {}
+        self._cables: dict[str, Cable] = {}
         for index, (name, emulator) in enumerate(emulators.items()):
             self.resources[name] = self._plug_in(index, scheduler, emulator)
 
@@ -172,18 +187,18 @@ class VirtualPorts:
             resource = f"TCPIP0::127.0.0.1::{FIRST_PORT + index}::SOCKET"
             self.visa.plugs[resource] = lambda: Wire(scheduler, emulator)
             return resource
-        device, cable = f"/dev/ttySIM{index}", Wire(scheduler, emulator)
+        device, cable = f"/dev/ttySIM{index}", Cable(scheduler, emulator)
         if emulator.port == "serial":
             self._cables[device] = cable
             return device
-        self.visa.plugs[f"ASRL{device}::INSTR"] = lambda: cable
+        self.visa.plugs[f"ASRL{device}::INSTR"] = cable.open
         return f"ASRL{device}::INSTR"
 
     def open_serial(self, url: str, timeout: float | None = None, **settings: object) -> VirtualSerial:
         """Like `serial.serial_for_url`. The line settings mean nothing to a USB device."""
         if url not in self._cables:
             raise SerialException(f"could not open port {url}: the virtual bench has no such port")
-        return VirtualSerial(self._cables[url], url, timeout)
+        return VirtualSerial(self._cables[url].open(), url, timeout)
 
     def close(self) -> None:
         # This also takes back the exit handler that PyVISA registers for each resource manager.

@@ -2,6 +2,9 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
+
+from serial import SerialException
 
 from hil.sim.emulators.base import Emulator
 from hil.sim.scheduler import Scheduler
@@ -11,7 +14,11 @@ class Wire:
     def __init__(self, scheduler: Scheduler, emulator: Emulator) -> None:
         self._scheduler = scheduler
         self.received = bytearray()
+        self.refused = emulator.refusing
         self.connection = emulator.connect(self.received.extend)
+        self.connection.on_hang_up = self.connection.close
+        if self.refused:
+            self.connection.close()
 
     def read(self, count: int | None, end: bytes | None, timeout: float | None) -> tuple[bytes, bool]:
         """Let time pass until `count` bytes or `end` have come. Gives the bytes, and False if time ran out first."""
@@ -35,3 +42,18 @@ class Wire:
                 if deadline == self._scheduler.next_time() == math.inf or not self._scheduler.step(deadline):
                     return None
         return size
+
+
+class Cable:
+    """A serial line outlives its handles, so a late reply still arrives. Only unplugging it makes a new one."""
+
+    def __init__(self, scheduler: Scheduler, emulator: Emulator) -> None:
+        self._plug_in = partial(Wire, scheduler, emulator)
+        self._wire = self._plug_in()
+
+    def open(self) -> Wire:
+        if not self._wire.connection.is_open:
+            self._wire = self._plug_in()
+        if self._wire.refused:
+            raise SerialException("could not open port: no such device")
+        return self._wire

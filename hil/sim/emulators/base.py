@@ -16,10 +16,15 @@ class Connection:
     """One client of an instrument. Lines that it sent still run after it closes, but their replies are lost."""
 
     def __init__(self, emulator: "Emulator", deliver: Callable[[bytes], None]) -> None:
-        self.is_open = True
+        self.on_hang_up: Callable[[], None] = lambda: None
+        self._open = True
         self._emulator = emulator
         self._deliver = deliver
         self._partial = b""
+
+    @property
+    def is_open(self) -> bool:
+        return self._open
 
     def write(self, data: bytes) -> None:
         """From the host. It returns at once: the commands take effect later."""
@@ -33,7 +38,7 @@ class Connection:
             self._deliver(data)
 
     def close(self) -> None:
-        self.is_open = False
+        self._open = False
 
 
 class Emulator(ABC):
@@ -48,17 +53,29 @@ class Emulator(ABC):
     def __init__(self, scheduler: Scheduler, rng: random.Random) -> None:
         self.scheduler = scheduler
         self.rng = rng
+        self.meddle: Callable[[bytes, Connection], Iterator[float]] | None = None
+        """Serves each line in the place of `serve`, to inject faults."""
+        self.refusing_until = 0.0
         self._work: deque[Iterator[float]] = deque()
 
     @abstractmethod
     def serve(self, line: bytes, connection: Connection) -> Iterator[float]:
         """Carry out one line. Each number yielded is a time in seconds for which the instrument is busy."""
 
+    @property
+    def refusing(self) -> bool:
+        return self.scheduler.time < self.refusing_until
+
+    def unplug(self, connection: Connection) -> None:
+        """The socket closes from this side, or the serial port goes."""
+        if connection.is_open:
+            connection.on_hang_up()
+
     def connect(self, deliver: Callable[[bytes], None]) -> Connection:
         return Connection(self, deliver)
 
     def accept(self, line: bytes, connection: Connection) -> None:
-        self._work.append(self.serve(line, connection))
+        self._work.append((self.meddle or self.serve)(line, connection))
         if len(self._work) == 1:
             self._advance()
 

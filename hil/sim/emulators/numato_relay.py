@@ -40,6 +40,11 @@ class Numato(Emulator):
         answer = self._run(line.decode("latin-1").split())
         connection.reply(line + b"\n\r" + (answer.encode("latin-1") + b"\n\r" if answer else b"") + b">")
 
+    def unplug(self, connection: Connection) -> None:
+        """USB powers its logic, so the relays drop."""
+        self._energise(0)
+        super().unplug(connection)
+
     def _run(self, words: list[str]) -> str | None:
         match words:
             case ["relay", "on", name] if name in self._bits:
