@@ -43,6 +43,8 @@ class Setup:
     rising: tuple[bool, ...]
     """The directions that trigger: none, one or both."""
     auto: bool
+    points: int = 0
+    """The depth of the memory, on a model that lets it be set."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,11 @@ class Acquisition:
     def waiting(self) -> bool:
         """Armed, and not yet triggered."""
         return self.mode != "stopped" and not self._arming and self._trigger is None
+
+    @property
+    def trigger(self) -> float | None:
+        """When the record that is now filling was triggered."""
+        return self._trigger
 
     def update(self) -> None:
         now, setup = self._scheduler.time, self.setup

@@ -1,0 +1,202 @@
+"""Leacesy 66100 cell simulator: up to 18 isolated channels, one card each. On a socket use port 5025.
+
+The commands and the accuracies come from the vendor's user manual (V1.572); this driver has not met a real unit. Where
+the manual's tables disagree, the narrower one counts: 0 to 5 V, in steps of 1 mV. Assumed: that `MEAS:VOLT?` takes a
+new reading, that `*ESR?` has the bits of IEEE 488.2, and that a reply ends in LF or CR LF.
+
+There is no channel list, so a group moves one channel after another. Channel 0 means all of them, and is used only to
+switch off. The error queue is never read, since the form of its replies is not known.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from instruments.checks import check_channel, check_range
+from instruments.connector import Connector
+from instruments.errors import InstrumentError, SettingError
+from instruments.roles import CellSource
+from instruments.scpi import Scpi, Setting, parse_number
+from instruments.visa_link import VisaLink
+
+# The manual shows its identity with commas, with spaces, and under another make's name.
+_MODEL = r"Leacesy[ ,]+66|FWD-IWT[ ,]+JV-?610M"
+_OVER_RANGE = {"OV": math.inf, "-OV": -math.inf}
+_ERROR_BITS = 4 | 8 | 16 | 32
+_HIGH_RANGE = 5.0
+
+
+class _Card(NamedTuple):
+    max_volts: float
+    max_amps: float
+    gain_error: float
+    offset_error: float
+
+
+_CARDS = {
+    66101: _Card(5.0, 1.0, 1e-4, 0.6e-3),
+    66102: _Card(5.0, 3.0, 1e-4, 0.6e-3),
+    66103: _Card(5.0, 1.0, 1e-4, 0.6e-3),
+    66104: _Card(5.0, 3.0, 1e-4, 0.6e-3),
+    66105: _Card(5.0, 1.0, 5e-5, 0.3e-3),
+    66106: _Card(5.0, 3.0, 5e-5, 0.3e-3),
+    66107: _Card(5.0, 3.0, 2e-5, 0.1e-3),
+    66109: _Card(1.0, 1.0, 5e-5, 0.05e-3),
+}
+
+
+class Leacesy66100(CellSource):
+    channels = range(1, 19)
+    resolution = 0.001
+    settle_seconds = 0.003
+
+    def __init__(
+        self,
+        resource: str,
+        connector: Connector | None = None,
+        *,
+        name: str | None = None,
+        timeout: float = 2.0,
+        card: int = 66101,
+        cards: int = 18,
+        baud: int = 9600,
+    ) -> None:
+        """The identity tells neither the model of the cards (`card`) nor how many are fitted, from slot 1 (`cards`)."""
+        super().__init__(resource, connector, name=name, timeout=timeout)
+        if card not in _CARDS:
+            raise ValueError(f"there is no card {card}. Give one of {', '.join(map(str, _CARDS))}.")
+        if cards not in self.channels:
+            raise ValueError(f"a frame cannot hold {cards} cards. Give 1 to 18.")
+        self.channels = range(1, cards + 1)
+        self._card = _CARDS[card]
+        self._link = VisaLink(self, _MODEL, baud=baud)
+        self._scpi = Scpi(self._link, error_queue=False)
+        self._limits: dict[int, float] = {}
+        """Of the channels that are configured."""
+        self._on: set[int] = set()
+        self._spare: set[int] = set()
+        """Seen to be off, and not used since the connection was opened."""
+        self._used: set[int] = set()
+        self._off_requested = False
+        self._epoch = 0
+
+    def open(self) -> None:
+        for known in (self._limits, self._on, self._spare, self._used):
+            known.clear()
+        self.identity = self._link.open()
+        self._epoch = self._link.epoch
+
+    def close(self) -> None:
+        self._link.close()
+
+    def accuracy(self, volts: float) -> float:
+        return self._card.gain_error * abs(volts) + self._card.offset_error
+
+    def configure(self, channels: Sequence[int], current_limit: float) -> None:
+        chosen = self._choose(channels)
+        check_range(self, "a current limit", current_limit, 0.001, self._card.max_amps, "A")
+        limit = round(current_limit, 3)
+        for channel in chosen:
+            self._limits.pop(channel, None)
+        self.set_output(chosen, False)
+        for channel in chosen:
+            self._scpi.set(Setting(f":SOUR{channel}:VOLT", 0))
+            self._scpi.set(Setting(f":SENS{channel}:CURR:RANG", _HIGH_RANGE))
+            self._scpi.set(Setting(f":SOUR{channel}:CURR", limit))
+            self._send_unreadable(f":SOUR{channel}:CURR:TYPE LIM", f":OUTP{channel}:IMP 0")
+            self._limits[channel] = limit
+        self._notice_restart()
+
+    def set_voltage(self, channels: Sequence[int], volts: float) -> None:
+        chosen = self._choose(channels)
+        check_range(self, "a voltage", volts, 0, self._card.max_volts, "V")
+        # Each is confirmed before the next is sent: a queue of commands would hold up the one that switches off.
+        for channel in chosen:
+            # abs() keeps "-0" off the wire.
+            self._scpi.set(Setting(f":SOUR{channel}:VOLT", abs(round(volts, 3))))
+            self._notice_restart()
+
+    def set_output(self, channels: Sequence[int], on: bool, meanwhile: Callable[[], None] = lambda: None) -> None:
+        chosen = self._choose(channels)
+        if not chosen:
+            return
+        if on and (unknown := sorted(set(chosen) - self._limits.keys())):
+            raise self._link.error(f"configure channels {unknown} before switching them on", InstrumentError)
+        self._used.update(chosen)
+        self._on.difference_update(chosen)
+        self._off_requested = False
+        for channel in chosen:
+            if on and self._off_requested:
+                raise self._link.error(f"was switched off meanwhile, so channel {channel} stays off", InstrumentError)
+            self._scpi.set(Setting(f":OUTP{channel}", int(on)))
+            if on:
+                self._on.add(channel)
+                self._notice_restart()
+        meanwhile()
+        self.clock.sleep(self.settle_seconds)
+
+    def measure_voltage(self, channels: Sequence[int]) -> list[float]:
+        readings = {channel: self._measure(channel) for channel in self._choose(channels)}
+        self._notice_restart()
+        return [readings[channel] for channel in channels]
+
+    def request_off(self) -> None:
+        self._off_requested = True
+        self._on.clear()
+        self._link.send_urgently(":OUTP0 0")
+
+    def confirm_off(self, patience: float) -> None:
+        """Asking all 18 takes over half a second, so after `request_off` a spare channel is not asked again."""
+        skipped = self._spare - self._used if self._off_requested else set()
+        doubtful = [channel for channel in self.channels if channel not in skipped]
+
+        def all_off() -> bool:
+            while doubtful:
+                if self._scpi.ask_flag(f":OUTP{doubtful[0]}?"):
+                    self._link.write(":OUTP0 0")
+                    return False
+                self._spare.add(doubtful.pop(0))
+            return True
+
+        self._on.clear()
+        # With nothing else to ask, one channel still has to show that the command was heard.
+        doubtful = doubtful or [self.channels[0]]
+        self._link.until(all_off, patience, "an output is still on")
+
+    def _choose(self, channels: Sequence[int]) -> list[int]:
+        for channel in channels:
+            check_channel(self, channel)
+        return list(dict.fromkeys(channels))
+
+    def _measure(self, channel: int) -> float:
+        def exchange() -> float:
+            reply = self._link.ask(f":MEAS{channel}:VOLT?")
+            volts = _OVER_RANGE.get(reply, parse_number(reply))
+            if volts is None or math.isnan(volts):
+                raise self._link.garbled(reply)
+            return volts
+
+        return self._link.repeat(exchange)
+
+    def _send_unreadable(self, *commands: str) -> None:
+        """The manual gives these no query, so the event register has to show that they were taken."""
+
+        def exchange() -> None:
+            for command in ("*CLS", *commands):
+                self._link.write(command)
+            (events,) = self._scpi.ask_numbers("*ESR?", 1)
+            if not events.is_integer() or int(events) & _ERROR_BITS:
+                raise self._link.error(f"refused one of {', '.join(map(repr, commands))}", SettingError)
+
+        self._link.repeat(exchange)
+
+    def _notice_restart(self) -> None:
+        """After a power cut the link recovers and a set point reads back well, while all else is at its default."""
+        if self._epoch == self._link.epoch:
+            return
+        for channel, limit in list(self._limits.items()):
+            switched_off = channel in self._on and not self._scpi.number(f":OUTP{channel}?")
+            if switched_off or abs(self._scpi.number(f":SOUR{channel}:CURR?") - limit) > 1e-4:
+                self._limits.clear()
+                raise self._link.error(f"channel {channel} has lost its settings; did it restart?", SettingError)
+        self._epoch = self._link.epoch

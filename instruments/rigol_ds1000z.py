@@ -1,0 +1,264 @@
+"""Rigol DS1000Z oscilloscopes, such as the DS1054Z. On a socket use port 5555.
+
+The commands come from the programming guide (firmware 00.04.03) and public drivers; this driver has not met a real
+unit. Assumed: the vertical accuracy, that the status is at most 20 ms old, and that it needs no pause between commands.
+
+The scope has no flag that latches a trigger. A shot counts only if the status went from WAIT to TD or STOP, and a STOP
+only if `:TRIG:POS?` does not deny the trigger. As TD can be missed, `trigger_latency` includes the rest of the shot.
+"""
+
+import math
+from dataclasses import dataclass
+
+from instruments.checks import check_channel, check_range
+from instruments.connector import Connector
+from instruments.ds1000z_screen import HEIGHT, PROBES, SCREEN_POINTS, View, Window, fit_channel, fit_time
+from instruments.ds1000z_waveform import Reader
+from instruments.errors import InstrumentError, RangeError
+from instruments.roles import Scope, Trigger, Waveform
+from instruments.scpi import Scpi, Setting
+from instruments.visa_link import VisaLink
+
+_MODEL = r"RIGOL TECHNOLOGIES,(?:DS|MSO)1\d\d4Z(?:-S)?(?: Plus)?,"
+_SETUP = (
+    Setting(":TIM:MODE", "MAIN"),
+    Setting(":ACQ:TYPE", "NORM"),
+    Setting(":TRIG:MODE", "EDGE"),
+    Setting(":WAV:FORM", "BYTE"),
+    # The depths on offer depend on how many channels are on.
+    *(Setting(f":CHAN{channel}:DISP", 1) for channel in range(1, 5)),
+)
+_LEVEL, _OFFSET, _SWEEP = ":TRIG:EDGE:LEV", ":TIM:OFFS", ":TRIG:SWE"
+_STATES = ("RUN", "WAIT", "TD", "AUTO", "STOP")
+_NOT_TRIGGERED = -2
+_STATUS_LAG = 0.02
+_RESET_SECONDS = 10.0
+_ARMING_ATTEMPTS = 3
+
+
+@dataclass
+class _Shot:
+    window: Window
+    before: float
+    after: float
+    left_wait: bool = False
+    triggered: bool = False
+    finished: bool = False
+
+
+class RigolDs1000z(Scope):
+    channels = range(1, 5)
+    trigger_latency = _STATUS_LAG + fit_time(0, 1e-3).tail
+    """For a shot of 1 ms. Each `arm` sets it for its own shot."""
+
+    def __init__(
+        self, resource: str, connector: Connector | None = None, *, name: str | None = None, timeout: float = 2.0
+    ) -> None:
+        super().__init__(resource, connector, name=name, timeout=timeout)
+        self._link = VisaLink(self, _MODEL)
+        self._scpi = Scpi(self._link)
+        self._reader = Reader(self._scpi)
+        self._views: dict[int, View] = {}
+        self._shot: _Shot | None = None
+        self._stopped = False
+        self._set_up_in = self._armed_in = 0
+        """Sessions of the link."""
+
+    def open(self) -> None:
+        self._views.clear()
+        self.identity = self._link.open()
+        # The last user may have left an inverted channel, a delayed sweep or a trigger filter.
+        self._link.repeat(lambda: self._link.write("*RST"))
+        self._link.until(lambda: self._scpi.ask_flag("*OPC?"), _RESET_SECONDS, "is still resetting")
+        self._set_up()
+
+    def close(self) -> None:
+        self._link.close()
+
+    def show(self, channel: int, low: float, high: float, probe: float) -> None:
+        check_channel(self, channel)
+        if not any(math.isclose(probe, known) for known in PROBES):
+            raise RangeError(f"{self.name} knows no {probe:g}x probe, only 0.01x to 1000x in steps of 1, 2 and 5")
+        check_range(self, "a span", high - low, 1e-9, 10 * HEIGHT * probe, "V")
+        if (view := fit_channel(low, high, probe)) is None:
+            raise RangeError(f"{self.name} cannot show {low:g} to {high:g} V; use a probe that divides more")
+        if self._views.get(channel) != view:
+            # A new scale applies to the stored shot too.
+            self._shot = None
+            self._views.pop(channel, None)
+            self._set_view(channel, view)
+            self._views[channel] = view
+
+    def arm(self, trigger: Trigger, before: float, after: float) -> None:
+        view = self._view(trigger.channel)
+        reach = view.scale * HEIGHT / 2
+        check_range(self, "a trigger level", trigger.level, view.centre - reach, view.centre + reach, "V")
+        check_range(self, "a time before the edge", before, 0, 500, "s")
+        check_range(self, "a time after the edge", after, 0, 500, "s")
+        check_range(self, "a window", before + after, 1e-7, 500, "s")
+
+        self._shot, window = None, fit_time(before, after)
+        for _ in range(_ARMING_ATTEMPTS):
+            if self._set_up_in != self._link.epoch:
+                self._set_up()
+            self._set_window(window)
+            self._set_trigger(trigger, view)
+            # Else the WAIT of the last shot could pass for this one's.
+            self._stop()
+            if self._start(window) and self._set_up_in == self._link.epoch:
+                self.trigger_latency = _STATUS_LAG + window.tail
+                self._shot, self._armed_in = _Shot(window, before, after), self._link.epoch
+                return
+        raise self._link.error(f"was not seen waiting for an edge in {_ARMING_ATTEMPTS} tries; is its input steady?")
+
+    def triggered(self) -> bool:
+        shot = self._armed()
+        if not shot.triggered:
+            self._follow(shot)
+        return shot.triggered
+
+    def force(self) -> None:
+        shot = self._armed()
+        if not shot.triggered:
+            self._link.repeat(lambda: self._link.write(":TFOR"))
+            shot.triggered = True
+
+    def wait(self, timeout: float) -> bool:
+        check_range(self, "a timeout", timeout, -math.inf, math.inf, "s")
+        shot, started = self._armed(), self.clock.now()
+        # An edge at the last moment counts, so the last query starts after it has had time to show.
+        deadline = started + max(timeout, 0) + self.trigger_latency
+        while not shot.finished:
+            asked = self.clock.now()
+            self._follow(shot)
+            if asked >= deadline and not (shot.triggered or shot.left_wait):
+                return False
+            if not shot.finished:
+                if asked >= deadline + shot.window.length + self.timeout:
+                    raise self._spoilt("did not finish its shot")
+                self.clock.sleep(min((asked - started) / 50, 0.05))
+        return True
+
+    def read(self, channel: int, points: int = 1000) -> Waveform:
+        view, shot = self._view(channel), self._armed()
+        window = shot.window
+        check_range(self, f"a record of {window.length:g} s", points, 1, window.depth, "points")
+        if not (shot.finished or self.wait(0)):
+            raise self._link.error("has not triggered, so there is nothing to read", InstrumentError)
+        if points > SCREEN_POINTS:
+            # The screen can be much longer than what was asked for, and that part must have the points.
+            points = math.ceil(points * window.length / (shot.before + shot.after))
+        waveform = self._reader.read(channel, window, points, view.error)
+        self._notice_restart()
+        slack, end = 3 * waveform.interval, float(waveform.times[-1])
+        if waveform.start > slack - shot.before or end < shot.after - slack:
+            raise self._spoilt(f"channel {channel}'s waveform covers only {waveform.start:g} to {end:g} s")
+        return waveform
+
+    def _set_up(self) -> None:
+        """Send everything afresh. After a lost connection the scope may have restarted."""
+        self._scpi.forget_all()
+        self._reader.forget()
+        self._shot, self._stopped, epoch = None, False, self._link.epoch
+        self._scpi.keep(*_SETUP)
+        for channel, view in self._views.items():
+            self._set_view(channel, view)
+        self._set_up_in = epoch
+
+    def _set_view(self, channel: int, view: View) -> None:
+        root = f":CHAN{channel}"
+        probe, scale = Setting(f"{root}:PROB", view.probe), Setting(f"{root}:SCAL", view.scale)
+        offset = Setting(f"{root}:OFFS", 0.0 - view.centre, view.scale / 25)
+        # Each of these can drag the later ones along, and the trigger level too.
+        if not self._scpi.holds(probe):
+            self._scpi.forget(scale.header)
+        self._scpi.forget(offset.header, _LEVEL)
+        self._scpi.keep(probe, Setting(f"{root}:COUP", "DC"), Setting(f"{root}:BWL", "20M"), scale, offset)
+
+    def _set_window(self, window: Window) -> None:
+        scale, depth = Setting(":TIM:SCAL", window.scale), Setting(":ACQ:MDEP", window.depth)
+        offset = Setting(_OFFSET, window.offset, window.scale / 100)
+        if not self._scpi.holds(scale):
+            self._scpi.forget(_OFFSET)
+        # Stopped, it refuses a depth, and holds the offset to the reach of the last record.
+        if not self._scpi.holds(depth) or not (self._scpi.holds(offset) or 0 <= window.offset <= 1):
+            self._stopped = False
+            self._reader.forget()
+            self._scpi.set(Setting(_SWEEP, "AUTO"))
+            self._scpi.forget(_SWEEP)
+            self._command(":RUN", stops=False)
+        self._scpi.keep(depth, scale, offset)
+
+    def _set_trigger(self, trigger: Trigger, view: View) -> None:
+        source = Setting(":TRIG:EDGE:SOUR", f"CHAN{trigger.channel}")
+        if not self._scpi.holds(source):
+            self._scpi.forget(_LEVEL)
+        slope = Setting(":TRIG:EDGE:SLOP", "POS" if trigger.rising else "NEG")
+        self._scpi.keep(source, slope, Setting(_LEVEL, trigger.level, view.scale / 20))
+
+    def _stop(self) -> None:
+        if not self._stopped:
+            self._command(":STOP", stops=True)
+
+    def _command(self, command: str, stops: bool) -> None:
+        deadline = self.clock.now() + self.timeout
+
+        def obeyed() -> bool:
+            self._link.write(command)
+            return (self._ask_status() == "STOP") == stops
+
+        while not self._link.repeat(obeyed):
+            if self.clock.now() >= deadline:
+                raise self._link.error(f"did not obey {command!r} within {self.timeout:g} s")
+
+    def _start(self, window: Window) -> bool:
+        """False if WAIT never showed: the command was lost, or an edge came too soon to tell its STOP from the last."""
+        self._stopped = False
+        self._link.repeat(lambda: self._link.write(":SING"))
+        self.clock.sleep(window.lead)
+        deadline, ran = self.clock.now() + self.timeout, False
+        while (status := self._link.repeat(self._ask_status)) != "WAIT":
+            if status == "TD" or (status == "STOP" and ran) or self.clock.now() >= deadline:
+                return False
+            ran |= status != "STOP"
+        return True
+
+    def _follow(self, shot: _Shot) -> None:
+        """Nothing is cleared by asking, so a lost reply costs only time."""
+        status = self._link.repeat(self._ask_status)
+        denied = status == "STOP" and not shot.triggered and self._scpi.number(":TRIG:POS?") == _NOT_TRIGGERED
+        self._notice_restart()
+        if denied:
+            raise self._spoilt("stopped without a trigger; was a key pressed?")
+        if status == "AUTO" or (status == "WAIT" and shot.left_wait and not shot.triggered):
+            raise self._spoilt("started its shot over, and may have lost an edge; was a knob turned?")
+        shot.left_wait |= status != "WAIT"
+        shot.triggered |= status in ("TD", "STOP")
+        shot.finished = self._stopped = status == "STOP"
+
+    def _notice_restart(self) -> None:
+        if self._armed_in != self._link.epoch:
+            shot, self._shot = self._shot, None
+            self._scpi.audit()
+            self._shot, self._armed_in = shot, self._link.epoch
+
+    def _ask_status(self) -> str:
+        if (status := self._link.ask(":TRIG:STAT?")) not in _STATES:
+            raise self._link.garbled(status)
+        return status
+
+    def _spoilt(self, what: str) -> InstrumentError:
+        """Someone may have been at the front panel, so the next shot sets everything again."""
+        self._shot, self._set_up_in = None, -1
+        return self._link.error(what)
+
+    def _view(self, channel: int) -> View:
+        check_channel(self, channel)
+        if channel not in self._views:
+            raise self._link.error(f"show channel {channel} first", InstrumentError)
+        return self._views[channel]
+
+    def _armed(self) -> _Shot:
+        if self._shot is None:
+            raise self._link.error("has no shot that can be trusted; arm it again")
+        return self._shot
