@@ -36,8 +36,10 @@ class Setting(NamedTuple):
 
 
 class Scpi:
-    def __init__(self, link: VisaLink, *, error_queue: bool = True) -> None:
+    def __init__(self, link: VisaLink, *, error_queue: bool = True, chained: bool = False) -> None:
+        """`chained` sends the commands of one `set` as one line, so that a slow wire puts no time between them."""
         self.link = link
+        self._chained = chained
         self._error_queue = error_queue
         self._held: dict[str, Setting] = {}
 
@@ -74,10 +76,10 @@ class Scpi:
         first = [by_way_of] if by_way_of else []
 
         def exchange() -> None:
-            if first:
-                self.link.write(first.pop().command)
-            for setting in settings:
-                self.link.write(setting.command)
+            commands = [setting.command for setting in (*first, *settings)]
+            first.clear()
+            for line in [";".join(commands)] if self._chained else commands:
+                self.link.write(line)
             for setting in settings:
                 if (found := self._differs(setting)) is not None:
                     raise self.link.error(f"holds {found} after {setting.command!r}", SettingError)

@@ -5,11 +5,11 @@ import random
 import struct
 from collections.abc import Iterator, Sequence
 
-from hil.sim.emulators.analog import Accuracy, clamp, time_constant
+from hil.sim.emulators.analog import Accuracy, time_constant
 from hil.sim.emulators.base import Connection
 from hil.sim.emulators.scpi import Busy, QueuedErrors, Request, Setting, command
 from hil.sim.emulators.scpi_syntax import ScpiError, block, boolean, choice, code, number, unquote
-from hil.sim.emulators.smu import LINE_CYCLE, READING_COST, OffState, Quantity, Range, SmuChannel
+from hil.sim.emulators.smu import LINE_CYCLE, READING_COST, OffState, Quantity, Range, SmuChannel, as_sent
 from hil.sim.scheduler import Scheduler
 from hil.sim.terminals import Drive, SourceTerminals
 
@@ -35,7 +35,6 @@ AMPS_RANGES = _ranges(
     (3.0, 0.4, 7e-3),
 )
 ELEMENTS = ("VOLT", "CURR", "RES", "TIME", "STAT", "SOUR")
-NOT_A_NUMBER, INFINITY = 9.91e37, 9.9e37
 SLOW_READING_TIME = 0.230
 
 _element = choice("VOLTage", "CURRent", "RESistance", "TIME", "STATus", "SOURce")
@@ -254,7 +253,7 @@ class B2902A(QueuedErrors):
     def _fields(self, request: Request, elements: Sequence[str]) -> list[float] | bytes:
         values = [self.channels[n].last.get(name, math.nan) for n in request.channels for name in elements]
         if self._real_bits is None:
-            return [NOT_A_NUMBER if math.isnan(value) else clamp(value, -INFINITY, INFINITY) for value in values]
+            return [as_sent(value) for value in values]
         order, kind = ">" if self.byte_order == "NORM" else "<", "f" if self._real_bits == 32 else "d"
         data = struct.pack(order + kind * len(values), *values)
         return block(data, len(str(len(data))))

@@ -114,10 +114,14 @@ class ScpiEmulator(Emulator):
     number_format: ClassVar[str] = "+.6E"
     integer_format: ClassVar[str] = "+d"
     channel_spans: ClassVar[bool] = True
+    byte_time: ClassVar[float] = 0.0
+    """What each byte costs on the wire, either way."""
     channels: dict[int, Any]
 
     def serve(self, line: bytes, connection: Connection) -> Iterator[float]:
         replies = []
+        if self.byte_time:
+            yield (len(line) + len(self.line_end)) * self.byte_time
         for part in parse_line(line):
             yield self.vary(self.command_cost)
             try:
@@ -132,7 +136,10 @@ class ScpiEmulator(Emulator):
                 if reply is not None:
                     replies.append(reply if isinstance(reply, bytes) else self.render(reply).encode("latin-1"))
         if replies:
-            connection.reply(b";".join(replies) + self.reply_end)
+            data = b";".join(replies) + self.reply_end
+            if self.byte_time:
+                yield len(data) * self.byte_time
+            connection.reply(data)
 
     def _call(self, part: Part, connection: Connection) -> object:
         entry, suffix = _look_up(type(self), part.header)

@@ -18,6 +18,7 @@ READING_COST = 0.003
 OVER_RANGE = 1.05
 OVERSHOOT_VOLTS = 0.25
 OVERSHOOT_TIME = 500e-6
+NOT_A_NUMBER, INFINITY = 9.91e37, 9.9e37
 SLICES = 4
 """A reading is the mean of this many looks at the circuit, spread over its integration time."""
 
@@ -99,6 +100,11 @@ class Quantity:
         return self._measure_errors[size].apply(truth) + self._rng.gauss(0, size * clamp(3e-6 / nplc, 1e-6, 3e-4))
 
 
+def as_sent(value: float) -> float:
+    """SCPI has ordinary numbers that stand for infinity and for "no value"."""
+    return NOT_A_NUMBER if math.isnan(value) else clamp(value, -INFINITY, INFINITY)
+
+
 def _holds(size: float, value: float) -> bool:
     return abs(value) <= size * OVER_RANGE * (1 + 1e-9)
 
@@ -129,6 +135,14 @@ class SmuChannel:
     def sourced(self) -> Quantity:
         return self.volts if self.function == "VOLT" else self.amps
 
+    @property
+    def limited(self) -> Quantity:
+        return self.amps if self.function == "VOLT" else self.volts
+
+    def compliance(self) -> float:
+        """Where the output really clamps."""
+        return self.limited.limit
+
     def switch(self, on: bool) -> Busy[None]:
         self.on = on
         self.apply()
@@ -141,14 +155,14 @@ class SmuChannel:
     def apply(self) -> None:
         """Bring the terminals into line with the settings."""
         tau = time_constant(self.settling_time())
-        sourced, limited = (self.volts, self.amps) if self.function == "VOLT" else (self.amps, self.volts)
+        sourced = self.sourced
         was_range, self._live_range = self._live_range, None
         if not self._relay_closed:
             self._send(None)
         elif not self.on:
             self._send(self.off_state().drive or self._drive)
         else:
-            drive = Drive(sourced.name, sourced.output(), limited.limit, tau)
+            drive = Drive(sourced.name, sourced.output(), self.compliance(), tau)
             if sourced is self.volts:
                 self._live_range = sourced.source_range
             if self._drive and was_range and self._live_range and was_range != self._live_range:
