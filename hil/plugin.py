@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
-from hil.errors import ExitCode, InputError, StoreError
+from hil.errors import BenchError, ExitCode, InputError, StoreError
 
 if TYPE_CHECKING:
     from hil import Check, Dut, Part
@@ -40,6 +40,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("sim-dut", "the virtual chip's hidden values", type=Path, metavar="FILE")
     add("sim-bench", "the virtual instruments", metavar="NAME")
     add("out", "the results folder (default: reports)", type=Path, default=Path("reports"), metavar="DIR")
+    add("log-traffic", "keep a log of every byte to and from the instruments", action="store_true")
+    add("allow-expired-calibration", "run although a calibration has expired, and record why", metavar="REASON")
     add("seed", "replay the random scenarios of the run with this seed", type=int, metavar="N")
     for name in ("serial", "lot", "operator"):
         add(name, f"the {name}, for the record", metavar="TEXT")
@@ -66,9 +68,12 @@ def pytest_configure(config: pytest.Config) -> None:
     config.add_cleanup(stack.close)
     try:
         tester = stack.enter_context(open_tester(Setup(**given(Setup))))
+        run = tester.new_run(Label(**given(Label)))
     except (InputError, StoreError) as error:
         pytest.exit(str(error), ExitCode.BAD_INPUT)
-    config.pluginmanager.register(Session(tester.new_run(Label(**given(Label)))))
+    except BenchError as error:
+        pytest.exit(str(error), ExitCode.NO_VERDICT)
+    config.pluginmanager.register(Session(run))
 
 
 @pytest.fixture
@@ -115,4 +120,5 @@ def pytest_terminal_summary(terminalreporter: pytest.TerminalReporter, config: p
         terminalreporter.section("hil")
         console = Console(highlight=False)
         print_record(console, run.record)
-        terminalreporter.write_line(clean(f"Report: {run.report_path}", console.encoding))
+        for line in run.files():
+            terminalreporter.write_line(clean(line, console.encoding))

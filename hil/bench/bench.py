@@ -1,18 +1,22 @@
 """A station's instruments, connected, and the way to leave them safe."""
 
-from collections.abc import Iterable
+import math
+import threading
 from dataclasses import replace
 from typing import cast
 
+from hil.bench import safe_state
 from hil.bench.station import Station
+from hil.bench.traffic import Traffic
 from hil.results.record import InstrumentInfo, Retry
+from instruments.clock import SystemClock
 from instruments.connector import Connector
-from instruments.errors import InstrumentError
+from instruments.errors import InstrumentError, LinkError
 from instruments.roles import CellSource, Instrument, RelayBoard, Scope, Smu
 
-QUICK = 0.15
-"""Seconds that a silent instrument may hold up the others on the way to the safe state."""
-PATIENT = 2.0
+PATIENT = safe_state.PATIENT
+HEAD_START = 0.25
+"""Seconds that a silent source of a pin may hold up the cells on the way to the safe state."""
 
 
 class Bench:
@@ -20,8 +24,12 @@ class Bench:
         """Connects to nothing yet."""
         self.station = station
         self.wiring = wiring = station.wiring
-        connector = replace(connector or Connector(visa=station.visa), on_retry=self.note_retry)
+        connector = connector or Connector(visa=station.visa)
         self.clock = connector.clock
+        self.traffic = Traffic(self.clock)
+        self._listener = connector.on_traffic
+        on_traffic = self._note_traffic if self._listener else self.traffic.note
+        connector = replace(connector, on_retry=self.note_retry, on_traffic=on_traffic)
         self.retries: list[Retry] = []
         self.started = self.clock.now()
         self.instruments = {name: entry.build(name, connector) for name, entry in station.instruments.items()}
@@ -30,11 +38,15 @@ class Bench:
         self.meter = cast(Smu, self.instruments[wiring.meter.instrument])
         self.scope = cast(Scope, self.instruments[wiring.scope.instrument])
         self.relays = cast(RelayBoard, self.instruments[wiring.relays.instrument])
-        self._connected: set[str] = set()
+        self._connected: set[Instrument] = set()
+        self._unreached: dict[Instrument, Exception] = {}
+        self._opening = {instrument: threading.Lock() for instrument in self.instruments.values()}
+        self._threads = isinstance(self.clock, SystemClock)
 
     def start_timing(self) -> None:
         self.started = self.clock.now()
         self.retries = []
+        self.traffic.clear()
 
     @property
     def seconds(self) -> float:
@@ -42,38 +54,51 @@ class Bench:
 
     def note_retry(self, source: str, cause: str) -> None:
         self.retries.append(Retry(bench_seconds=round(self.seconds, 3), source=source, cause=cause))
+        self.traffic.note(source, "!", cause.encode("ascii", "backslashreplace"))
+
+    @property
+    def out_of_reach(self) -> bool:
+        """Not one instrument could be opened."""
+        return len(self._unreached) == len(self.instruments)
 
     def connect(self) -> None:
         """Open whatever is not open yet. All are tried, so that those which answer can be switched off."""
-        errors = []
-        for name, instrument in self.instruments.items():
-            if name not in self._connected:
-                try:
-                    instrument.open()
-                    self._connected.add(name)
-                except InstrumentError as error:
-                    errors.append(error)
+        self._unreached.clear()
+        closed = [instrument for instrument in self.instruments.values() if instrument not in self._connected]
+        if self._threads:
+            safe_state.wait_for(safe_state.start_each(self._open, closed), math.inf)
+        else:
+            for instrument in closed:
+                self._open(instrument)
+        errors = [self._unreached[instrument] for instrument in closed if instrument in self._unreached]
+        for error in errors:
+            if not isinstance(error, InstrumentError):
+                raise error
+        if self.out_of_reach and all(isinstance(error, LinkError) for error in errors):
+            raise LinkError(
+                f"No instrument of station {self.station.name} answered, so nothing was powered. Check that the bench "
+                f"is on and connected, and the addresses in the station file. The first: {errors[0]}"
+            )
         if errors:
             raise type(errors[0])(" ".join(map(str, errors)))
 
-    def switch_off(self) -> list[str]:
+    def switch_off(self, head_start: float = HEAD_START) -> list[str]:
         """Every output off, confirmed by query. Returns what could not be confirmed.
 
-        The pins' sources go first, by their own outputs and by the relays, since either may be dead: a pin that is
-        still driven when the cells go would be above the supply.
+        It opens what `connect` has not tried to.
         """
-        stacks = [instrument for instrument in self.instruments.values() if isinstance(instrument, CellSource)]
-        others = [instrument for instrument in self.instruments.values() if instrument not in stacks]
-        silent = self._off(others, QUICK)
-        silent |= self._off(stacks, PATIENT)
-        return list(self._off([instrument for instrument in others if instrument in silent], PATIENT).values()) + [
-            silent[stack] for stack in stacks if stack in silent
-        ]
+        stacks = [each for each in self.instruments.values() if isinstance(each, CellSource)]
+        pins = [each for each in self.instruments.values() if not isinstance(each, CellSource | Scope)]
+        if self._threads:
+            return list(safe_state.at_once(pins, stacks, self._reach, head_start).values())
+        return list(safe_state.in_turn(pins, stacks, self._reach).values())
 
     def close(self) -> None:
         for instrument in self.instruments.values():
             instrument.close()
         self._connected.clear()
+        self._unreached.clear()
+        self.traffic.clear()
 
     def describe(self) -> list[InstrumentInfo]:
         return [
@@ -87,20 +112,22 @@ class Bench:
             for name, entry in self.station.instruments.items()
         ]
 
-    @staticmethod
-    def _off(instruments: Iterable[Instrument], patience: float) -> dict[Instrument, str]:
-        problems = {}
-        instruments = list(instruments)
-        # Whatever one driver raises, the other instruments must still be reached.
-        for instrument in instruments:
-            try:
-                instrument.request_off()
-            except Exception as error:
-                problems[instrument] = str(error)
-        for instrument in instruments:
-            if instrument not in problems:
+    def _open(self, instrument: Instrument) -> None:
+        # After Ctrl-C, the thread that `connect` started may still be at it.
+        with self._opening[instrument]:
+            if instrument not in self._connected and instrument not in self._unreached:
                 try:
-                    instrument.confirm_off(patience)
+                    instrument.open()
+                    self._connected.add(instrument)
                 except Exception as error:
-                    problems[instrument] = str(error)
-        return problems
+                    self._unreached[instrument] = error
+
+    def _reach(self, instrument: Instrument) -> None:
+        self._open(instrument)
+        if instrument in self._unreached:
+            raise self._unreached[instrument]
+
+    def _note_traffic(self, source: str, direction: str, data: bytes) -> None:
+        self.traffic.note(source, direction, data)
+        if self._listener:
+            self._listener(source, direction, data)

@@ -3,12 +3,16 @@
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Annotated
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hil.cli import options as o
+from hil.errors import ExitCode
+
+if TYPE_CHECKING:
+    from hil.run.run import Run
 
 
 def run(
@@ -24,13 +28,19 @@ def run(
     limits: o.Limits = None,
     sim_dut: o.SimDut = None,
     sim_bench: o.SimBench = None,
+    log_traffic: Annotated[
+        bool, typer.Option("--log-traffic", help="Keep a log of every byte to and from the instruments.")
+    ] = False,
+    allow_expired_calibration: Annotated[
+        str | None, typer.Option(metavar="REASON", help="Run although a calibration has expired, and record why.")
+    ] = None,
     out: o.Out = o.REPORTS,
     json: o.Json = False,
 ) -> None:
     """Test one unit."""
     from rich.console import Console
 
-    from hil.report.terminal import clean, print_record, progress_line
+    from hil.report.terminal import progress_line
     from hil.results.record import Measurement
     from hil.run.run import Label, exit_code
     from hil.run.setup import Setup, open_tester
@@ -40,21 +50,51 @@ def run(
     def show(measurement: Measurement) -> None:
         progress.print(progress_line(measurement, progress.encoding))
 
-    setup = Setup(part, sim=sim, station=station, limits=limits, sim_dut=sim_dut, sim_bench=sim_bench, out=out)
+    setup = Setup(
+        part,
+        sim=sim,
+        station=station,
+        limits=limits,
+        sim_dut=sim_dut,
+        sim_bench=sim_bench,
+        out=out,
+        log_traffic=log_traffic,
+        allow_expired_calibration=allow_expired_calibration,
+    )
     with open_tester(setup) as tester, _stdout_kept_clear():
         done = tester.test(plan, Label(serial, lot, operator, seed), select, None if json else show)
+    try:
+        _print(done, json)
+    except (OSError, SystemExit):
+        # A closed terminal or a full disk. Rich and Python would each exit with a code of their own.
+        with suppress(OSError):
+            print("Error: the result could not be printed. See it with `hil runs`.", file=sys.stderr, flush=True)
+        for descriptor in (1, 2):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+        raise typer.Exit(ExitCode.NO_VERDICT) from None
+    raise typer.Exit(exit_code(done.record))
+
+
+def _print(done: "Run", json: bool) -> None:
+    from rich.console import Console
+
+    from hil.report.terminal import clean, print_record
+    from hil.report.wording import OUTPUTS_ON
+
     record = done.record
     if json:
         o.print_json(record.model_dump(mode="json"))
         if record.verdict in ("error", "aborted"):
-            print(f"No verdict: {clean(record.reason)}", file=sys.stderr)
+            print(f"No verdict: {clean(record.reason)}", *map(clean, done.files()), sep="\n", file=sys.stderr)
     else:
         console = Console(highlight=False)
         console.print()
         print_record(console, record)
-        if done.report_path.exists():
-            print(clean(f"Report: {done.report_path}", console.encoding))
-    raise typer.Exit(exit_code(record))
+        for line in done.files():
+            print(clean(line, console.encoding))
+    if record.outputs_off is False and (json or not sys.stdout.isatty()):
+        print(OUTPUTS_ON, file=sys.stderr)
+    sys.stdout.flush()
 
 
 @contextmanager

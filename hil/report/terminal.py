@@ -51,6 +51,8 @@ def print_record(console: Console, record: Record) -> None:
         say(wording.SIMULATED, "bold magenta")
     if record.partial:
         say(wording.PARTIAL, "bold yellow")
+    if record.calibration_override:
+        say(f"{wording.CALIBRATION} {record.calibration_override}", "bold yellow")
     if record.outputs_off is False:
         say(wording.OUTPUTS_ON, "bold reverse red")
     elif record.outputs_off is None:

@@ -10,6 +10,7 @@ SIMULATED = "SIMULATED: a virtual chip on a virtual bench. No real unit was test
 PARTIAL = "PARTIAL: tests were left out on purpose. Such a run can fail a unit but never pass it."
 OUTPUTS_ON = "OUTPUTS NOT CONFIRMED OFF: the fixture may still be live. Switch the instruments off before touching it."
 OUTPUTS_UNKNOWN = "Outputs not confirmed off: the run did not get that far."
+CALIBRATION = "EXPIRED CALIBRATION: an instrument was past its date. The reason given for going on:"
 RESULTS = {"pass": "pass", "fail": "FAIL", "not-tested": "not tested"}
 
 

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import uuid
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -29,14 +30,14 @@ def write_record(folder: Path, record: Record) -> Path:
     return path
 
 
-def write_atomic(path: Path, content: str | bytes) -> None:
+def write_atomic(path: Path, content: str | bytes | Iterable[bytes]) -> None:
     """Replace a file whole or not at all, and make its folder if need be. Text is written as UTF-8."""
     data = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
     temporary = path.parent / f".{uuid.uuid4().hex[:12]}.tmp"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with temporary.open("xb") as file:
-            file.write(data)
+            file.writelines([data] if isinstance(data, bytes) else data)
             file.flush()
             os.fsync(file.fileno())
         temporary.replace(path)

@@ -88,9 +88,13 @@ class Record(BaseModel):
     seed: int | None = None
     """From which the plan drew its random scenarios, if it has any."""
     instruments: list[InstrumentInfo] = []
+    calibration_override: str | None = None
+    """Why the run went ahead although an instrument's calibration had expired."""
     outputs_off: bool | None = None
     """Whether queries confirmed every output off at the end. None if the run did not get that far."""
     retries: list[Retry] = []
+    traffic_log: str | None = None
+    """The file with every byte to and from the instruments, relative to the results folder."""
     measurements: list[Measurement] = []
 
 

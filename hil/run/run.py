@@ -3,21 +3,24 @@
 import secrets
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 from hil import __version__
 from hil.bench.bench import Bench
+from hil.bench.calibration import check_calibration
 from hil.bench.dut import Dut
+from hil.bench.guardian import Guardian
 from hil.errors import BenchError, ExitCode, StoreError
 from hil.parts import Part
-from hil.report.run import run_report
-from hil.results.files import run_path, write_atomic, write_record
+from hil.results.files import run_path
 from hil.results.record import Measurement, Plot, Record, RunVerdict
 from hil.results.store import Store
 from hil.run.plan import Plan
+from hil.run.saving import save
 from hil.run.signals import StopSignals
 from instruments.errors import InstrumentError
 
@@ -35,12 +38,26 @@ class Label:
     """To replay the random scenarios of an earlier run."""
 
 
+@dataclass(frozen=True)
+class Precautions:
+    """The same for every unit that a station tests."""
+
+    guardian: Guardian | None = None
+    log_traffic: bool = False
+    allow_expired_calibration: str | None = None
+    """The reason."""
+
+
 def exit_code(record: Record) -> ExitCode:
     return {"pass": ExitCode.PASS, "fail": ExitCode.FAIL}.get(record.verdict, ExitCode.NO_VERDICT)
 
 
 class Run:
-    def __init__(self, part: Part, bench: Bench, store: Store, out: Path, label: Label) -> None:
+    def __init__(
+        self, part: Part, bench: Bench, store: Store, out: Path, label: Label, precautions: Precautions
+    ) -> None:
+        """Raises InputError if a calibration has expired."""
+        now = datetime.now().astimezone()
         self.part = part
         self.dut = Dut(bench, part)
         self.on_measurement: Callable[[Measurement], None] = lambda _: None
@@ -52,14 +69,17 @@ class Run:
             operator=label.operator,
             plan="",
             simulated=bench.station.simulated,
-            started=datetime.now().astimezone(),
+            started=now,
             station=bench.station.name,
             software=f"hil {__version__}",
             limits_origin=part.origin,
             capacitors=part.data.capacitors,
             readings=part.data.readings,
+            calibration_override=check_calibration(bench.station, now.date(), precautions.allow_expired_calibration),
         )
         self.tests_left = 0
+        self.signals = StopSignals()
+        self._precautions = precautions
         self._seed = label.seed
         self._bench = bench
         self._store = store
@@ -70,6 +90,11 @@ class Run:
     @property
     def report_path(self) -> Path:
         return run_path(self._out, self.record).with_suffix(".html")
+
+    def files(self) -> list[str]:
+        """Those that were written, as lines for a terminal."""
+        paths = {"Report": self.report_path, "Traffic log": self.report_path.with_suffix(".log")}
+        return [f"{kind}: {path}" for kind, path in paths.items() if path.exists()]
 
     @property
     def seed(self) -> int:
@@ -86,6 +111,14 @@ class Run:
         """No verdict on the unit. The first cause is the one that is kept."""
         self._ended = self._ended or (verdict, reason)
 
+    def make_safe(self) -> None:
+        """Switch off now, ahead of the end of a run that can no longer give a verdict."""
+        self.signals.held = True
+        self._bench.switch_off()
+        # A fixture's teardown must not drive a pin of the unpowered chip.
+        for name in self.part.family.cell_inputs:
+            self.dut.sources.guard.confirm(name, 0.0, 0.0)
+
     def add(self, measurement: Measurement, plot: Plot | None = None) -> None:
         self.record.measurements.append(measurement)
         self._store.add(self.record.id, measurement)
@@ -96,7 +129,7 @@ class Run:
     def powered(self, plan: Plan) -> Iterator[None]:
         """However this is left, the outputs are off and the record is stored. Check `ended` before testing."""
         self.record.plan = plan.name
-        signals = StopSignals()
+        signals = self.signals
         with signals.caught():
             try:
                 self._start()
@@ -118,7 +151,10 @@ class Run:
     def _start(self) -> None:
         bench = self._bench
         with self._ending_on_fault():
+            bench.start_timing()
             self._store.begin(self.record)
+            if guardian := self._precautions.guardian:
+                guardian.arm(self.record.id, self._unguarded)
             bench.start_timing()
             bench.connect()
             self.record.instruments = bench.describe()
@@ -128,6 +164,10 @@ class Run:
                 raise BenchError(" ".join(problems))
             self.dut.power_up()
             self.dut.prove_bench()
+
+    def _unguarded(self, reason: str) -> None:
+        self.end("error", reason)
+        self.signals.interrupt()
 
     @contextmanager
     def _ending_on_fault(self) -> Iterator[None]:
@@ -142,16 +182,20 @@ class Run:
         record, bench = self.record, self._bench
         problems = bench.switch_off()
         record.bench_seconds = round(bench.seconds, 3)
-        record.outputs_off = not problems
+        if guardian := self._precautions.guardian:
+            guardian.disarm()
+        # With no instrument reached, this run has powered nothing and the reason already names the cause.
+        record.outputs_off = None if bench.out_of_reach else not problems
         record.retries = bench.retries
         record.finished = datetime.now().astimezone()
         record.verdict, record.reason = self._verdict(plan)
-        if problems:
+        if record.outputs_off is False:
             earlier = record.reason if self.ended else ""
             new = " ".join(problem for problem in problems if problem not in earlier)
             record.verdict = "error" if record.verdict != "aborted" else "aborted"
             record.reason = f"{earlier} Outputs could not be confirmed off: switch them off by hand. {new}".strip()
-        self._save()
+        traffic = partial(bench.traffic.lines, bench.started)
+        save(record, self._plots, self._store, self._out, traffic, self._precautions.log_traffic)
 
     def _verdict(self, plan: Plan) -> tuple[RunVerdict, str]:
         record = self.record
@@ -169,25 +213,6 @@ class Run:
         if not any(each.verdict == "pass" for each in record.measurements):
             return "error", "The plan measured nothing, so the unit has not passed. Call check() in its tests."
         return "pass", ""
-
-    def _save(self) -> None:
-        """A verdict without its record is no verdict. If one place fails, the others say so."""
-        record = self.record
-        places: list[Callable[[], object]] = [
-            lambda: write_atomic(self.report_path, run_report(record, self._plots)),
-            lambda: write_record(self._out, record),
-            lambda: self._store.finish(record),
-        ]
-        try:
-            for save in places:
-                save()
-        except StoreError as error:
-            if str(error) not in record.reason:
-                record.reason = f"{record.reason} The record could not be saved. {error}".strip()
-            record.verdict = "error"
-            for save in places:
-                with suppress(StoreError):
-                    save()
 
 
 def _listed(slots: list[tuple[str, int | None]], most: int = 6) -> str:

@@ -27,6 +27,7 @@ class Session:
         """Why the plan could not be started."""
         self.interrupted = False
         self._plan = Plan("")
+        self._safe = False
         self._recorded: BaseException | None = None
         """The last failure that is already in the record."""
 
@@ -113,8 +114,25 @@ class Session:
     def pytest_runtest_makereport(self, item: pytest.Item, call: pytest.CallInfo[None]) -> None:
         run, error = self.run, call.excinfo and call.excinfo.value
         run.tests_left -= call.when == "setup"
-        if error is None:
-            return
+        if isinstance(error, KeyboardInterrupt):
+            # Only --pdb reports one. Ctrl-C then asks for the debugger, but no other signal does.
+            if run.signals.received not in (None, "SIGINT") or run.ended:
+                raise error
+            run.end("aborted", "Stopped by Ctrl-C.")
+            run.signals.held = False
+        elif error is not None:
+            self._judge(item, call, error)
+        if run.signals.received and not run.ended:
+            run.end("aborted", f"Stopped by {run.signals.received}.")  # The test swallowed it.
+        if run.ended:
+            item.session.shouldfail = "no verdict is possible"
+            # Rendering a traceback takes time, and so may a teardown. With --pdb the user wants the unit as it is.
+            if not self._safe and not item.config.getoption("usepdb", False):
+                self._safe = True
+                run.make_safe()
+
+    def _judge(self, item: pytest.Item, call: pytest.CallInfo[None], error: BaseException) -> None:
+        run = self.run
         if isinstance(error, pytest.skip.Exception | pytest.xfail.Exception):
             run.record.partial = True
         elif call.when == "call" and isinstance(error, FAILURES):
@@ -124,12 +142,10 @@ class Session:
                     self._fail(item, error)
                 except BENCH_FAULTS as fault:
                     run.end("error", str(fault))
-                    item.session.shouldfail = "no verdict is possible"
             if self._plan.stop_at_first_failure:
                 item.session.shouldfail = "the unit has failed"
         else:
             run.end("error", _describe(item, error))
-            item.session.shouldfail = "no verdict is possible"
 
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         if self.run.record.finished:

@@ -1,17 +1,20 @@
 """What the user asked for, and the station that it opens. The only place that knows of simulation."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hil.bench.bench import Bench
+from hil.bench.guardian import Guardian
+from hil.bench.locks import holding
 from hil.bench.station import InstrumentEntry, Station, load_station
 from hil.errors import InputError
 from hil.parts import Part, load_part
 from hil.parts.fixture import BENCHES
 from hil.results.store import Store
+from hil.run.run import Precautions
 from hil.run.tester import Tester
 from hil.userfile import bad_key, unknown
 from instruments.connector import Connector
@@ -31,6 +34,8 @@ class Setup:
     sim_dut: Path | None = None
     sim_bench: str | None = None
     out: Path = Path("reports")
+    log_traffic: bool = False
+    allow_expired_calibration: str | None = None
 
 
 @contextmanager
@@ -42,8 +47,10 @@ def open_tester(setup: Setup) -> Iterator[Tester]:
             + (" Both were given." if setup.sim else "")
         )
     part = load_part(setup.part, setup.limits)
+    precautions = Precautions(None, setup.log_traffic, setup.allow_expired_calibration)
     if setup.station is None:
-        with virtual_tester(part, virtual_bench(part, setup), setup.out) as tester:
+        # This bench dies with the process and no other can reach it, so it needs no guardian and no locks.
+        with virtual_tester(part, virtual_bench(part, setup), setup.out, precautions) as tester:
             yield tester
         return
     if setup.sim_dut or setup.sim_bench:
@@ -52,7 +59,11 @@ def open_tester(setup: Setup) -> Iterator[Tester]:
     if station.wiring.fixture != part.family.name:
         problem = f"this station is wired for the {station.wiring.fixture}. Use the {part.family.name} fixture's file."
         raise bad_key(setup.station, "wiring.fixture", problem)
-    with _tester(part, Bench(station), setup.out) as tester:
+    with (
+        holding(station),
+        closing(Guardian(station, setup.out)) as guardian,
+        _tester(part, Bench(station), setup.out, replace(precautions, guardian=guardian)) as tester,
+    ):
         yield tester
 
 
@@ -75,22 +86,25 @@ def virtual_station(virtual: "VirtualBench", resources: Mapping[str, str]) -> St
 
 
 @contextmanager
-def virtual_tester(part: Part, virtual: "VirtualBench", out: Path) -> Iterator[Tester]:
+def virtual_tester(
+    part: Part, virtual: "VirtualBench", out: Path, precautions: Precautions | None = None
+) -> Iterator[Tester]:
     """The same drivers, on ports that lead to emulators and a clock that they share."""
     from hil.sim.visa import VirtualPorts
 
     ports = VirtualPorts(virtual.scheduler, virtual.emulators)
     try:
         connector = Connector(virtual.scheduler, ports.visa, ports.open_serial)
-        with _tester(part, Bench(virtual_station(virtual, ports.resources), connector), out) as tester:
+        bench = Bench(virtual_station(virtual, ports.resources), connector)
+        with _tester(part, bench, out, precautions or Precautions()) as tester:
             yield tester
     finally:
         ports.close()
 
 
 @contextmanager
-def _tester(part: Part, bench: Bench, out: Path) -> Iterator[Tester]:
+def _tester(part: Part, bench: Bench, out: Path, precautions: Precautions) -> Iterator[Tester]:
     with ExitStack() as stack:
         store = stack.enter_context(Store.open(out))
         stack.callback(bench.close)
-        yield Tester(part, bench, store, out)
+        yield Tester(part, bench, store, out, precautions)

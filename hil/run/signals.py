@@ -1,6 +1,7 @@
 """Turning a request to stop into an exception, and holding it back while the bench is made safe."""
 
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,6 +20,8 @@ class StopSignals:
     def __init__(self) -> None:
         self.received: str | None = None
         self.held = False
+        self._catching = False
+        self._mutex = threading.Lock()
 
     @contextmanager
     def caught(self) -> Iterator[None]:
@@ -28,11 +31,24 @@ class StopSignals:
         # A hang-up that nohup ignores stays ignored.
         numbers = [n for n in STOP_SIGNALS if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN]
         previous = {number: signal.signal(number, self._handle) for number in numbers}
+        self._catching = True
         try:
             yield
         finally:
+            with self._mutex:
+                self._catching = False
             for number, handler in previous.items():
                 signal.signal(number, handler)
+
+    def interrupt(self) -> None:
+        """From another thread: end whatever the run is waiting for, as Ctrl-C would."""
+        with self._mutex:
+            if not self._catching or self.held:
+                return
+            if sys.platform == "win32":
+                signal.raise_signal(signal.SIGINT)
+            else:
+                signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
 
     def _handle(self, number: int, _: FrameType | None) -> None:
         self.received = self.received or signal.Signals(number).name

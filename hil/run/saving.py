@@ -1,0 +1,53 @@
+"""Storing a finished run. A verdict without its record is no verdict."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from hil.errors import StoreError
+from hil.report.run import run_report
+from hil.results.files import run_path, write_atomic, write_record
+from hil.results.record import Plot, Record
+from hil.results.store import Store
+
+
+def save(
+    record: Record,
+    plots: Sequence[Plot],
+    store: Store,
+    out: Path,
+    traffic: Callable[[], Iterable[bytes]],
+    log_traffic: bool,
+) -> None:
+    """If one place fails, the verdict becomes an error and the others say so."""
+    log, page, data = (run_path(out, record).with_suffix(suffix) for suffix in (".log", ".html", ".json"))
+
+    def write_log() -> None:
+        if not record.traffic_log and (log_traffic or record.verdict == "error" or record.outputs_off is False):
+            write_atomic(log, traffic())
+            record.traffic_log = log.relative_to(out).as_posix()
+
+    places: list[Callable[[], object]] = [
+        write_log,
+        lambda: write_atomic(page, run_report(record, list(plots))),
+        lambda: write_record(out, record),
+        lambda: store.finish(record),
+    ]
+    try:
+        for place in places:
+            place()
+    except StoreError as error:
+        if str(error) not in record.reason:
+            record.reason = f"{record.reason} The results could not all be saved. {error}".strip()
+        record.verdict = "error"
+        # These may say "pass", and may not be replaceable.
+        for path in (page, data):
+            with suppress(OSError):
+                path.unlink()
+        # The record before the log, which could take the last of the room.
+        for place in reversed(places):
+            with suppress(StoreError):
+                place()
+        for place in places[1:] if record.traffic_log else []:
+            with suppress(StoreError):
+                place()
