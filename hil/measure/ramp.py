@@ -34,12 +34,15 @@ def ramp(
     # The jump to the start is large, so it gets twice the time to settle.
     dut.wait(settle)
     sets = [(clock.now(), clock.now())]
-    unseen, deadline = sets[0], math.inf
+    unseen, polls, deadline = sets[0], 0, math.inf
     while True:
         if len(sets) < len(levels):
-            sent = clock.now()
-            dut.apply({name: levels[len(sets)]}, settle=False)
-            sets.append((sent, clock.now()))
+            # A scope that is much slower than the source is asked twice a step, or one answer would span two steps.
+            if polls > 1 or unseen[1] - unseen[0] <= 2 * dut.sources.pace(name):
+                sent = clock.now()
+                dut.apply({name: levels[len(sets)]}, settle=False)
+                sets.append((sent, clock.now()))
+                polls = 0
         elif deadline == math.inf:
             deadline = clock.now() + 1.05 * sum(delay) + 2 * settle + pins.latency
         else:
@@ -51,7 +54,7 @@ def ramp(
             break
         if asked > deadline:
             return None
-        unseen = poll
+        unseen, polls = poll, polls + 1
     stood = levels[: len(sets)]
     _leave(dut, transition)
     doubted = (delay[0], math.hypot(delay[1], pins.latency))
