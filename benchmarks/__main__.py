@@ -7,7 +7,7 @@ import re
 import sys
 from pathlib import Path
 
-NAMES = ["bench_time", "accuracy", "defects", "model", "compare"]
+NAMES = ["bench_time", "accuracy", "defects", "model", "compare", "link_faults", "safety"]
 FIGURES = Path(__file__).parent.parent / "docs" / "figures.md"
 INTRODUCTION = """# Figures
 
