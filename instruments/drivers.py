@@ -26,13 +26,17 @@ def find(name: str) -> type[Instrument]:
     if target := dict(_BUILT_IN).get(name):
         entry = EntryPoint(name, target, _GROUP)
     elif offered := entry_points(group=_GROUP, name=name):
+        if len(targets := sorted({each.value for each in offered})) > 1:
+            raise LookupError(f"The driver {name!r} is offered more than once: by {' and '.join(targets)}")
         entry = offered[name]
     else:
         raise LookupError(f"There is no driver named {name!r}. The drivers are: {', '.join(names())}")
     try:
         driver = entry.load()
-    except (ImportError, AttributeError) as error:
-        raise LookupError(f"The driver {name!r} ({entry.value}) cannot be loaded: {error}") from error
+    # Importing another package's module can raise anything.
+    except (Exception, SystemExit) as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise LookupError(f"The driver {name!r} ({entry.value}) cannot be loaded: {cause}") from error
     if not (isinstance(driver, type) and issubclass(driver, Instrument)):
         raise LookupError(f"The driver {name!r} ({entry.value}) is not a subclass of Instrument")
     return driver

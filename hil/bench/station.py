@@ -16,6 +16,9 @@ from instruments import drivers
 from instruments.connector import Connector
 from instruments.roles import CellSource, Instrument, RelayBoard, Scope, Smu
 
+PLACEHOLDER = "FILL-IN"
+"""Stands for an address in a new file. A resource that holds it is never opened."""
+
 
 class InstrumentEntry(Table):
     driver: str
@@ -39,6 +42,9 @@ class Station(Table):
 
 def load_station(path: Path) -> Station:
     station = load(Station, path)
+    if blank := [name for name, entry in station.instruments.items() if PLACEHOLDER in entry.resource.upper()]:
+        problem = f"fill in the address of {', '.join(blank)}: replace {PLACEHOLDER} with the host or the serial port."
+        raise bad_key(path, f"instruments.{blank[0]}.resource", problem)
     built = {name: _build(path, name, entry) for name, entry in station.instruments.items()}
     _check_resources(path, station, built)
     for resource, count in Counter(entry.resource for entry in station.instruments.values()).items():
@@ -51,16 +57,31 @@ def load_station(path: Path) -> Station:
     return station
 
 
+def driver_options(driver: type[Instrument]) -> dict[str, inspect.Parameter]:
+    """The keyword arguments that a driver adds to those of every instrument."""
+    common = inspect.signature(Instrument).parameters
+    return {
+        name: each
+        for name, each in inspect.signature(driver, eval_str=True).parameters.items()
+        if name not in common and each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+    }
+
+
 def _build(path: Path, name: str, entry: InstrumentEntry) -> Instrument:
     try:
         driver = drivers.find(entry.driver)
-    except LookupError:
-        raise bad_key(path, f"instruments.{name}.driver", unknown("driver", entry.driver, drivers.names())) from None
-    parameters = inspect.signature(driver, eval_str=True).parameters
-    known = set(parameters) - set(inspect.signature(Instrument).parameters)
+        parameters = driver_options(driver)
+    except (LookupError, NameError) as error:
+        problem = f"{error}. Mend or reinstall its package."
+        if entry.driver not in drivers.names():
+            problem = unknown("driver", entry.driver, drivers.names())
+        raise bad_key(path, f"instruments.{name}.driver", problem) from None
+    known = set(parameters)
     for option in entry.options.keys() - known:
         raise bad_key(path, f"instruments.{name}.options", unknown("option", option, sorted(known)))
     for option, value in entry.options.items():
+        if parameters[option].annotation is inspect.Parameter.empty:
+            continue
         try:
             TypeAdapter(parameters[option].annotation).validate_python(value, strict=True)
         except ValidationError as error:

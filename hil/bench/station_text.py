@@ -3,11 +3,27 @@
 import json
 from typing import Any
 
-from hil.bench.station import Station
+from hil.bench.station import PLACEHOLDER, InstrumentEntry, Station, driver_options
+from hil.parts.family import Family
+from hil.parts.fixture import BENCHES, bench_wiring
+from instruments import drivers
+
+USUAL = {
+    "ngi-n83624": ("TCPIP0::{}::7000::SOCKET", "Its IP address. Set its LAN mode to TCP; the usual port is 7000."),
+    "leacesy-66100": ("TCPIP0::{}::5025::SOCKET", "Its IP address; the usual port is 5025."),
+    "keysight-b2900": ("TCPIP0::{}::5025::SOCKET", "Its IP address; the usual port is 5025."),
+    "keithley-2450": ("TCPIP0::{}::5025::SOCKET", "Its IP address; the usual port is 5025. Set it to SCPI, not TSP."),
+    "keithley-2400": ("ASRL{}::INSTR", "Its RS-232 port: ASRL3::INSTR for COM3, or ASRL/dev/ttyUSB0::INSTR."),
+    "keysight-infiniivision": ("TCPIP0::{}::5025::SOCKET", "Its IP address. Use port 5025, not 5024."),
+    "rigol-ds1000z": ("TCPIP0::{}::5555::SOCKET", "Its IP address; the usual port is 5555."),
+    "numato-relay": ("{}", "Its serial port: COM4, or /dev/ttyACM0."),
+}
+"""By driver: the form of its resource, and what to fill in."""
 
 COMMENTS = {
     "simulated": "true marks every result from this station as simulated",
     "visa": '"@py" is PyVISA-py; "@ivi" is the vendor\'s VISA that is installed',
+    "timeout": "seconds to wait for a reply",
     "fixture": "HM8250A or HM5421; a part of the other family is refused",
     "cells.channels": "for cell 1, cell 2, ... as the datasheet numbers them",
     "cells.current_limit": "amperes",
@@ -30,13 +46,31 @@ COMMENTS = {
 }
 
 
+def new_station_text(family: Family, bench: str) -> str:
+    """For one of BENCHES, with every address still to be filled in."""
+    models = BENCHES[bench]
+    instruments = {
+        name: InstrumentEntry(driver=driver, resource=USUAL[driver][0].format(PLACEHOLDER))
+        for name, driver in models.items()
+    }
+    station = Station(name="bench-1", instruments=instruments, wiring=bench_wiring(family, models))
+    head = f"# A station for the {family.name}. Fill in each resource, then prove it with: hil station check FILE\n\n"
+    return head + station_text(station)
+
+
 def station_text(station: Station) -> str:
     lines = [_line(key, getattr(station, key), key) for key in ("name", "simulated", "visa")]
     for name, entry in station.instruments.items():
         lines += ["", f"[instruments.{name}]"]
+        if PLACEHOLDER in entry.resource:
+            lines.append(f"# {USUAL[entry.driver][1]}")
         lines += [_line(key, value) for key, value in entry.model_dump(exclude_defaults=True).items()]
         if entry.calibration_due is None and not station.simulated:
             lines.append("# calibration_due = 2027-06-30")
+        if PLACEHOLDER in entry.resource:
+            lines.append(f"# {_line('timeout', entry.timeout, 'timeout')}")
+            if options := driver_options(drivers.find(entry.driver)):
+                lines.append(f"# {_line('options', {key: each.default for key, each in options.items()})}")
     lines += ["", "[wiring]", _line("fixture", station.wiring.fixture, "fixture")]
     for table, values in station.wiring.model_dump(exclude={"fixture"}, exclude_none=True).items():
         lines += ["", f"[wiring.{table}]"]

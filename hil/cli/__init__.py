@@ -5,7 +5,7 @@ import sys
 import typer
 
 from hil import __version__
-from hil.cli import model, parts, run, runs, sim
+from hil.cli import model, parts, run, runs, sim, station
 from hil.errors import BenchError, ExitCode, InputError, StoreError
 from instruments.errors import InstrumentError
 
@@ -22,6 +22,7 @@ app.command()(runs.runs)
 app.command()(model.predict)
 app.command()(model.compare)
 app.add_typer(sim.app, name="sim")
+app.add_typer(station.app, name="station")
 
 
 def _show_version(wanted: bool) -> None:

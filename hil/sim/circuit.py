@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 from hil.parts import Part
 from hil.parts.family import cell_input
@@ -24,6 +25,8 @@ DRIVEN_OHMS = 5e3
 """A node that looks stiffer than this is held by an SMU, and not by the chip's own pull-up."""
 CLAMP_VOLTS = 0.25
 """The Schottky diodes across the ground relay."""
+LOOSE = "loose "
+"""Starts the name of the node at the end of an open lead."""
 
 
 class Circuit:
@@ -38,6 +41,10 @@ class Circuit:
         self.drives: dict[str, Drive] = {}
         """The SMU outputs that are on, by the node that they feed."""
         self.energised: frozenset[int] = frozenset()
+        self.open_leads: set[str] = set()
+        """Of the SMUs, "sense" and "meter": those whose HI lead is off."""
+        self.reversed_leads: set[str] = set()
+        """Those with HI and LO exchanged."""
         self._scheduler = scheduler
         self._part = part
         scope = wiring.scope
@@ -52,6 +59,7 @@ class Circuit:
 
     def insert(self, unit: Unit) -> None:
         """Put another chip into the socket."""
+        self._empty = False
         values = self.wiring.components
         lags = dict.fromkeys(self.family.cell_inputs, values.cell_ohms * values.cell_farads)
         lags[self.family.sense] = values.sense_ohms * values.sense_farads
@@ -59,6 +67,11 @@ class Circuit:
         self.chip.outputs_changed = self._settle
         self._levels = dict.fromkeys(self._levels, 0.0)
         self.chip.evaluate()
+
+    def remove_chip(self) -> None:
+        """Leave the socket empty. The chip that was in it sees nothing more."""
+        self._empty = True
+        self._settle()
 
     def smu(self, instrument: str) -> "SmuTerminals":
         ports = {"sense": self.wiring.sense, "meter": self.wiring.meter}
@@ -158,6 +171,8 @@ class Circuit:
     def _tell_chip(self, levels: dict[str, float], time_constant: Callable[[str], float]) -> None:
         changed = [name for name, volts in levels.items() if abs(volts - self._levels[name]) > 1e-5]
         self._levels |= {name: levels[name] for name in changed}
+        if self._empty:
+            return
         self.chip.stress(self._levels, changed)
         inputs = self.chip.inputs
         sense = self.family.sense
@@ -170,13 +185,17 @@ class Circuit:
 
     def _solve(self) -> Solution:
         supply = self.stack.top.target
-        self._solved = self.chip.branches(supply)
+        self._solved = [] if self._empty else self.chip.branches(supply)
         branches = self._fixed + self._solved + self._tap_branches()
+        branches += [Branch(LOOSE + node, GROUND, math.inf) for node in self.open_leads]
         # Each source holds its level or sits at its limit, and one going over changes what the others see.
         limited: dict[str, float] = {}
         clamp: list[Forced] = []
         while True:
-            forced, currents = [Forced("stack", GROUND, supply), *clamp], self.chip.currents(supply)
+            forced, currents = (
+                [Forced("stack", GROUND, supply), *clamp],
+                [] if self._empty else self.chip.currents(supply),
+            )
             rows = {}
             for node, drive in self.drives.items():
                 level = limited.get(node, drive.level)
@@ -209,7 +228,16 @@ class SmuTerminals:
 
     def drive(self, channel: int, drive: Drive | None) -> None:
         if channel in self._nodes:
-            self._circuit.drive(self._nodes[channel], drive)
+            if drive and self._nodes[channel] in self._circuit.reversed_leads:
+                drive = replace(drive, level=-drive.level)
+            self._circuit.drive(self._node(channel), drive)
 
     def flow(self, channel: int) -> Flow:
-        return self._circuit.flow(self._nodes.get(channel, ""))
+        flow = self._circuit.flow(self._node(channel))
+        if self._nodes.get(channel) in self._circuit.reversed_leads:
+            return Flow(-flow.volts, -flow.amps, flow.limited)
+        return flow
+
+    def _node(self, channel: int) -> str:
+        node = self._nodes.get(channel, "")
+        return LOOSE + node if node in self._circuit.open_leads else node

@@ -17,6 +17,10 @@ class Stack:
         self.top = Signal()
         self.targets = [0.0] * len(channels)
         self.on: set[int] = set()
+        self.reversed: set[int] = set()
+        """Channels whose two leads have changed places."""
+        self.open_lead: int | None = None
+        """The channel that is cut out of the stack, with its bleed resistor."""
         self._scheduler = scheduler
         self._channels = channels
         self._moved = moved
@@ -33,7 +37,10 @@ class Stack:
         (self.on.add if drive else self.on.discard)(channel)
         self._outputs[channel].move(self._scheduler.time, volts, tau)
         if wired:
-            self.targets[self._channels.index(channel)] = volts
+            self.targets[self._channels.index(channel)] = -volts if channel in self.reversed else volts
+            if self.open_lead is not None:
+                # The probe and the chip pull the loose top down, so the gap takes all the other cells, reversed.
+                self.targets[self._channels.index(self.open_lead)] -= sum(self.targets)
             self.top.move(self._scheduler.time, sum(self.targets), tau)
             # Channels that one command sets move together.
             self._pending = self._pending or self._scheduler.after(0.0, self._announce)

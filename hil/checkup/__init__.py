@@ -1,0 +1,1 @@
+"""Proving a station on its first day: each instrument, then the wiring."""

@@ -1,0 +1,126 @@
+"""One check of a station: from the first command to the safe state and the report."""
+
+import platform
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from datetime import datetime
+from typing import Any
+
+from hil import __version__
+from hil.bench.bench import Bench
+from hil.bench.guardian import Guardian
+from hil.bench.safe_state import PATIENT
+from hil.checkup.cells import check_cells
+from hil.checkup.conformance import Conformance
+from hil.checkup.findings import Finding, Findings
+from hil.checkup.pins import check_pins
+from hil.checkup.rig import Rig
+from hil.checkup.settings import check_calibration, try_settings
+from hil.checkup.smus import check_smus
+from hil.errors import BenchError
+from hil.parts import Part
+from hil.run.signals import StopSignals
+from instruments.errors import InstrumentError
+
+
+class Check:
+    def __init__(self, bench: Bench, part: Part, heard: Callable[[Finding], None] = lambda _: None) -> None:
+        self.findings = Findings(heard)
+        self._bench, self._part = bench, part
+        self._broken: set[str] = set()
+        self._traffic = Conformance(bench)
+
+    def run(self, guardian: Guardian | None = None) -> dict[str, Any]:
+        """The conformance report. However the check ends, the outputs are switched off."""
+        started, signals, aborted = datetime.now().astimezone(), StopSignals(), None
+        self._bench.start_timing()
+        lost: list[str] = []
+
+        def unguarded(reason: str) -> None:
+            lost.append(reason)
+            signals.interrupt()
+
+        if guardian:
+            guardian.arm("checking", unguarded)
+        with signals.caught():
+            try:
+                self._check_instruments()
+                self._check_wiring()
+                signals.held = True
+            except KeyboardInterrupt as stop:
+                aborted = "".join(lost) or str(stop) or "Stopped by Ctrl-C."
+            finally:
+                signals.held = True
+                problems = self._bench.switch_off()
+                self._traffic.stop()
+                if guardian:
+                    guardian.disarm()
+        if aborted:
+            self.findings.add("station", "skipped", aborted)
+        if problems:
+            text = f"NOT CONFIRMED OFF. Switch these off by hand before you touch the fixture: {'; '.join(problems)}"
+            self.findings.add("outputs", "fault", text)
+        else:
+            self.findings.add("outputs", "ok", "Every output is confirmed off.")
+        return {
+            "format": 1,
+            "verdict": "aborted" if aborted else "sound" if self.findings.sound else "fault",
+            "outputs_off": not problems,
+            "station": self._bench.station.name,
+            "fixture": self._part.family.name,
+            "simulated": self._bench.station.simulated,
+            "started": started.isoformat(timespec="seconds"),
+            "bench_seconds": round(self._bench.seconds, 3),
+            "software": f"hil {__version__}, Python {platform.python_version()}, {platform.system()}",
+            "visa": self._bench.station.visa,
+            "findings": [asdict(each) for each in self.findings.all],
+            "instruments": [
+                info.model_dump(mode="json") | {"commands": self._traffic.commands(info.name)}
+                for info in self._bench.describe()
+            ],
+        }
+
+    def _check_instruments(self) -> None:
+        bench = self._bench
+        # The last user may have left outputs on. What fails here is met again below, one instrument at a time.
+        with suppress(Exception):
+            bench.connect()
+        bench.switch_off()
+        for name, instrument in bench.instruments.items():
+            with self._blaming(name):
+                if not instrument.identity:
+                    instrument.open()
+                    raise BenchError(f"{name} answered only when it was tried again. Check its cable.")
+                instrument.confirm_off(PATIENT)
+                try_settings(bench, self._part, name)
+                self.findings.add(f"instruments.{name}", "ok", f"{instrument.identity} takes its settings.")
+            check_calibration(bench, name, self.findings)
+
+    def _check_wiring(self) -> None:
+        if self._broken:
+            self.findings.add("wiring", "skipped", f"Mend {', '.join(sorted(self._broken))} first.")
+            return
+        with self._blaming(None):
+            rig = Rig(self._bench, self._part, self.findings)
+            rig.start()
+            if with_meter := check_smus(rig):
+                check_pins(rig)
+            else:
+                rig.say("relays", "skipped", "The relays and the gate probes are checked once the meter is mended.")
+            check_cells(rig, with_meter)
+
+    @contextmanager
+    def _blaming(self, name: str | None) -> Iterator[None]:
+        """Whatever one driver raises, the other instruments are still checked and the report is written."""
+        try:
+            yield
+        except Exception as error:
+            known = isinstance(error, InstrumentError | BenchError)
+            text = str(error) if known else f"{type(error).__name__}: {error}"
+            # A driver's message starts with its instrument's name.
+            name = name or next((n for n in self._bench.instruments if text.startswith((f"{n} (", f"{n}:"))), None)
+            if name:
+                self._broken.add(name)
+                self._traffic.note_error(name, text)
+            self.findings.add(f"instruments.{name}" if name else "wiring", "fault", text)

@@ -1,0 +1,60 @@
+"""Each instrument by itself, with its outputs off: the settings that a run needs, and its calibration date."""
+
+from datetime import date
+
+from hil.bench.bench import Bench
+from hil.bench.meter import CURRENT_RANGES
+from hil.bench.pins import GLANCE, SCREEN, STACK_SPAN
+from hil.bench.sources import PIN_RANGE
+from hil.checkup.findings import Findings
+from hil.errors import BenchError
+from hil.parts import Part
+from instruments.roles import RelayBoard, Trigger
+
+
+def try_settings(bench: Bench, part: Part, name: str) -> None:
+    """Drivers confirm each setting, so one that is refused raises."""
+    wiring = bench.wiring
+    if name == wiring.cells.instrument:
+        bench.cells.configure(wiring.cells.channels, wiring.cells.current_limit)
+        bench.cells.set_voltage(wiring.cells.channels, 0.0)
+    for smu, port in ((bench.sense, wiring.sense), (bench.meter, wiring.meter)):
+        if name == port.instrument:
+            smu.source_current(port.channel, CURRENT_RANGES[-1], _stack_volts(part) + 5.0)
+            for volts in (20.0, 0.2, PIN_RANGE):
+                smu.source_voltage(port.channel, volts, CURRENT_RANGES[0])
+            for amps in (*CURRENT_RANGES[1:], CURRENT_RANGES[0]):
+                smu.set_current_limit(port.channel, amps)
+            smu.set_level(port.channel, 0.0)
+    if name == wiring.scope.instrument:
+        _try_scope(bench, part)
+    if name == wiring.relays.instrument:
+        bench.relays.set_energised([])
+        if held := bench.relays.energised():
+            raise BenchError(f"Relays {sorted(held)} stay energised.")
+
+
+def check_calibration(bench: Bench, name: str, findings: Findings) -> None:
+    due, key = bench.station.instruments[name].calibration_due, f"instruments.{name}.calibration_due"
+    if due and due < date.today():
+        findings.add(key, "fault", f"The calibration expired on {due}. Have it calibrated, and write the new date.")
+    elif due:
+        findings.add(key, "ok", f"Calibrated until {due}.")
+    elif not (bench.station.simulated or isinstance(bench.instruments[name], RelayBoard)):
+        findings.add(key, "note", "No date is given. Add the one on its certificate.")
+
+
+def _try_scope(bench: Bench, part: Part) -> None:
+    scope, probes, top = bench.scope, bench.wiring.scope, _stack_volts(part)
+    scope.show(probes.stack.channel, top - STACK_SPAN / 2, top + STACK_SPAN / 2, probes.stack.probe)
+    for probe in (probes.charge, probes.discharge):
+        scope.show(probe.channel, *SCREEN, probe.probe)
+    scope.arm(Trigger(probes.discharge.channel, part.conditions["pin_threshold"], False), 0.0, GLANCE)
+    scope.force()
+    if not scope.wait(1.0):
+        raise BenchError("The scope did not answer a forced trigger.")
+    scope.read(probes.discharge.channel)
+
+
+def _stack_volts(part: Part) -> float:
+    return part.conditions["cell"] * len(part.family.cells)

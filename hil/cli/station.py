@@ -1,0 +1,136 @@
+"""hil station"""
+
+import sys
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hil.cli import options as o
+from hil.errors import BenchError, ExitCode, InputError, StoreError
+
+if TYPE_CHECKING:
+    from hil.checkup.findings import Finding
+
+app = typer.Typer(no_args_is_help=True, help="Write a station file, prove its bench, or switch it off.")
+File = Annotated[Path | None, typer.Argument(metavar="[FILE]", help="The station file.", show_default=False)]
+
+
+@app.command()
+def init(
+    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="Where to write it.")] = Path("station.toml"),
+    part: Annotated[str, typer.Option("--part", metavar="PART", help="The part whose fixture it has.")] = "HM8250A",
+    bench: Annotated[str, typer.Option(metavar="NAME", help="The instruments: keysight or keithley.")] = "keysight",
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write a commented station file."""
+    from hil.bench.station_text import new_station_text
+    from hil.parts import load_part
+    from hil.parts.family import FAMILIES
+    from hil.parts.fixture import BENCHES
+    from hil.results.files import write_atomic
+    from hil.userfile import unknown
+
+    if bench.lower() not in BENCHES:
+        raise InputError(f"--bench: {unknown('bench', bench, BENCHES)}")
+    family = next((each for each in FAMILIES.values() if each.name == part.upper()), None) or load_part(part).family
+    if file.is_dir():
+        raise InputError(f"{file} is a folder. Give a file's name, such as {file / 'station.toml'}.")
+    if file.exists() and not force:
+        raise InputError(f"{file} exists, and is left alone. Give another name, or --force to replace it.")
+    try:
+        write_atomic(file, new_station_text(family, bench.lower()))
+    except StoreError as error:
+        raise InputError(f"{error}. Give another path.") from None
+    print(f'Wrote {file}. Fill in its addresses, then run: hil station check "{file}"')
+
+
+@app.command()
+def check(
+    file: File = None,
+    station: o.StationFile = None,
+    sim: Annotated[str | None, typer.Option(metavar="PART", help="Try it on this part's virtual bench.")] = None,
+    sim_bench: o.SimBench = None,
+    sim_dut: o.SimDut = None,
+    out: o.Out = o.REPORTS,
+    json: o.Json = False,
+) -> None:
+    """Prove each instrument and then the wiring, at harmless levels. The socket may be empty."""
+    from datetime import datetime
+    from json import dumps
+
+    from hil.bench.station import load_station
+    from hil.checkup.check import Check
+    from hil.parts import load_part, part_names
+    from hil.results.files import write_atomic
+    from hil.run.setup import Setup, open_tester
+
+    if (sim is None) == (file is None and station is None):
+        raise InputError("Choose one bench: a station FILE for real instruments, or --sim PART for a trial.")
+    path = None if sim is not None else _one_file(file, station)
+    if path:
+        # The variants of a family share their ratings.
+        fixture = load_station(path).wiring.fixture
+        sim = next(name for name in part_names() if load_part(name).family.name == fixture)
+    setup = Setup(sim or "", sim=path is None, station=path, sim_dut=sim_dut, sim_bench=sim_bench, out=out)
+    with open_tester(setup) as tester:
+        report = Check(tester.bench, tester.part, lambda each: _show(each, json)).run(tester.precautions.guardian)
+    saved = out / "checks" / f"{datetime.now():%Y-%m-%d_%H%M%S_%f}{'' if path else '_SIM'}_conformance.json"
+    write_atomic(saved, dumps(report, indent=2) + "\n")
+    if json:
+        o.print_json(report | {"report": str(saved)})
+    else:
+        ending = {"sound": "is sound", "fault": "has a FAULT: mend it, and check again", "aborted": "is NOT PROVED"}
+        print(f"\nThe {'simulated ' * report['simulated']}station {ending[report['verdict']]}.")
+        print(f"Conformance report: {saved}")
+    raise typer.Exit(ExitCode.PASS if report["verdict"] == "sound" else ExitCode.NO_VERDICT)
+
+
+@app.command()
+def off(file: File = None, station: o.StationFile = None, json: o.Json = False) -> None:
+    """Switch every output off and confirm it, even while another process uses the station."""
+    from hil.bench.bench import Bench
+    from hil.bench.guardian_process import HEAD_START
+    from hil.bench.locks import holding
+    from hil.bench.station import load_station
+    from hil.run.signals import StopSignals
+
+    loaded, signals, warning = load_station(_one_file(file, station)), StopSignals(), None
+    # An impatient Ctrl-C must not cut this short.
+    signals.held = True
+    with signals.caught(), closing(Bench(loaded)) as bench:
+        problems = bench.switch_off(HEAD_START)
+    # Only now, since asking for the lock can mean a wait.
+    try:
+        with holding(loaded):
+            pass
+    except BenchError as error:
+        warning = str(error)
+        print(f"WARNING: {warning} Until it ends, it can switch the outputs on again.", file=sys.stderr)
+    if json:
+        o.print_json({"outputs_off": not problems, "in_use": warning, "problems": problems})
+    if problems:
+        lines = ["OUTPUTS MAY BE ON. Switch these off by hand before you touch the fixture:", *problems]
+        raise BenchError("\n  ".join(lines) + "\nAny other instrument is confirmed off.")
+    if not json:
+        print("Every output is confirmed off.")
+
+
+def _one_file(file: Path | None, station: Path | None) -> Path:
+    if file and station and file != station:
+        raise InputError(f"Two station files were given, {file} and {station}. Give one.")
+    if not (path := file or station):
+        raise InputError("Give the station's file, as in: hil station off station.toml")
+    return path
+
+
+def _show(finding: "Finding", json: bool) -> None:
+    from hil.report.terminal import clean
+
+    if not json or finding.status == "fault":
+        status = finding.status.upper() if finding.status == "fault" else finding.status
+        # A closed pipe or terminal must not lose the report.
+        with suppress(OSError):
+            line = clean(f"{status:<8}{finding.subject}: {finding.text}")
+            print(line, file=sys.stderr if json else sys.stdout, flush=True)
