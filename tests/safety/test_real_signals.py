@@ -1,0 +1,138 @@
+"""Real signals to a real process. These show what happens; benchmarks/safety.py shows how soon."""
+
+import os
+import signal
+import sys
+from contextlib import closing
+from threading import Timer
+
+import psutil
+import pytest
+
+from hil.bench.locks import holding
+from hil.bench.station import load_station
+from hil.run.setup import Setup, open_tester
+from tests.conftest import Served
+from tests.safety.rig import PLAN, Rig, gone, until
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and pseudo-terminals")
+PART = "HM5421-B"
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    """Shared, so some runs start with the outputs that the last one could not switch off."""
+    server = Served(tmp_path_factory.mktemp("served") / "served.toml", [PART]).wait()
+    yield server
+    assert "Ratings exceeded: none." in server.stop()
+
+
+@pytest.fixture
+def rig(server, tmp_path):
+    with closing(Rig(PART, server.station, tmp_path)) as rig:
+        yield rig
+
+
+def symbols(record):
+    return [each["symbol"] for each in record["measurements"]]
+
+
+def test_a_second_run_is_refused_and_sigterm_ends_a_long_wait(rig, hil, write):
+    rig.start("wait")
+    assert (rig.on(), bool(rig.cables["relays"].sent)) == ({"cells", "smu"}, True)
+    before = [len(cable.sent) for cable in rig.cables.values()]
+    respelt = write("other.toml", rig.station.read_text().replace("TCPIP0::127.0.0.1", "TCPIP::localhost"))
+    second = hil("run", PART, "--station", respelt, "--out", "elsewhere")
+    assert second.code == 3
+    assert f"process {rig.run.pid}, since 20" in second.err and "plan.py" in second.err
+    assert [len(cable.sent) for cable in rig.cables.values()] == before
+
+    rig.run.terminate()
+    assert (rig.end(), rig.on(), rig.energised()) == (3, set(), 0)
+    (stored,) = hil("runs", "--json").json
+    assert stored == rig.record
+    assert (stored["verdict"], stored["outputs_off"], symbols(stored)) == ("aborted", True, ["FIRST"])
+    assert "killed" not in rig.text("err")
+
+
+def test_ctrl_c_in_a_query_to_a_silent_instrument(rig):
+    rig.start("query")
+    rig.cables["smu"].cut("silent")
+    os.killpg(rig.run.pid, signal.SIGINT)
+    until(lambda: "cells" not in rig.on())
+    os.killpg(rig.run.pid, signal.SIGINT)  # An impatient second one changes nothing.
+    assert (rig.end(), rig.on(), rig.energised()) == (3, {"smu"}, 0)
+    record = rig.record
+    assert (record["verdict"], record["outputs_off"]) == ("aborted", False)
+    assert "by hand. smu (" in record["reason"] and "OUTPUTS NOT CONFIRMED OFF" in rig.text("err")
+    assert "smu     > :OUTP1 0\\n" in (rig.out / record["traffic_log"]).read_text()
+
+
+def test_an_exception_waits_for_no_teardown(rig):
+    (rig.folder / "hold").touch()
+    rig.start("raise", ["pytest", PLAN, "--part", PART, "-p", "no:cacheprovider"])
+    rig.go()
+    until((rig.folder / "teardown").exists)
+    assert rig.on() == set()
+    (rig.folder / "hold").unlink()
+    assert rig.end() == 3
+    assert "a slip in the plan" in rig.text("out") and "Traffic log: " in rig.text("out")
+
+
+def test_the_guardian_switches_off_after_a_kill_and_the_next_run_waits_for_it(rig, hil):
+    rig.start("query")
+    rig.guardian.suspend()
+    os.killpg(rig.run.pid, signal.SIGKILL)
+    rig.run.wait()
+    assert rig.on() == {"cells", "smu"}
+    Timer(0.3, rig.guardian.resume).start()
+    with holding(load_station(rig.station)):
+        assert (rig.on(), rig.energised()) == (set(), 0)
+    rig.end()
+    (stored,) = hil("runs", "--json").json
+    assert (stored["verdict"], stored["outputs_off"], symbols(stored)) == ("aborted", True, ["FIRST"])
+    assert "guardian switched every output off" in rig.text("err")
+
+
+def test_a_guardian_that_cannot_confirm_says_so(rig, hil):
+    rig.start("wait")
+    rig.cables["cells"].cut("closed")
+    rig.run.kill()
+    rig.end()
+    assert (rig.on(), rig.energised()) == ({"cells"}, 0)
+    (warning,) = rig.out.glob("OUTPUTS-NOT-OFF_*.txt")
+    assert "cells (" in warning.read_text() and "OUTPUTS NOT CONFIRMED OFF" in rig.text("err")
+    assert "OUTPUTS NOT CONFIRMED OFF" in hil("runs").out
+
+
+def test_a_run_stops_without_its_guardian(rig):
+    rig.start("wait")
+    rig.guardian.kill()
+    assert (rig.end(), rig.on()) == (3, set())
+    assert (rig.record["verdict"], rig.record["outputs_off"]) == ("error", True)
+    assert "guardian process has died" in rig.record["reason"]
+
+
+def test_one_guardian_serves_many_units_and_a_dead_one_is_replaced(rig, write):
+    def guardians():
+        return [each for each in psutil.Process().children() if not gone(each) and "-P" in each.cmdline()]
+
+    plan = write("test_many_units.py", "from hil.measure import Result\ndef test_it(check): check(Result('RULE'))")
+    with open_tester(Setup(PART, station=rig.station, out=rig.out)) as tester:
+        (first,) = guardians()
+        assert [tester.test(str(plan)).record.verdict for _ in range(2)] == ["pass", "pass"]
+        assert guardians() == [first]
+        first.kill()
+        until(lambda: not first.is_running())
+        assert tester.test(str(plan)).record.verdict == "pass"
+        assert len(guardians()) == 1
+    assert guardians() == []
+
+
+def test_no_instrument_at_all(rig, hil):
+    for cable in rig.cables.values():
+        cable.cut("closed")
+    done = hil("run", PART, "--station", rig.station, "--json")
+    reason = done.json["reason"]
+    assert (done.code, done.json["outputs_off"]) == (3, None)
+    assert reason.startswith("No instrument of station") and "by hand" not in reason and "scope" not in reason
