@@ -128,7 +128,8 @@ class Link(ABC):
         clock = self.owner.clock
         deadline = clock.now() + patience
         while True:
-            timeout = min(self.owner.timeout, max(deadline - clock.now(), BRIEF))
+            # A third of what is left, so that one lost reply leaves time to ask again.
+            timeout = min(self.owner.timeout, max((deadline - clock.now()) / 3, BRIEF))
             try:
                 with self._mutex:
                     if self._within(timeout, lambda: self.once(done)):
