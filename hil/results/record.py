@@ -28,6 +28,9 @@ class Measurement(BaseModel):
     low: float | None = None
     high: float | None = None
     uncertainty: float | None = None
+    above: float | None = None
+    below: float | None = None
+    """With no value: what the true one was proved to lie above, and below."""
     verdict: Verdict
     marginal: bool = False
     """The value is within its uncertainty of a limit."""
@@ -69,6 +72,9 @@ class Record(BaseModel):
     """A run starts as aborted, so that a killed one reads as that."""
     reason: str = "The run did not finish."
     """Why the verdict is not a pass."""
+    bin: int | None = None
+    """1 for a pass; for a failure, by its first cause. None without a verdict on the unit."""
+    bin_name: str | None = None
     complete: bool = False
     """The whole plan ran."""
     partial: bool = False
