@@ -37,6 +37,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("sim", "use the virtual bench", action="store_true")
     add("station", "use the instruments in this station file", type=Path, metavar="FILE")
     add("limits", "limits and delay capacitors that replace the datasheet's", type=Path, metavar="FILE")
+    add("board", "test the assembled board that this file describes", type=Path, metavar="FILE")
     add("sim-dut", "the virtual chip's hidden values", type=Path, metavar="FILE")
     add("sim-bench", "the virtual instruments", metavar="NAME")
     add("out", "the results folder (default: reports)", type=Path, default=Path("reports"), metavar="DIR")

@@ -10,6 +10,7 @@ PartName = Annotated[str, Argument(metavar="PART", help="HM8250A, HM5421-B, HM54
 Sim = Annotated[bool, Option("--sim", help="Use the virtual bench.")]
 StationFile = Annotated[Path | None, Option(metavar="FILE", help="Use the instruments in this station file.")]
 Limits = Annotated[Path | None, Option(metavar="FILE", help="Limits and delay capacitors of your own.")]
+Board = Annotated[Path | None, Option(metavar="FILE", help="Test the assembled board that this file describes.")]
 SimDut = Annotated[Path | None, Option(metavar="FILE", help="The virtual chip's hidden values and defects.")]
 SimBench = Annotated[str | None, Option(metavar="NAME", help="The virtual instruments: keysight (default) or keithley.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The results folder.")]

@@ -36,6 +36,7 @@ class Setup:
     out: Path = Path("reports")
     log_traffic: bool = False
     allow_expired_calibration: str | None = None
+    board: Path | None = None
 
 
 @contextmanager
