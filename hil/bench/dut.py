@@ -30,10 +30,9 @@ class Dut:
         """Values with their uncertainties, which later methods build on. Clear it when conditions change."""
         self.tripped: tuple[Protection, int | None] | None = None
         """Set by a method that leaves a protection tripped, so that its release can follow without a new trip."""
-        self.captures: list[Capture] = []
-        """Those of the delays, for the reference model."""
+        self.captures: list[Capture] | None = []
+        """Those of the delays, for the reference model. None saves the time of reading the other pin."""
         self._at_rest = False
-        self._proved = False
         self._held: list[int] = []
 
     @property
@@ -72,7 +71,6 @@ class Dut:
 
         self.sources.switch_on(meanwhile=set_up_scope)
         self.apply(self.resting_levels)
-        proof.prove_stack(self)
 
     def power_down(self) -> None:
         """Bring the stack to 0 V in one piece. Bench.switch_off follows, and also works without this."""
@@ -117,7 +115,7 @@ class Dut:
         yield
         self._hold([])
 
-    def prove_bench(self) -> None:
+    def prove_bench(self, after_failure: bool = True) -> None:
         """Raise BenchError unless the sources, the scope and the meter agree. A failure counts only after this."""
         retries = len(self.bench.retries)
         self._undo_routes()
@@ -131,9 +129,8 @@ class Dut:
         proof.prove_load_pin(self)
         proof.prove_sense(self)
         # A relay board that was unplugged has dropped its relays, and mending the link has put them back.
-        if self._proved and (since := self.bench.retries[retries:]):
+        if after_failure and (since := self.bench.retries[retries:]):
             raise BenchError(f"A link had failed, perhaps while the unit was measured: {since[0].cause}")
-        self._proved = True
 
     def _hold(self, relays: list[int]) -> None:
         self._held += relays

@@ -34,6 +34,7 @@ class Pins:
         self.threshold = part.conditions["pin_threshold"]
         self.stack_error = 0.0
         """What the scope adds to the top of the stack. At 35 V that can be half of a cell's step."""
+        self.knows_stack = False
         self._scope = bench.scope
         self._clock = bench.clock
         self._names = part.family.pins

@@ -26,7 +26,7 @@ def prove_stack(dut: "Dut") -> None:
             f"The cells add up to {volts:.2f} V, but the scope sees {seen:.2f} V at the top of the stack. "
             "Check the stack's leads and its 1x probe."
         )
-    dut.pins.stack_error = seen - volts
+    dut.pins.stack_error, dut.pins.knows_stack = seen - volts, True
 
 
 def prove_pins(dut: "Dut") -> None:

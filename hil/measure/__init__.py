@@ -7,6 +7,9 @@ from hil.measure.playing import play
 from hil.measure.result import Result
 from hil.measure.rules import just_inside, not_recovered, open_wire, power_up, trip
 from hil.measure.scenario import Scenario
+from hil.measure.screen_cells import screen_cells
+from hil.measure.screen_sense import screen_sense
+from hil.measure.screen_singly import screen_singly
 from hil.measure.supply import sleep_current, supply_current
 from hil.measure.thresholds import threshold
 
@@ -22,6 +25,9 @@ __all__ = [
     "output_resistance",
     "play",
     "power_up",
+    "screen_cells",
+    "screen_sense",
+    "screen_singly",
     "sleep_current",
     "supply_current",
     "threshold",

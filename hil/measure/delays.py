@@ -1,11 +1,12 @@
 """Delays, edge to edge on the scope: from where the stimulus crosses the threshold to where the pin moves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hil.bench.dut import Dut
 from hil.bench.pins import STACK
+from hil.bench.proof import prove_stack
 from hil.errors import BenchError, NoResponse
 from hil.measure.captures import capture
 from hil.measure.result import REPEATABILITY, Result, known, measuring
@@ -50,7 +51,7 @@ def delay(dut: Dut, symbol: str, cell: int | None = None) -> Result:
 
 def time_transition(dut: Dut, transition: Transition, level: float) -> Result:
     symbol, name = transition.delay, transition.input
-    settle, lag = dut.sources.settle_seconds(name), dut.sources.lag(name)
+    settle = dut.sources.settle_seconds(name)
     end = dut.resting_levels[name] if transition.releases else level
     longest = dut.part.limit(symbol, transition.cell).span[1]
     step = capture_step(dut, transition, end, 1.05 * longest + 2 * settle)
@@ -62,7 +63,21 @@ def time_transition(dut: Dut, transition: Transition, level: float) -> Result:
     if step.pin.interval > 0.005 * max(step.edge, settle) + 2e-6:
         closer = capture_step(dut, transition, end, 1.5 * max(step.edge, 0.0) + 2 * (step.pin.interval + settle))
         step = step if closer.edge is None else closer
+    result = timing_of(dut, transition, step)
+    if level != dut.part.level(transition.protection.delay, "step"):
+        note = f"Stepped to {level:g} V, since the datasheet's step does not reach this unit's threshold."
+        result = replace(result, note=note)
+    if transition.releases:
+        dut.rest(seen_released=True)
+    else:
+        dut.tripped = transition.protection, transition.cell
+    return result
+
+
+def timing_of(dut: Dut, transition: Transition, step: Step) -> Result:
     assert step.edge is not None
+    symbol, name = transition.delay, transition.input
+    settle, lag = dut.sources.settle_seconds(name), dut.sources.lag(name)
     first, last = sorted(step.crossing(volts) for volts in known(dut, transition.threshold(dut), transition.cell))
     # The scope sees the source; the chip's pin follows one time constant of its filter later.
     start = (first + last) / 2 + lag
@@ -71,13 +86,7 @@ def time_transition(dut: Dut, transition: Transition, level: float) -> Result:
     cell = transition.cell if dut.part.parameter(symbol).per != "part" else None
     traces = {STACK if transition.cell else name: step.stimulus, transition.pin: step.pin}
     plot = Plot(symbol, cell, {name: (wave.times, wave.volts) for name, wave in traces.items()}, (start, step.edge))
-    moved = level != dut.part.level(transition.protection.delay, "step")
-    note = f"Stepped to {level:g} V, since the datasheet's step does not reach this unit's threshold." if moved else ""
-    if transition.releases:
-        dut.rest(seen_released=True)
-    else:
-        dut.tripped = transition.protection, transition.cell
-    return Result(symbol, cell, max(value, 0.0), uncertainty, note=note, plot=plot)
+    return Result(symbol, cell, max(value, 0.0), uncertainty, plot=plot)
 
 
 def capture_step(dut: Dut, transition: Transition, end: float, window: float) -> Step:
@@ -85,6 +94,8 @@ def capture_step(dut: Dut, transition: Transition, end: float, window: float) ->
     name, pins = transition.input, dut.pins
     start = dut.sources.levels[name] or 0.0
     if transition.cell:
+        if not pins.knows_stack:
+            prove_stack(dut)
         seen_on, base = STACK, dut.stack_volts - start
         pins.show_stack(*sorted((base + start, base + end)))
     else:
@@ -104,6 +115,8 @@ def capture_step(dut: Dut, transition: Transition, end: float, window: float) ->
 
 def keep_capture(dut: Dut, transition: Transition, pin: Waveform, trigger: int) -> None:
     """For the reference model, with the other pin too. `trigger` is the place of the move that started it."""
+    if dut.captures is None:
+        return
     traces = {name: pin if name == transition.pin else dut.pins.read(name, 100) for name in dut.family.pins}
     name = f"the step of {transition.input} for {transition.delay}"
     dut.captures.append(capture(dut, name, traces, {trigger: (0.0, 0.0)}))

@@ -36,6 +36,9 @@ class Result:
     untested: str | None = None
     """Why nothing was proved. A failure counts all the same."""
     steps: list[Step] | None = None
+    above: float | None = None
+    below: float | None = None
+    """With no value: what the true one is proved to lie above, and below."""
 
 
 def undisturbed(dut: Dut, what: str, take: Callable[[], T]) -> T:

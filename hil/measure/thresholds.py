@@ -9,6 +9,7 @@ from hil.measure.delays import first_edge, keep_capture, show_sense, time_transi
 from hil.measure.ramp import Crossing, ramp
 from hil.measure.result import Result, known, measuring
 from hil.measure.stimulus import Transition, prepare, step_level
+from hil.measure.supply import supply_drop
 
 CELL_STEP = 2e-3
 SENSE_STEP = 0.8e-3
@@ -73,19 +74,10 @@ def _delay_of(dut: Dut, transition: Transition) -> tuple[float, float]:
 
 
 def _supply_drop(dut: Dut, transition: Transition, symbol: str) -> tuple[float, float]:
-    """What the chip drops across the top cell's filter, where one pin both senses and supplies, and the doubt in it."""
-    if "I_DD" not in dut.part.data.parameters or transition.cell != dut.family.stack[-1]:
-        return 0.0, 0.0
-    low, high = known(dut, "I_DD", None)
-    if transition.releases and not transition.protection.rising:
-        # Asleep it draws only through its pull-up on CS, and more as the cell rises to the threshold.
-        prepare(dut, transition, from_step=False)
-        rise = dut.part.limit(symbol, transition.cell).middle - (dut.sources.levels[transition.input] or 0.0)
-        amps = -dut.sources.current(dut.family.sense) * (1 + rise / dut.stack_volts)
-        low, high = 0.9 * amps, 1.1 * amps
-    ohms = dut.bench.wiring.components.cell_ohms
-    # Each probe on a high pin draws about 0.7 µA through the same resistor.
-    return ((low + high) / 2 + 1e-6) * ohms, (abs(high - low) / 2 + 1.5e-6) * ohms
+    if not (transition.cell and transition.releases and not transition.protection.rising):
+        return supply_drop(dut, transition.cell)
+    prepare(dut, transition, from_step=False)
+    return supply_drop(dut, transition.cell, dut.part.limit(symbol, transition.cell).middle)
 
 
 def _by_delay(dut: Dut, transition: Transition, symbol: str) -> Result:

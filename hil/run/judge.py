@@ -1,6 +1,7 @@
 """Holding a result against its limits."""
 
 import math
+from collections.abc import Iterable
 
 from hil.measure.result import Result
 from hil.parts import Limit, Part
@@ -19,9 +20,15 @@ class Check:
     ) -> Measurement:
         """`low`, `high` and `unit` are for a symbol of your own."""
         own = None if low is None and high is None else Limit(low, None, high)
-        measurement = judge(self._run.part, result, own, unit)
+        measurement = judge(self._run.part, result, own, unit, self._run.plan.screens)
         self._run.add(measurement, result.plot)
         return measurement
+
+    def each(self, results: Iterable[Result]) -> None:
+        """One after another. In a plan that stops at the first failure, nothing more is then measured."""
+        for result in results:
+            if self(result).verdict == "fail" and self._run.plan.stop_at_first_failure:
+                return
 
     def not_tested(self, symbol: str, why: str, cell: int | None = None) -> None:
         parameter = self._run.part.data.parameters.get(symbol)
@@ -29,7 +36,9 @@ class Check:
         self._run.add(Measurement(symbol=symbol, cell=cell, verdict="not-tested", title=title, note=why))
 
 
-def judge(part: Part, result: Result, own: Limit | None = None, unit: str | None = None) -> Measurement:
+def judge(
+    part: Part, result: Result, own: Limit | None = None, unit: str | None = None, guarded: bool = False
+) -> Measurement:
     """`own` and `unit` are for a symbol that the part's data does not have."""
     parameter = part.data.parameters.get(result.symbol)
     if parameter and own:
@@ -41,10 +50,16 @@ def judge(part: Part, result: Result, own: Limit | None = None, unit: str | None
         value, failure = None, failure or f"The value was {value}."
     if value is not None and not bounded:
         raise ValueError(f"{result.symbol} has no limits, so it could not fail. Give check() low= or high=.")
-    if value is None and bounded and not result.untested:
+    proved = value is None and (result.above is not None or result.below is not None)
+    if proved and not (bounded and _bounds_hold(limit, result)):
+        failure = failure or "What was proved does not keep it inside its limits."
+    if value is None and bounded and not (result.untested or proved):
         failure = failure or "No value was measured."
-    passed = failure is None and (value is None or limit.holds(value))
     ends = [end for end in (limit.low, limit.high) if end is not None]
+    marginal = value is not None and any(abs(value - end) <= (result.uncertainty or 0.0) for end in ends)
+    if guarded and marginal and value is not None and limit.holds(value):
+        failure = failure or "Inside its limits by less than its uncertainty."
+    passed = failure is None and (value is None or limit.holds(value))
     return Measurement(
         symbol=result.symbol,
         cell=result.cell,
@@ -54,10 +69,20 @@ def judge(part: Part, result: Result, own: Limit | None = None, unit: str | None
         high=limit.high,
         uncertainty=result.uncertainty,
         verdict="fail" if not passed else "not-tested" if result.untested else "pass",
-        marginal=value is not None and any(abs(value - end) <= (result.uncertainty or 0.0) for end in ends),
+        marginal=marginal,
+        above=result.above,
+        below=result.below,
         title=parameter.title if parameter else result.title,
         typical=limit.typical,
         provisional=bool(parameter and parameter.reading),
         note=" ".join(filter(None, (failure or result.untested, result.note))),
         steps=result.steps,
     )
+
+
+def _bounds_hold(limit: Limit, result: Result) -> bool:
+    lowest, highest = (
+        -math.inf if result.above is None else result.above,
+        math.inf if result.below is None else result.below,
+    )
+    return limit.holds(lowest) and limit.holds(highest)

@@ -21,6 +21,8 @@ class Plan:
     required: Callable[[Part], Iterable[Slot]] = lambda _: ()
     """Symbols with their cells. If one is missing at the end, the unit does not pass."""
     stop_at_first_failure: bool = False
+    screens: bool = False
+    """For a line: a value must be inside its limits by its uncertainty, and the bench is proved only after a failure."""
 
 
 def declared(plan: str) -> Callable[[Part], list[Slot]]:
@@ -33,13 +35,20 @@ def declared(plan: str) -> Callable[[Part], list[Slot]]:
     return slots
 
 
+def screened(part: Part) -> list[Slot]:
+    """What the production plans cover: every threshold and delay, and the supply currents."""
+    currents = [symbol for symbol, parameter in part.data.parameters.items() if parameter.unit == "A"]
+    symbols = [symbol for protection in part.family.protections for symbol in protection.symbols]
+    return [(symbol, cell) for symbol in ("POWER_UP", *symbols, *currents) for cell in part.cells_of(symbol)]
+
+
 def plan_names() -> list[str]:
-    return sorted(path.parent.name for path in BUILT_IN.glob("*/conftest.py"))
+    return sorted(path.parent.name.replace("_", "-") for path in BUILT_IN.glob("*/conftest.py"))
 
 
 def find_plan(name: str) -> Path:
     if name.lower() in plan_names():
-        return BUILT_IN / name.lower()
+        return BUILT_IN / name.lower().replace("-", "_")
     if not Path(name).exists():
         raise InputError(
             f"Unknown plan {name!r}. Choose from {', '.join(plan_names())}, or give a pytest file or folder."

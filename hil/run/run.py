@@ -16,6 +16,7 @@ from hil.bench.dut import Dut
 from hil.bench.guardian import Guardian
 from hil.errors import BenchError, ExitCode, StoreError
 from hil.parts import Part
+from hil.results.bins import BINS, PASS, bin_of
 from hil.results.files import run_path
 from hil.results.record import Measurement, Plot, Record, RunVerdict
 from hil.results.store import Store
@@ -77,6 +78,7 @@ class Run:
             readings=part.data.readings,
             calibration_override=check_calibration(bench.station, now.date(), precautions.allow_expired_calibration),
         )
+        self.plan = Plan("")
         self.tests_left = 0
         self.signals = StopSignals()
         self._precautions = precautions
@@ -128,7 +130,7 @@ class Run:
     @contextmanager
     def powered(self, plan: Plan) -> Iterator[None]:
         """However this is left, the outputs are off and the record is stored. Check `ended` before testing."""
-        self.record.plan = plan.name
+        self.record.plan, self.plan = plan.name, plan
         signals = self.signals
         with signals.caught():
             try:
@@ -163,7 +165,10 @@ class Run:
             if problems := bench.switch_off():
                 raise BenchError(" ".join(problems))
             self.dut.power_up()
-            self.dut.prove_bench()
+            if self.plan.screens:
+                self.dut.captures = None
+            else:
+                self.dut.prove_bench(after_failure=False)
 
     def _unguarded(self, reason: str) -> None:
         self.end("error", reason)
@@ -194,6 +199,9 @@ class Run:
             new = " ".join(problem for problem in problems if problem not in earlier)
             record.verdict = "error" if record.verdict != "aborted" else "aborted"
             record.reason = f"{earlier} Outputs could not be confirmed off: switch them off by hand. {new}".strip()
+        if record.verdict in ("pass", "fail"):
+            record.bin = next((bin_of(each.symbol) for each in record.measurements if each.verdict == "fail"), PASS)
+            record.bin_name = BINS[record.bin]
         traffic = partial(bench.traffic.lines, bench.started)
         save(record, self._plots, self._store, self._out, traffic, self._precautions.log_traffic)
 

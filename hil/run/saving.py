@@ -39,7 +39,7 @@ def save(
     except StoreError as error:
         if str(error) not in record.reason:
             record.reason = f"{record.reason} The results could not all be saved. {error}".strip()
-        record.verdict = "error"
+        record.verdict, record.bin, record.bin_name = "error", None, None
         # These may say "pass", and may not be replaceable.
         for path in (page, data):
             with suppress(OSError):

@@ -1,0 +1,1 @@
+"""Pass or fail in seconds, guard-banded, and stopping at the first failure."""

@@ -1,0 +1,5 @@
+from hil.run.plan import Plan, screened
+
+
+def pytest_hil_plan() -> Plan:
+    return Plan("production-thorough", screened, stop_at_first_failure=True, screens=True)

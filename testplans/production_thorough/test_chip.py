@@ -1,0 +1,20 @@
+"""The same symbols as the production plan, each by the datasheet's own stimulus."""
+
+from hil import Check, Dut
+from hil.measure import power_up, screen_singly, sleep_current, supply_current
+
+
+def test_power_up(dut: Dut, check: Check) -> None:
+    check(power_up(dut, "POWER_UP"))
+
+
+def test_supply_currents(dut: Dut, check: Check) -> None:
+    awake, asleep = ("I_VCC", "I_STB") if dut.family.name == "HM8250A" else ("I_DD", "I_PD")
+    check(supply_current(dut, awake))
+    check(sleep_current(dut, asleep))
+
+
+def test_protections(dut: Dut, check: Check) -> None:
+    """The overcurrent levels first, which are quick, and then each cell on its own."""
+    protections = (*dut.family.protections[2:], *dut.family.protections[:2])
+    check.each(result for protection in protections for result in screen_singly(dut, protection.threshold))
