@@ -1,9 +1,13 @@
+import contextlib
+import io
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.common import cost, table
+from hil.cli import app
 
 CELLS = [f"cell{cell}" for cell in range(1, 11)]
 INTERVAL = 1e-4
@@ -34,6 +38,14 @@ def save(path, rows, faulty, semicolons):
         path.write_bytes(path.read_bytes().replace(b",", b";").replace(b".", b","))
 
 
+def work(path, folder):
+    """The same command in this process, where the libraries are loaded already."""
+    started = time.perf_counter()
+    with contextlib.redirect_stdout(io.StringIO()):
+        app(["compare", "HM8250A", str(path), "--out", folder], standalone_mode=False)
+    return time.perf_counter() - started
+
+
 def run():
     lines = []
     with tempfile.TemporaryDirectory() as folder:
@@ -48,14 +60,13 @@ def run():
             wall, memory = min(cost("compare", "HM8250A", path, "--out", folder, expect=int(faulty)) for _ in range(3))
             form = "semicolons, decimal commas" if semicolons else "commas"
             size = f"{path.stat().st_size / 1e6:.0f} MB"
-            lines.append(
-                [f"{rows:,}", form, size, "mismatch" if faulty else "agrees", f"{wall:.1f} s", f"{memory:.0f} MB"]
-            )
+            times = [f"{wall:.1f} s", f"{min(work(path, folder) for _ in range(2)):.2f} s"]
+            lines.append([f"{rows:,}", form, size, "mismatch" if faulty else "agrees", *times, f"{memory:.0f} MB"])
     return f"""
 ## Comparing a capture
 
 `hil compare HM8250A` on 15 columns with 2 mV rms of noise, sampled every 100 µs: from the start of the process to its
-end, with the page written, the best of three. The first row shows the cost of starting.
+end, with the page written, the best of three. "Work" leaves out the start of Python and its libraries.
 
-{table(["Rows", "Form", "File", "Result", "Wall time", "Memory"], lines)}
+{table(["Rows", "Form", "File", "Result", "Wall time", "Work", "Memory"], lines)}
 """

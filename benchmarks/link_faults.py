@@ -23,7 +23,8 @@ def one_run(name, bench, seed):
 def run():
     rows, first = [], 0
     for (name, bench), count in RUNS.items():
-        jobs = [(name, bench, seed) for seed in range(first, first := first + count)]
+        jobs = [(name, bench, seed) for seed in range(first, first + count)]
+        first += count
         outcomes, struck, retries = zip(*in_parallel(one_run, jobs), strict=True)
         ends = Counter(outcomes)
         rows.append([name, bench, count, sum(struck), sum(retries), ends["right"], ends["error"], ends["wrong"]])
