@@ -5,11 +5,12 @@ import sys
 import typer
 
 from hil import __version__
-from hil.cli import model, parts, run, runs, sim, station
+from hil.cli import model, parts, run, runs, sim, station, sync
 from hil.errors import BenchError, ExitCode, InputError, StoreError
 from instruments.errors import InstrumentError
 
 app = typer.Typer(
+    cls=sync.Discreet,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -19,6 +20,7 @@ app = typer.Typer(
 app.command()(run.run)
 app.command()(parts.parts)
 app.command()(runs.runs)
+app.command()(sync.sync)
 app.command()(model.predict)
 app.command()(model.compare)
 app.add_typer(sim.app, name="sim")

@@ -14,6 +14,12 @@ Board = Annotated[Path | None, Option(metavar="FILE", help="Test the assembled b
 SimDut = Annotated[Path | None, Option(metavar="FILE", help="The virtual chip's hidden values and defects.")]
 SimBench = Annotated[str | None, Option(metavar="NAME", help="The virtual instruments: keysight (default) or keithley.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The results folder.")]
+Database = Annotated[
+    str | None, Option("--database", metavar="URL", envvar="HIL_DATABASE", help="Upload to this PostgreSQL database.")
+]
+# For commands that read. They ignore HIL_DATABASE, which every station sets, and a Path would change a URL's slashes.
+FromDatabase = Annotated[str | None, Option("--database", metavar="URL", help="Read this PostgreSQL database.")]
+FromOut = Annotated[str, Option("--out", metavar="DIR", help="The results folder, or a database's URL.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 Serial = Annotated[str | None, Option(help="The unit's serial number.")]
 Lot = Annotated[str | None, Option(help="The unit's lot.")]

@@ -1,22 +1,35 @@
 """hil runs"""
 
 from contextlib import ExitStack
+from pathlib import Path
 
 from hil.cli import options as o
 
 
-def runs(lot: o.Lot = None, serial: o.Serial = None, out: o.Out = o.REPORTS, json: o.Json = False) -> None:
+def runs(
+    lot: o.Lot = None,
+    serial: o.Serial = None,
+    out: o.FromOut = str(o.REPORTS),
+    database: o.FromDatabase = None,
+    json: o.Json = False,
+) -> None:
     """List the stored runs, oldest first."""
     from json import dumps
 
     from rich.console import Console
 
     from hil.report.terminal import print_runs
-    from hil.results.store import FILE_NAME, Store
+    from hil.results.address import is_url
+    from hil.results.reading import open_store
+    from hil.results.store import NoResults
 
     with ExitStack() as stack:
-        empty = (out.is_dir() or out == o.REPORTS) and not (out / FILE_NAME).exists()
-        records = iter(()) if empty else stack.enter_context(Store.open(out, create=False)).records(lot, serial)
+        try:
+            records = stack.enter_context(open_store(out, database)).records(lot, serial)
+        except NoResults:
+            if not (database or is_url(out) or Path(out).is_dir() or Path(out) == o.REPORTS):
+                raise
+            records = iter(())
         if not json:
             print_runs(Console(highlight=False), records)
             return

@@ -2,19 +2,27 @@
 
 What is filtered or aggregated has a column. Every other field goes into `details`, so that a new optional field
 needs no migration. A value that its column cannot hold exactly is in `details` too, and that copy is the one read.
+A field that is empty by default is left out while it is empty.
 """
 
 import math
 from collections.abc import Mapping
 from datetime import UTC, datetime
+from functools import cache
 from typing import Any
 
 import sqlalchemy as sa
+from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from hil.results.record import Measurement, Record
 
 VERSION = 1
+LONGEST_TEXT = 500
+"""Characters in a column. PostgreSQL cannot index much more."""
+
+# Sorted by its bytes, as SQLite does, whatever the server's language.
+RunId = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
 
 metadata = sa.MetaData()
 
@@ -23,7 +31,7 @@ schema_version = sa.Table("schema_version", metadata, sa.Column("version", sa.In
 runs = sa.Table(
     "runs",
     metadata,
-    sa.Column("id", sa.Text, primary_key=True),  # a UUID, so an upload can be repeated without doubling a run
+    sa.Column("id", RunId, primary_key=True),  # a UUID, so an upload can be repeated without doubling a run
     sa.Column("started", sa.DateTime(timezone=True), nullable=False),  # UTC
     sa.Column("part", sa.Text, nullable=False),
     sa.Column("serial", sa.Text),
@@ -32,6 +40,7 @@ runs = sa.Table(
     sa.Column("station", sa.Text, nullable=False),
     sa.Column("simulated", sa.Boolean, nullable=False),
     sa.Column("verdict", sa.Text, nullable=False),
+    sa.Column("bin", sa.Integer),
     sa.Column("complete", sa.Boolean, nullable=False),
     sa.Column("partial", sa.Boolean, nullable=False),
     sa.Column("bench_seconds", sa.Double),
@@ -47,7 +56,7 @@ runs = sa.Table(
 measurements = sa.Table(
     "measurements",
     metadata,
-    sa.Column("run", sa.Text, sa.ForeignKey("runs.id"), primary_key=True),
+    sa.Column("run", RunId, sa.ForeignKey("runs.id"), primary_key=True),
     sa.Column("position", sa.Integer, primary_key=True, autoincrement=False),
     sa.Column("symbol", sa.Text, nullable=False),
     sa.Column("cell", sa.Integer),
@@ -59,17 +68,54 @@ measurements = sa.Table(
     sa.Column("verdict", sa.Text, nullable=False),
     sa.Column("marginal", sa.Boolean, nullable=False),
     sa.Column("details", sa.JSON, nullable=False),
-    sa.Index("measurements_by_symbol", "symbol", "cell"),
     sqlite_with_rowid=False,  # keeps a run's rows together on disk
 )
 
+# On a station only. Each write to a run raises its revision and gives it the highest number.
+changes = sa.Table(
+    "changes",
+    metadata,
+    sa.Column("number", sa.Integer, primary_key=True),
+    sa.Column("run", RunId, nullable=False, unique=True),
+    sa.Column("revision", sa.Integer, nullable=False),
+)
+
+# On a station only: how far each server was when last seen. It serves to count what waits, never to skip a run.
+uploads = sa.Table(
+    "uploads",
+    metadata,
+    sa.Column("server", sa.Text, primary_key=True),
+    sa.Column("number", sa.Integer, nullable=False),
+)
+
+# On a server only.
+revisions = sa.Table(
+    "revisions",
+    metadata,
+    sa.Column(
+        "run",
+        RunId,
+        sa.ForeignKey("runs.id", ondelete="CASCADE", deferrable=True, initially="DEFERRED"),
+        primary_key=True,
+    ),
+    sa.Column("revision", sa.Integer, nullable=False),
+)
+
+ON_STATION = (schema_version, runs, measurements, changes, uploads)
+ON_SERVER = (schema_version, runs, measurements, revisions)
+
 
 def run_row(record: Record) -> dict[str, Any]:
-    return _split(runs, record.model_dump(exclude={"measurements"}))
+    return _split(runs, Record, record.model_dump(exclude={"measurements"}))
 
 
-def measurement_row(run: str, position: object, measurement: Measurement) -> dict[str, Any]:
-    return {"run": run, "position": position, **_split(measurements, measurement.model_dump())}
+def measurement_row(measurement: Measurement) -> dict[str, Any]:
+    """Without its run and position."""
+    return _split(measurements, Measurement, measurement.model_dump())
+
+
+def measurement_rows(record: Record) -> list[dict[str, Any]]:
+    return [{"run": record.id, "position": n, **measurement_row(each)} for n, each in enumerate(record.measurements)]
 
 
 def to_record(run: Mapping[Any, Any], taken: list[Mapping[Any, Any]]) -> Record:
@@ -85,17 +131,27 @@ def column_value(value: Any) -> Any:
         return None
     if isinstance(value, str):
         # A scanner can send a NUL, and a command line bytes that are not text.
-        return value.replace("\0", "\\x00").encode("utf-8", "backslashreplace").decode()
+        return value.replace("\0", "\\x00").encode("utf-8", "backslashreplace").decode()[:LONGEST_TEXT]
     return value
 
 
-def _split(table: sa.Table, fields: dict[str, Any]) -> dict[str, Any]:
-    row = {name: column_value(value) for name, value in fields.items() if name in table.c}
+@cache
+def _layout(table: sa.Table, model: type[BaseModel]) -> tuple[list[str], dict[str, Any]]:
+    """The fields that have a column, and the empty defaults. Other defaults are stored: a later hil may change them."""
+    fields = model.model_fields
+    empty = {name: field.default for name, field in fields.items() if field.default in (None, False, "", [], {})}
+    return [name for name in fields if name in table.c], empty
+
+
+def _split(table: sa.Table, model: type[BaseModel], fields: dict[str, Any]) -> dict[str, Any]:
+    columns, empty = _layout(table, model)
+    row = {name: column_value(fields[name]) for name in columns}
+    implied = empty | row
     details = {
         name: _json_value(value)
         for name, value in fields.items()
         # Times that compare equal can still differ in their offset.
-        if name not in row or row[name] != value or isinstance(value, datetime)
+        if name not in implied or implied[name] != value or isinstance(value, datetime)
     }
     return {**row, "details": details}
 

@@ -9,6 +9,11 @@ from tenacity import Retrying, retry_if_exception, stop_after_delay, wait_random
 
 BUSY_SECONDS = 30.0
 
+_NOTE_CHANGE = """
+    INSERT INTO changes (run, revision) VALUES (?, 1)
+    ON CONFLICT (run) DO UPDATE SET revision = revision + 1, number = (SELECT max(number) + 1 FROM changes)
+"""
+
 
 def engine(path: Path) -> sa.Engine:
     # A URL made from its parts is never parsed, so ?, # and % in the path mean nothing.
@@ -29,6 +34,11 @@ def lock(connection: sa.Connection) -> None:
     )
     retrying(connection.exec_driver_sql, "PRAGMA journal_mode=WAL").close()
     connection.exec_driver_sql("BEGIN IMMEDIATE")
+
+
+def note_change(connection: sa.Connection, run: str) -> None:
+    """Put a run at the end of the queue for upload, in the transaction that changes it."""
+    connection.exec_driver_sql(_NOTE_CHANGE, (run,))
 
 
 def is_busy(error: BaseException) -> bool:

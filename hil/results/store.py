@@ -1,6 +1,6 @@
 """The database of runs. Each measurement is committed as it is taken, so a killed run keeps what it had."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
@@ -11,12 +11,31 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from hil.errors import InputError, StoreError
 from hil.results import schema, sqlite
+from hil.results.address import is_url
 from hil.results.record import Measurement, Record, RunVerdict
+from hil.results.rows import cause, create_schema, insert_measurements, read_records
 from hil.results.schema import measurements, runs
 
 FILE_NAME = "results.sqlite"
 PAGE = 200
 """Runs read at a time."""
+
+# Built once, since building a statement takes longer than running it.
+_LAST = sa.select(sa.func.max(measurements.c.position)).where(measurements.c.run == sa.bindparam("of"))
+_APPEND = (
+    measurements.insert()
+    .values(run=sa.bindparam("of"), position=sa.func.coalesce(_LAST.scalar_subquery() + 1, 0))
+    .inline()
+)
+_INSERT_RUN = runs.insert()
+_UPDATE_RUN = runs.update().where(runs.c.id == sa.bindparam("of"))
+_DELETE_FIRST = measurements.delete().where(
+    measurements.c.run == sa.bindparam("of"), measurements.c.position < sa.bindparam("count")
+)
+
+
+class NoResults(InputError):
+    """Nothing has been stored there yet."""
 
 
 class Store:
@@ -28,14 +47,16 @@ class Store:
     @classmethod
     def open(cls, folder: Path, create: bool = True) -> Self:
         """Open a results folder. With `create`, also prove that it takes writes, before anything is powered."""
+        if is_url(str(folder)):
+            raise InputError(
+                "--out needs a folder here, not a URL. Results go to a database with hil sync --database URL."
+            )
         path = folder.absolute() / FILE_NAME
         try:
             if create:
                 folder.mkdir(parents=True, exist_ok=True)
             elif not path.exists():
-                raise InputError(
-                    f"There are no results in {folder}: it has no {FILE_NAME}. Name the folder with --out."
-                )
+                raise NoResults(f"There are no results in {folder}: it has no {FILE_NAME}. Name the folder with --out.")
         except (OSError, ValueError) as error:
             raise InputError(f"Cannot keep results in {folder}: {error}. Name another folder with --out.") from error
         store = cls(sqlite.engine(path), str(path))
@@ -57,17 +78,16 @@ class Store:
 
     def begin(self, record: Record) -> None:
         """Insert a run as it stands. Until `finish`, a new one reads as aborted."""
-        with self._transaction(f"store run {record.id} in") as connection:
-            connection.execute(runs.insert(), schema.run_row(record))
-            _insert_measurements(connection, record)
+        with self.transaction(f"store run {record.id} in") as connection:
+            connection.execute(_INSERT_RUN, schema.run_row(record))
+            insert_measurements(connection, [record])
+            sqlite.note_change(connection, record.id)
 
     def add(self, record_id: str, measurement: Measurement) -> None:
         """Append a measurement to a run that has begun. It is on disk when this returns."""
-        position = sa.select(sa.func.coalesce(sa.func.max(measurements.c.position) + 1, 0))
-        position = position.where(measurements.c.run == record_id)
-        with self._transaction(f"add {measurement.symbol} to run {record_id} in") as connection:
-            row = schema.measurement_row(record_id, position.scalar_subquery(), measurement)
-            connection.execute(measurements.insert().values(row))
+        with self.transaction(f"add {measurement.symbol} to run {record_id} in") as connection:
+            connection.execute(_APPEND, {"of": record_id, **schema.measurement_row(measurement)})
+            sqlite.note_change(connection, record_id)
 
     def finish(self, record: Record) -> None:
         """Update the run. It may be called again.
@@ -75,13 +95,13 @@ class Store:
         The record's measurements are written anew in the same transaction, so that a verdict is never stored
         without them, even after a failed `begin` or `add`. Stored measurements beyond the record's own are kept.
         """
-        with self._transaction(f"finish run {record.id} in") as connection:
+        with self.transaction(f"finish run {record.id} in") as connection:
             row = schema.run_row(record)
-            if not connection.execute(runs.update().where(runs.c.id == record.id).values(row)).rowcount:
-                connection.execute(runs.insert(), row)
-            rewritten = (measurements.c.run == record.id) & (measurements.c.position < len(record.measurements))
-            connection.execute(measurements.delete().where(rewritten))
-            _insert_measurements(connection, record)
+            if not connection.execute(_UPDATE_RUN, {"of": record.id, **row}).rowcount:
+                connection.execute(_INSERT_RUN, row)
+            connection.execute(_DELETE_FIRST, {"of": record.id, "count": len(record.measurements)})
+            insert_measurements(connection, [record])
+            sqlite.note_change(connection, record.id)
 
     def records(
         self,
@@ -112,14 +132,8 @@ class Store:
             page = self._read(query.where(sa.tuple_(runs.c.started, runs.c.id) > last)) if len(page) == PAGE else []
 
     def _read(self, query: sa.Select[Any]) -> list[Record]:
-        with self._transaction("read") as connection:
-            # Headers first: a run that finishes meanwhile then reads as aborted, never as a pass with rows missing.
-            headers = connection.execute(query).mappings().all()
-            taken: dict[str, list[Mapping[Any, Any]]] = {header["id"]: [] for header in headers}
-            rows = sa.select(measurements).where(measurements.c.run.in_(list(taken)))
-            for row in connection.execute(rows.order_by(measurements.c.run, measurements.c.position)).mappings():
-                taken[row["run"]].append(row)
-            return [schema.to_record(header, taken[header["id"]]) for header in headers]
+        with self.transaction("read") as connection:
+            return read_records(connection, query)
 
     def _prepare_file(self, create: bool) -> None:
         try:
@@ -128,51 +142,40 @@ class Store:
                 found = self._has_schema(connection)
                 if not create:
                     if not found:
-                        raise InputError(f"There are no results in {self.name}: it is empty.")
+                        raise NoResults(f"There are no results in {self.name}: it is empty.")
                     return
                 sqlite.lock(connection)
                 if self._has_schema(connection):  # another process may have made it meanwhile
                     connection.execute(schema.schema_version.update().values(version=schema.VERSION))
                 else:
-                    schema.metadata.create_all(connection, checkfirst=False)
-                    connection.execute(schema.schema_version.insert().values(version=schema.VERSION))
+                    create_schema(connection, schema.ON_STATION)
                 connection.commit()
         except SQLAlchemyError as error:
-            problem = f"Cannot open {self.name}: {_cause(error)}."
+            problem = f"Cannot open {self.name}: {cause(error)}."
             if sqlite.is_busy(error):
                 raise StoreError(f"{problem} Close the program that is writing to it.") from error
             raise InputError(f"{problem} Name another folder with --out.") from error
 
     def _has_schema(self, connection: sa.Connection) -> bool:
         tables = set(sa.inspect(connection).get_table_names())
-        if not tables:
-            return False
-        ours = tables >= set(schema.metadata.tables)
-        version = connection.scalar(sa.select(schema.schema_version)) if schema.schema_version.name in tables else None
+        if tables:
+            self._check_schema(connection, tables, schema.ON_STATION, "another folder with --out")
+        return bool(tables)
+
+    def _check_schema(self, connection: sa.Connection, found: set[str], needed: Sequence[sa.Table], other: str) -> None:
+        version = connection.scalar(sa.select(schema.schema_version)) if schema.schema_version.name in found else None
         if isinstance(version, int) and version > schema.VERSION:
             raise InputError(
                 f"{self.name} was written by a newer hil: its schema is version {version}, and this one knows "
-                f"version {schema.VERSION}. Upgrade hil, or name another folder with --out."
+                f"version {schema.VERSION}. Upgrade hil, or name {other}."
             )
-        if not ours or version != schema.VERSION:
-            raise InputError(f"{self.name} is not a database of hil results. Name another folder with --out.")
-        return True
+        if version != schema.VERSION or not found >= {table.name for table in needed}:
+            raise InputError(f"{self.name} is not a database of hil results. Name {other}.")
 
     @contextmanager
-    def _transaction(self, action: str) -> Iterator[sa.Connection]:
+    def transaction(self, action: str) -> Iterator[sa.Connection]:
         try:
             with self.engine.begin() as connection:
                 yield connection
-        except (SQLAlchemyError, OSError, ValueError) as error:  # ValueError: a row that no longer parses
-            raise StoreError(f"Cannot {action} {self.name}: {_cause(error)}") from error
-
-
-def _insert_measurements(connection: sa.Connection, record: Record) -> None:
-    if record.measurements:
-        rows = [schema.measurement_row(record.id, *numbered) for numbered in enumerate(record.measurements)]
-        connection.execute(measurements.insert(), rows)
-
-
-def _cause(error: Exception) -> str:
-    """The database's own words, without the statement and its parameters."""
-    return str(getattr(error, "orig", None) or error)
+        except (SQLAlchemyError, OSError, ValueError, TypeError) as error:  # the last two: a row that no longer parses
+            raise StoreError(f"Cannot {action} {self.name}: {cause(error)}") from error

@@ -1,0 +1,84 @@
+"""hil sync"""
+
+import re
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+from typer.core import TyperGroup
+
+from hil.cli import options as o
+from hil.errors import InputError, StoreError
+
+if TYPE_CHECKING:
+    from hil.results.sync import Status
+
+Target = Annotated[
+    str | None,
+    Option("--database", "--to", metavar="URL", envvar="HIL_DATABASE", help="postgresql://USER@HOST:PORT/DATABASE"),
+]
+Watch = Annotated[bool, Option("--watch", help="Keep uploading, through any outage, until Ctrl-C.")]
+
+
+class Discreet(TyperGroup):
+    """A usage error quotes the argument that it cannot place, and that may be a URL with a password."""
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except Exception as error:
+            if re.search(r":/.*@|://|password=", str(getattr(error, "message", "")), re.DOTALL):
+                vars(error)["message"] = "A URL is out of place. A database's URL goes after --database, in quotes."
+            raise
+
+
+def sync(out: o.Out = o.REPORTS, database: Target = None, watch: Watch = False, json: o.Json = False) -> None:
+    """Upload the station's runs to the factory's PostgreSQL database.
+
+    Exit codes: 0 all are uploaded, 2 a bad URL or folder, 3 the server is out of reach or a run was skipped.
+    """
+    from hil.results.address import Address, is_url
+    from hil.results.sync import upload
+
+    if is_url(str(out)):
+        raise InputError("--out names the station's results folder. A database's URL goes after --database.")
+    if not database:
+        raise InputError("Name the database with --database postgresql://USER@HOST/DATABASE, or in HIL_DATABASE.")
+    address = Address.parse(database)
+    if not (out.is_dir() or out == o.REPORTS):
+        raise InputError(f"There is no folder {out}. Name the results folder with --out.")
+    status = _watch(out, database) if watch else upload(out, address)
+    if json:
+        fields = {name: getattr(status, name) for name in ("uploaded", "pending", "skipped", "error")}
+        o.print_json({"database": str(address), **fields})
+    elif not status.error:
+        print(f"Uploaded {_runs(status.uploaded)} to {address}.")
+    if status.error:
+        raise (InputError if status.bad_input else StoreError)(_summary(status))
+
+
+def _watch(out: Path, url: str) -> "Status":
+    from hil.results.sync import Uploader
+
+    shown = None
+    with Uploader(out, url) as uploader, suppress(KeyboardInterrupt):
+        while True:
+            time.sleep(0.5)
+            if (summary := _summary(uploader.status)) != shown:
+                print(time.strftime("%Y-%m-%d %H:%M:%S"), summary, file=sys.stderr, flush=True)
+                shown = summary
+    return uploader.status
+
+
+def _summary(status: "Status") -> str:
+    lines = [f"Run {run} was skipped. {why}" for run, why in status.skipped.items()]
+    if status.error and status.error not in lines:
+        lines.append(status.error)
+    return "\n".join([*lines, f"{_runs(status.uploaded)} uploaded, {_runs(status.pending)} waiting."])
+
+
+def _runs(count: int) -> str:
+    return f"{count} run{'s' * (count != 1)}"

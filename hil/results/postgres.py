@@ -1,0 +1,161 @@
+"""The factory's PostgreSQL: reaching it without hanging, and taking a run once."""
+
+import re
+import time
+from collections.abc import Generator, Mapping, Sequence
+from typing import Any, Self
+
+import psycopg
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.exc import SQLAlchemyError
+
+from hil.errors import InputError, StoreError
+from hil.results import schema
+from hil.results.address import Address
+from hil.results.record import Record
+from hil.results.rows import cause, create_schema, insert_measurements
+from hil.results.schema import measurements, revisions, runs
+from hil.results.store import NoResults, Store
+
+CONNECT_SECONDS = 5
+UPLOAD_SILENCE = 15.0
+READ_SILENCE = 120.0
+"""How long a server may say nothing. A report's query can take much longer than an upload's."""
+
+_SCHEMA_LOCK = int.from_bytes(b"hil")
+# A failed connection has no error code. In another language, these count as an outage.
+_WRONG_URL = re.compile(r'authentication failed|no password supplied|" does not exist|invalid \w+ value')
+
+_CLAIM = insert(revisions)
+_CLAIM = _CLAIM.on_conflict_do_update(
+    index_elements=["run"],
+    set_={"revision": _CLAIM.excluded.revision},
+    where=revisions.c.revision < _CLAIM.excluded.revision,
+)
+_PUT = insert(runs)
+_PUT = _PUT.on_conflict_do_update(
+    index_elements=["id"], set_={each.name: each for each in _PUT.excluded if each.name != "id"}
+)
+
+
+class Refused(StoreError):
+    """The server works, but will not take these values."""
+
+
+class _Connection(psycopg.Connection[Any]):
+    """Gives up on silence. libpq waits for ever, and TCP's keep-alives do not notice a frozen server or proxy."""
+
+    silence = READ_SILENCE
+
+    def wait(self, gen: Any, *arguments: Any, **options: Any) -> Any:
+        return super().wait(self._watched(gen), *arguments, **options)
+
+    def _watched(self, steps: Generator[Any, Any, Any]) -> Generator[Any, Any, Any]:
+        heard = time.monotonic()
+        try:
+            wanted = next(steps)
+            while True:
+                if ready := (yield wanted):
+                    heard = time.monotonic()
+                elif time.monotonic() - heard > self.silence:
+                    self.pgconn.finish()
+                    raise psycopg.OperationalError(f"no answer for {self.silence:g} s")
+                wanted = steps.send(ready)
+        except StopIteration as done:
+            return done.value
+
+
+class Server(Store):
+    @classmethod
+    def connect(cls, address: Address, upload: bool = False) -> Self:
+        """Read-only, unless for `upload`, which also makes the tables."""
+
+        def connection() -> _Connection:
+            defaults = {"connect_timeout": CONNECT_SECONDS, "fallback_application_name": "hil"}
+            parameters: dict[str, Any] = {**defaults, **address.parameters, "client_encoding": "utf8"}
+            # Statements prepared on the server would break behind a connection pooler.
+            made = _Connection.connect(prepare_threshold=None, **parameters)
+            made.silence = UPLOAD_SILENCE if upload else READ_SILENCE
+            return made
+
+        # The engine never learns the URL, so it cannot log it. A reader sees a run and its measurements at one moment.
+        engine = sa.create_engine(
+            "postgresql+psycopg://",
+            creator=connection,
+            use_native_hstore=False,
+            isolation_level="READ COMMITTED" if upload else "REPEATABLE READ",
+            execution_options={"postgresql_readonly": not upload},
+        )
+        server = cls(engine, str(address))
+        try:
+            server._prepare(upload)
+        except BaseException:
+            server.close()
+            raise
+        return server
+
+    def holds(self, wanted: Mapping[str, int]) -> set[str]:
+        """Which of these runs are here, at the given revision or a later one."""
+        with self.transaction("read") as connection:
+            return _held(connection, wanted)
+
+    def put(self, batch: Sequence[tuple[Record, int]], after: Mapping[str, int]) -> int:
+        """Store records with their revisions, all or none, if the server holds `after`. Returns how many it lacked."""
+        try:
+            with self.transaction("upload to") as connection:
+                _limit_locks(connection)
+                if _held(connection, after) != set(after):
+                    raise StoreError(f"Cannot upload to {self.name}: it was restored meanwhile. Try again.")
+                # The claim locks each run. One order for all uploaders, so that two cannot wait for each other.
+                claims = sorted((record.id, revision) for record, revision in batch)
+                lacking = set(connection.scalars(_CLAIM.values(claims).returning(revisions.c.run)))
+                if records := [record for record, _ in batch if record.id in lacking]:
+                    connection.execute(_PUT, [schema.run_row(record) for record in records])
+                    connection.execute(measurements.delete().where(measurements.c.run.in_(lacking)))
+                    insert_measurements(connection, records)
+                return len(records)
+        except StoreError as error:
+            state = getattr(getattr(error.__cause__, "orig", None), "sqlstate", None) or ""
+            if state[:2] in ("22", "23", "54") or isinstance(
+                error.__cause__, sa.exc.DataError
+            ):  # a value, a constraint, a size
+                raise Refused(str(error)) from error
+            raise
+
+    def _prepare(self, create: bool) -> None:
+        try:
+            with self.engine.begin() as connection:
+                if self._has_schema(connection):
+                    return
+                if not create:
+                    raise NoResults(f"There are no results in {self.name}. Upload some with hil sync.")
+                _limit_locks(connection)
+                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_SCHEMA_LOCK)))
+                if not self._has_schema(connection):  # another station may have made it meanwhile
+                    create_schema(connection, schema.ON_SERVER)
+        except (SQLAlchemyError, OSError, ValueError) as error:
+            problem = cause(error)
+        else:
+            return
+        # Not chained: the driver's exception holds the connection, and with it the password.
+        if _WRONG_URL.search(problem) or "permission denied" in problem:
+            raise InputError(f"Cannot use {self.name}: {problem}. Check the URL, the password and the user's rights.")
+        raise StoreError(f"Cannot reach {self.name}: {problem}")
+
+    def _has_schema(self, connection: sa.Connection) -> bool:
+        """The factory's own tables may stand beside ours."""
+        tables = set(sa.inspect(connection).get_table_names()) & {table.name for table in schema.ON_SERVER}
+        if tables:
+            self._check_schema(connection, tables, schema.ON_SERVER, "another database with --database")
+        return bool(tables)
+
+
+def _held(connection: sa.Connection, wanted: Mapping[str, int]) -> set[str]:
+    found = connection.execute(sa.select(revisions).where(revisions.c.run.in_(list(wanted))))
+    return {run for run, revision in found if revision >= wanted[run]}
+
+
+def _limit_locks(connection: sa.Connection) -> None:
+    """A station whose cable is pulled in mid-transaction must not keep its locks for hours."""
+    connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '30s'")

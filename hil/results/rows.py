@@ -1,0 +1,38 @@
+"""Statements that are the same on SQLite and PostgreSQL. Each runs in its caller's transaction."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import sqlalchemy as sa
+
+from hil.results import schema
+from hil.results.record import Record
+from hil.results.schema import measurements
+
+_INSERT = measurements.insert()
+
+
+def create_schema(connection: sa.Connection, tables: Sequence[sa.Table]) -> None:
+    schema.metadata.create_all(connection, tables, checkfirst=False)
+    connection.execute(schema.schema_version.insert().values(version=schema.VERSION))
+
+
+def insert_measurements(connection: sa.Connection, records: Iterable[Record]) -> None:
+    if rows := [row for record in records for row in schema.measurement_rows(record)]:
+        connection.execute(_INSERT, rows)
+
+
+def read_records(connection: sa.Connection, query: sa.Select[Any]) -> list[Record]:
+    """`query` selects whole rows of `runs`."""
+    # Headers first: a run that finishes meanwhile then reads as aborted, never as a pass with rows missing.
+    headers = connection.execute(query).mappings().all()
+    taken: dict[str, list[Mapping[Any, Any]]] = {header["id"]: [] for header in headers}
+    rows = sa.select(measurements).where(measurements.c.run.in_(list(taken)))
+    for row in connection.execute(rows.order_by(measurements.c.run, measurements.c.position)).mappings():
+        taken[row["run"]].append(row)
+    return [schema.to_record(header, taken[header["id"]]) for header in headers]
+
+
+def cause(error: BaseException) -> str:
+    """The database's own words on one line, without the statement and its parameters."""
+    return " ".join(str(getattr(error, "orig", None) or error).split())
