@@ -41,6 +41,7 @@ class _Shot:
     """The last moment at which the edge is known not to have come."""
     triggered: bool = False
     finished: bool = False
+    over_by: float = math.inf
 
 
 class KeysightInfiniiVision(Scope):
@@ -66,7 +67,8 @@ class KeysightInfiniiVision(Scope):
             self.channels = range(1, int(model[1]) + 1)
         # The last user may have left a 50 Ω input, an inverted channel or a trigger filter.
         self._link.repeat(lambda: self._complete("*RST"), extra_time=_RESET_SECONDS)
-        self._set_up()
+        # The settings follow with the first use, when the bench is waiting for its cells anyway.
+        self._epoch, self._shot = 0, None
 
     def close(self) -> None:
         self._link.close()
@@ -75,6 +77,8 @@ class KeysightInfiniiVision(Scope):
         check_channel(self, channel)
         check_range(self, "a probe factor", probe, 0.1, 1000, "x")
         check_range(self, "a span", high - low, 1e-9, 10 * DIVISIONS * probe, "V")
+        if not self._epoch:
+            self._set_up()
         view = self._views.get(channel)
         if view and (view.low, view.high, view.probe) == (low, high, probe):
             return
@@ -93,7 +97,7 @@ class KeysightInfiniiVision(Scope):
         check_range(self, "a window", before + after, 1e-7, 500, "s")
 
         last, self._shot = self._shot, None
-        if not (last and last.finished):
+        if not (last and (last.finished or self.clock.now() > last.over_by)):
             self._link.repeat(lambda: self._complete(":STOP"))
         if self._epoch != self._link.epoch:
             self._set_up()
@@ -122,6 +126,8 @@ class KeysightInfiniiVision(Scope):
             shot.triggered = self._scpi.event(":TER?")
             if not shot.triggered:
                 shot.quiet_at = asked - self.trigger_latency
+            else:
+                shot.over_by = self.clock.now() + shot.window.tail
             self._shot = shot
         return shot.triggered
 

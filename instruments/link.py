@@ -1,5 +1,6 @@
 """What every connection shares: one exchange at a time, no trust in a session that failed, and retries."""
 
+import itertools
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -127,7 +128,7 @@ class Link(ABC):
         """Run an exchange until it returns True, through any fault, for about `patience` seconds."""
         clock = self.owner.clock
         deadline = clock.now() + patience
-        while True:
+        for attempt in itertools.count():
             # A third of what is left, so that one lost reply leaves time to ask again.
             timeout = min(self.owner.timeout, max((deadline - clock.now()) / 3, BRIEF))
             try:
@@ -141,7 +142,7 @@ class Link(ABC):
             else:
                 if clock.now() >= deadline:
                     raise self.error(f"{complaint} after {patience:g} s", InstrumentError)
-            clock.sleep(0.02)
+            clock.sleep(min(0.005 * attempt, 0.02))
 
     def error(self, what: str, kind: type[InstrumentError] = LinkError) -> InstrumentError:
         name = self.owner.name

@@ -1,6 +1,6 @@
 """The unit in the socket, as a test sees it: cells and pins, whatever instruments are behind them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from hil.bench import proof
@@ -32,6 +32,10 @@ class Dut:
         """Set by a method that leaves a protection tripped, so that its release can follow without a new trip."""
         self.captures: list[Capture] | None = []
         """Those of the delays, for the reference model. None saves the time of reading the other pin."""
+        self.untripped: dict[str, float] = {}
+        """By threshold: the seconds for which every cell has stood just short of it, without a trip."""
+        self.head_start: Move | None = None
+        """A step that one method has made for the next."""
         self._at_rest = False
         self._held: list[int] = []
 
@@ -60,14 +64,17 @@ class Dut:
     def wait(self, seconds: float) -> None:
         self.clock.sleep(seconds)
 
-    def power_up(self) -> None:
+    def power_up(self, meanwhile: Callable[["Dut"], None] | None = None) -> None:
         """The sense pin is tied to ground before the cells rise, which wakes a chip that starts asleep."""
 
         def set_up_scope() -> None:
             for pin in self.family.pins:
                 self.pins.show(pin, *SCREEN)
             stack = self.part.conditions["cell"] * len(self.family.cells)
-            self.pins.show_stack(stack, stack)
+            if meanwhile:
+                meanwhile(self)
+            else:
+                self.pins.show_stack(stack, stack)
 
         self.sources.switch_on(meanwhile=set_up_scope)
         self.apply(self.resting_levels)
@@ -78,10 +85,10 @@ class Dut:
         self.apply(dict.fromkeys((self.family.sense, self.family.load_pin), 0.0))
         self.apply(self.all_cells(0.0))
 
-    def rest(self, seen_released: bool = False) -> None:
+    def rest(self, seen_released: bool = False, settle: bool = True) -> None:
         """Back to the normal state. `seen_released` says that the only pin that fell was seen to return."""
         self._undo_routes()
-        self.apply(self.resting_levels)
+        self.apply(self.resting_levels, settle=settle)
         if not self._at_rest and not seen_released:
             limits = [self.part.limit(protection.release_delay).span[1] for protection in self.family.protections]
             self._await_high(PATIENCE * max(limits))

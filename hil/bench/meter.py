@@ -1,7 +1,7 @@
 """The second SMU, which relays lend to one pin at a time: as a voltmeter, a source or the supply's ammeter."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 from hil.bench.bench import Bench
 from hil.bench.sources import Sources
@@ -22,6 +22,7 @@ class Meter:
         self._wiring = bench.wiring.relays
         self._sources = sources
         self._lent = False
+        self._parked: ExitStack | None = None
         # Between loans it drives VM, on a chip that has one. Meanwhile a relay ties VM to ground.
         self._home = part.family.load_pin if part.family.load_pin != part.family.sense else None
 
@@ -65,23 +66,33 @@ class Meter:
         self._smu.set_current_limit(self._channel, CURRENT_RANGES[0])
         return reading
 
-    def ground_current(self) -> Reading:
+    def ground_current(self, not_before: float = 0.0) -> Reading:
         """The current in the chip's ground pin alone, negative as it flows into the meter.
 
         An ammeter that is cut off or bypassed would read zero, which passes. So each contact is proved on the way.
+        A meter with nothing else to do stays in place, bypassed, for the next time.
         """
         bypass = [self._wiring.open_ground]
-        with self.forcing("GND", PATH_TEST_VOLTS, 0.2, CURRENT_RANGES[0]):
-            if not self._shorted():
-                raise BenchError(
-                    "The meter does not reach the chip's ground pin. Check its lead and relay meter_to.GND."
-                )
-            self._sources.relays.switch(on=bypass)
-            if self._shorted():
-                raise BenchError("The chip's ground pin stays tied to the stack. Check relay open_ground.")
-            self.force("GND", 0.0)
-            reading = self.read_current()
-            self._sources.relays.switch(off=bypass)
+        loan, self._parked = self._parked, None
+        if loan:
+            self._lent = True
+            self.force("GND", PATH_TEST_VOLTS)
+        else:
+            loan = ExitStack()
+            loan.enter_context(self.forcing("GND", PATH_TEST_VOLTS, 0.2, CURRENT_RANGES[0]))
+        if not self._shorted():
+            raise BenchError("The meter does not reach the chip's ground pin. Check its lead and relay meter_to.GND.")
+        self._sources.relays.switch(on=bypass)
+        if self._shorted():
+            raise BenchError("The chip's ground pin stays tied to the stack. Check relay open_ground.")
+        self.force("GND", 0.0)
+        self._clock.sleep(not_before - self._clock.now())
+        reading = self.read_current()
+        self._sources.relays.switch(off=bypass)
+        if self._home:
+            loan.close()
+        else:
+            self._parked, self._lent = loan, False
         return reading
 
     def _shorted(self) -> bool:
@@ -101,6 +112,10 @@ class Meter:
     def _borrowed(self) -> Iterator[None]:
         """An exception leaves the meter where it is: `take_back` or the safe state takes over from there."""
         self._lent = True
+        loan, self._parked = self._parked, None
+        if loan:
+            loan.close()
+            self._lent = True
         if self._home:
             self._sources.relays.switch(off=[self._wiring.meter_to[self._home]])
         yield

@@ -42,6 +42,9 @@ class Pins:
         probes = (wiring.stack, wiring.sense, wiring.charge, wiring.discharge)
         self._probes = dict(zip((STACK, part.family.sense, *self._names), probes, strict=True))
         self._watched = self._names[1], False
+        self._shown: dict[str, tuple[float, float]] = {}
+        self._waiting: tuple[Trigger, float, float] | None = None
+        """What the scope was armed for, until its edge has been seen."""
 
     @property
     def latency(self) -> float:
@@ -49,6 +52,8 @@ class Pins:
 
     def show(self, name: str, low: float, high: float) -> None:
         probe = self._probes[name]
+        if self._shown.get(name) != (low, high):
+            self._shown[name], self._waiting = (low, high), None
         self._scope.show(probe.channel, low, high, probe.probe)
 
     def show_stack(self, low: float, high: float) -> None:
@@ -57,7 +62,12 @@ class Pins:
 
     def arm(self, name: str, level: float, rising: bool, before: float, after: float) -> None:
         level += self.stack_error if name == STACK else 0.0
-        self._scope.arm(Trigger(self._probes[name].channel, level, rising), before, after)
+        shot = Trigger(self._probes[name].channel, level, rising), before, after
+        # Arming is slow, and a shot that is still waiting is as good as a new one.
+        if shot != self._waiting or self.seen():
+            self._waiting = None
+            self._scope.arm(*shot)
+            self._waiting = shot
 
     def watch(self, pin: str, rising: bool) -> None:
         """From now on the scope latches this edge, however short the pulse."""
@@ -65,7 +75,11 @@ class Pins:
         self.arm(pin, self.threshold, rising, 0.0, GLANCE)
 
     def seen(self) -> bool:
-        return self._scope.triggered()
+        waiting, self._waiting = self._waiting, None
+        if self._scope.triggered():
+            return True
+        self._waiting = waiting
+        return False
 
     def wait_seen(self, timeout: float) -> bool:
         deadline = self._clock.now() + timeout
@@ -80,6 +94,7 @@ class Pins:
 
     def finish(self, timeout: float, what: str) -> None:
         """Wait for the end of a capture that the bench's own stimulus triggers."""
+        self._waiting = None
         if not self._scope.wait(timeout):
             raise BenchError(f"The scope did not see {what}. Check its probes, their 1x/10x switches and the wiring.")
 
@@ -87,6 +102,7 @@ class Pins:
         return self._scope.read(self._probes[name].channel, points)
 
     def force(self) -> None:
+        self._waiting = None
         self._scope.force()
 
     def glance(self) -> None:

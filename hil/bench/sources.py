@@ -72,6 +72,11 @@ class Sources:
         self.guard.admit({name: 0.0})
         self.levels.pop(name, None)
         smu.source_voltage(channel, max_volts, PIN_CURRENT_LIMIT)
+        if not self._paces[name]:
+            # Only to learn how long it takes.
+            sent = self._bench.clock.now()
+            smu.set_level(channel, 0.0)
+            self._paces[name].append(self._bench.clock.now() - sent)
         smu.set_output(channel, True)
         self.relays.switch(on=relay)
         self.guard.confirm(name, 0.0, smu.settle_seconds)

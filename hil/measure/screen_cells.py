@@ -10,10 +10,12 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 from hil.bench.dut import Dut
+from hil.bench.proof import prove_stack
 from hil.errors import Disturbed, NoResponse
 from hil.measure.delays import capture_step, delay, timing_of
 from hil.measure.result import REPEATABILITY, Result, known, undisturbed
 from hil.measure.screen_levels import (
+    JITTER,
     Doubt,
     Point,
     arrival,
@@ -29,7 +31,6 @@ from hil.measure.stimulus import Transition
 from hil.measure.supply import floating, ground_current, sleep_current, supply_current
 from hil.parts.family import cell_input
 
-JITTER = 1 + 2 * REPEATABILITY
 ARMING = 0.25
 """A delay longer than this leaves time to arm the scope after the step."""
 METERING = 0.45
@@ -51,6 +52,14 @@ def screen_cells(dut: Dut, symbol: str, supply: str | None = None) -> Iterator[R
         yield from results
 
 
+def start_early(dut: Dut) -> None:
+    """From rest, begin the first overcharge trip, so that its delay can run during other work."""
+    protection, cell = dut.family.protections[0], max(dut.family.halves[0], key=dut.family.stack.index)
+    if dut.part.limit(protection.delay, cell).span[0] > METERING:
+        dut.apply({cell_input(cell): point(dut, protection.threshold, cell, True).level}, settle=False)
+        dut.head_start = dut.sources.moves[-1]
+
+
 class _Screen:
     def __init__(self, dut: Dut, symbol: str, supply: str | None) -> None:
         self.dut = dut
@@ -67,6 +76,10 @@ class _Screen:
     def run(self) -> list[Result]:
         """It ends early at a delay or a current that fails."""
         dut, cells, results = self.dut, self.dut.family.cells, []
+        # A short wait is cheaper before the trip, where both share one arming, than fitted to the unit's own delay.
+        waits_first = max(dut.part.limit(self.protection.delay, half[0]).span[1] for half in dut.family.halves) < ARMING
+        if waits_first:
+            undisturbed(dut, self.detect, self._no_trip)
         for half in dut.family.halves:
             for rough in undisturbed(dut, self.detect, partial(self._half, half)):
                 results.append(rough if safely_inside(dut, rough) else delay(dut, rough.symbol, rough.cell))
@@ -80,7 +93,8 @@ class _Screen:
         # With one half and a timed release, the cell that stepped has not been asked yet.
         if any((self.release, cell, False) not in self.points for cell in cells):
             undisturbed(dut, self.detect, partial(self._half, cells[::-1], cells[0]))
-        undisturbed(dut, self.detect, self._no_trip)
+        if not waits_first:
+            undisturbed(dut, self.detect, self._no_trip)
         sides = [(symbol, cell) for cell in cells for symbol in (self.detect, self.release)]
         return results + [between(*slot, self.points[*slot, False], self.points[*slot, True]) for slot in sides]
 
@@ -90,56 +104,82 @@ class _Screen:
         order = [holder, *(cell for cell in half if cell != holder)]
         longest = dut.part.limit(protection.release_delay, holder).span[1]
         hold = hold or expected_release(dut, protection.release_delay, holder) + 0.01 * (longest > 0.05)
-        tripped = self._trip(holder)
+        tripped, at_limit = self._trip(holder)
+        if len(order) > 1:
+            # The second cell settles while the scope arms. A cell that joins the fault cannot end it.
+            go_to(dut, {cell_input(order[1]): point(dut, self.detect, order[1], True, not protection.rising).level})
         dut.pins.watch(protection.pin, rising=True)
         conditions = dut.part.conditions
         idle = 0.0 if protection.rising else conditions.get("weak_charger", 0.0)
-        self._hand_over(self.detect, order, conditions["load" if protection.rising else "charger"], hold)
+        self._hand_over(self.detect, order, conditions["load" if protection.rising else "charger"], hold, at_limit)
         self._hand_over(self.release, order[::-1], idle, hold)
         released, slowest = self._let_go(holder)
         if slowest > hold and hold < longest:
             return self._half(half, holder, longest)
         return [tripped, released]
 
-    def _trip(self, cell: int) -> Result:
-        """By the host's clock, with all of its doubt. A delay that this leaves in doubt goes to the scope."""
+    def _trip(self, cell: int) -> tuple[Result, bool]:
+        """By the host's clock, with all of its doubt. A delay that this leaves in doubt goes to the scope.
+
+        A long delay is timed at the threshold's far limit, which proves that too. Also returns whether it was.
+        """
         dut, pins, clock, name = self.dut, self.dut.pins, self.dut.clock, cell_input(cell)
         symbol, pin = self.protection.delay, self.protection.pin
         shortest, longest = dut.part.limit(symbol, cell).span
-        metering = self.supply and not self.current
-        levels = {name: self.step}
+        far = point(dut, self.detect, cell, True)
+        crossing = arrival(dut, name, far.level - self.rest)
+        if at_limit := crossing < shortest / 15:
+            level = far.level
+        else:
+            level, crossing = self.step, arrival(dut, name, self.step - self.rest, abs(self.step - far.level) / 2)
+        first = cell in dut.family.halves[0]
+        # The first wait has other work, if the scope is to see the stack.
+        metering = self.supply and not self.current and cell in dut.family.halves[-1]
+        levels = {name: level}
         if metering and self.protection.rising and shortest > METERING:
             # The others make up the datasheet's supply voltage. The running timer can only add to the current.
             others = [each for each in dut.family.cell_inputs if each != name]
             total = dut.part.conditions["supply_cell"] * len(dut.family.cells)
             lowest = dut.part.limit(dut.family.protections[1].threshold).span[1] + 0.1
-            levels = dict.fromkeys(others, round(max((total - self.step) / len(others), lowest), 3)) | levels
-        dut.rest()
+            levels = dict.fromkeys(others, round(max((total - level) / len(others), lowest), 3)) | levels
+        early, dut.head_start = dut.head_start, None
+        if not (early and dut.sources.moves == [early] and (early.name, early.level) == (name, level)):
+            early = None
+            dut.rest()
         if shortest < ARMING:
             pins.watch(pin, rising=False)
         dut.apply(levels, settle=False)
-        move = dut.sources.moves[-1]
+        move = early or dut.sources.moves[-1]
         unseen = move.sent
+        if (
+            first
+            and shortest > METERING
+            and dut.part.limit(self.protection.release_delay, cell).low
+            and not pins.knows_stack
+        ):
+            wait_until(dut, move.confirmed + crossing)
+            prove_stack(dut)
         if shortest >= ARMING:
             self._watch_by(move.sent + shortest)
         if len(levels) > 1 and self.supply:
             self.current = ground_current(dut, self.supply, "Taken while the overcharge timer ran.")
-            dut.apply(dict.fromkeys(levels, self.rest) | {name: self.step}, settle=False)
+            dut.apply(dict.fromkeys(levels, self.rest) | {name: level}, settle=False)
         while True:
             asked = clock.now()
             if pins.seen():
                 break
             if asked > move.confirmed + JITTER * longest + 0.05:
-                raise Doubt(f"{pin} did not go low in time with {name} at {self.step:g} V.", cell)
+                raise Doubt(f"{pin} did not go low in time with {name} at {level:g} V.", cell)
             unseen = asked - pins.latency
             dut.wait(shortest / 200)
-        crossing = arrival(dut, name, self.step - self.rest, abs(self.step - self._limit(self.detect, True)) / 2)
         least, most = max(unseen - move.confirmed - crossing, 0.0), clock.now() - move.sent
         value, uncertainty = (least + most) / 2, (most - least) / 2 + REPEATABILITY * most
         dut.measured[dut.part.slot(symbol, cell)] = value, uncertainty
         if metering and not self.protection.rising:
             self._take_sleep_current(cell)
-        return Result(*dut.part.slot(symbol, cell), value, uncertainty)
+        if at_limit:
+            self.points[self.detect, cell, True] = far
+        return Result(*dut.part.slot(symbol, cell), value, uncertainty), at_limit
 
     def _take_sleep_current(self, cell: int) -> None:
         """If the other half is still awake, the reading is too high, and `run` takes it again the long way."""
@@ -156,12 +196,16 @@ class _Screen:
         if dut.clock.now() - started > allowed:
             raise Disturbed("the sleep current took so long that the other half may have tripped")
 
-    def _hand_over(self, symbol: str, cells: Sequence[int], signal: float, hold: float) -> None:
-        """The first cell is in the fault already. Each in turn is alone at the limit for longer than a release takes."""
+    def _hand_over(
+        self, symbol: str, cells: Sequence[int], signal: float, hold: float, first_proved: bool = False
+    ) -> None:
+        """The first cell is in the fault already. Each in turn is alone at the limit for a whole release delay."""
         dut, asleep = self.dut, not self.protection.rising
         dut.apply({dut.family.load_pin: signal})
         shortest = dut.part.limit(self.protection.release_delay, cells[0]).span[0]
         for previous, cell in zip([None, *cells], cells, strict=False):
+            if first_proved and not previous:
+                continue
             tried = point(dut, symbol, cell, True, asleep)
             alone = go_to(dut, {cell_input(cell): tried.level})
             if previous:
@@ -204,29 +248,29 @@ class _Screen:
             slowest = (dut.clock.now() - sent) * (1 + REPEATABILITY)
             result = Result(*dut.part.slot(symbol, holder), below=slowest)
         self.points |= {(self.release, cell, False): each for cell, each in tried.items()}
-        dut.rest(seen_released=True)
+        dut.rest(seen_released=True, settle=False)
         return result, slowest
 
-    def _no_trip(self) -> list[Result]:
+    def _no_trip(self) -> None:
         dut, pin, symbol = self.dut, self.protection.pin, self.protection.delay
         delays = [end for half in dut.family.halves for end in known(dut, symbol, half[0])]
         tried = {cell: point(dut, self.detect, cell, False) for cell in dut.family.cells}
-        dut.rest()
-        if min(delays) < ARMING:
-            dut.pins.watch(pin, rising=False)
-        started = dut.clock.now()
-        arrived = go_to(dut, {cell_input(cell): each.level for cell, each in tried.items()})
-        if min(delays) >= ARMING:
-            self._watch_by(started + min(delays))
-        wait_until(dut, arrived)
-        # Nothing else would show a channel that has dropped out, since here no news is good news.
-        dut.sources.verify(dut.family.cell_inputs)
-        wait_until(dut, arrived + (1 + REPEATABILITY) * max(delays) + dut.pins.latency)
-        if dut.pins.seen():
-            raise Doubt(f"{pin} went low with every cell just short of {self.detect}.")
+        if dut.untripped.get(self.detect, 0.0) < JITTER * max(delays):
+            dut.rest()
+            if min(delays) < ARMING:
+                dut.pins.watch(pin, rising=False)
+            started = dut.clock.now()
+            arrived = go_to(dut, {cell_input(cell): each.level for cell, each in tried.items()})
+            if min(delays) >= ARMING:
+                self._watch_by(started + min(delays))
+            wait_until(dut, arrived)
+            # Here no news is good news, so a channel that has dropped out must be ruled out.
+            dut.sources.verify(dut.family.cell_inputs)
+            wait_until(dut, arrived + (1 + REPEATABILITY) * max(delays) + dut.pins.latency)
+            if dut.pins.seen():
+                raise Doubt(f"{pin} went low with every cell just short of {self.detect}.")
+            dut.rest(seen_released=True, settle=False)
         self.points |= {(self.detect, cell, False): each for cell, each in tried.items()}
-        dut.rest(seen_released=True)
-        return []
 
     def _watch_by(self, deadline: float) -> None:
         self.dut.pins.watch(self.protection.pin, rising=False)

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 
 from hil.bench.dut import Dut
 from hil.errors import NoResponse
-from hil.measure.result import Result
+from hil.measure.result import REPEATABILITY, Result
 from hil.measure.stimulus import Transition
 from hil.measure.supply import supply_drop
 
 RESIDUE = 0.1e-3
 """Volts that a source may still have to go when it counts as having arrived."""
 COMPARATOR_NOISE = 0.1e-3
+JITTER = 1 + 2 * REPEATABILITY
+"""A delay that was timed once may be this many times as long the next time."""
 
 
 class Doubt(NoResponse):
@@ -63,7 +65,8 @@ def arrival(dut: Dut, name: str, step: float, within: float = RESIDUE) -> float:
 
 def go_to(dut: Dut, levels: dict[str, float]) -> float:
     """Set these without waiting, and return the time by which they will all have arrived."""
-    seconds = max(arrival(dut, name, volts - (dut.sources.levels[name] or 0.0)) for name, volts in levels.items())
+    steps = {name: volts - (dut.sources.levels[name] or 0.0) for name, volts in levels.items()}
+    seconds = max(arrival(dut, name, step) if step else 0.0 for name, step in steps.items())
     dut.apply(levels, settle=False)
     return dut.clock.now() + seconds
 

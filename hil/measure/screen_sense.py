@@ -1,9 +1,10 @@
 """Every overcurrent level in one capture: a trip just inside each far limit, and none just inside each near one."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -13,13 +14,24 @@ from hil.errors import Disturbed, NoResponse
 from hil.measure.captures import on_scope
 from hil.measure.result import REPEATABILITY, Result, undisturbed
 from hil.measure.rules import power_up
-from hil.measure.screen_levels import Point, arrival, between, expected_release, point, safely_inside
+from hil.measure.screen_cells import start_early
+from hil.measure.screen_levels import (
+    JITTER,
+    arrival,
+    between,
+    expected_release,
+    go_to,
+    point,
+    safely_inside,
+    wait_until,
+)
 from hil.measure.screen_singly import screen_singly
-from hil.parts.family import CELL, Protection
+from hil.parts.family import CELL, Protection, cell_input
 from instruments.roles import Waveform
 
-JITTER = 1 + 2 * REPEATABILITY
 POINTS = (1_000, 30_000)
+
+Kind = Literal["near", "far", "step"]
 
 
 @dataclass(frozen=True)
@@ -27,15 +39,33 @@ class _Trial:
     """A level of the sense pin, then a pause at 0 V."""
 
     protection: Protection
-    point: Point
+    kind: Kind
+    level: float
     hold: float
     pause: float
 
 
+@dataclass(frozen=True)
+class _Answer:
+    """From the start of a trial to the pin's fall, and from its end to the pin's return."""
+
+    delay: float
+    release: float
+    interval: float
+
+
+def arm_for_sense(dut: Dut) -> None:
+    """Ahead of `screen_sense`, which then finds the scope ready."""
+    _arm(dut, _trials(dut, _protections(dut), False), False)
+
+
 def screen_sense(dut: Dut, powered: str) -> Iterator[Result]:
-    """`powered` is the symbol for both pins being high at the start. What the capture leaves in doubt is done singly."""
-    protections = [each for each in dut.family.protections if each.input != CELL]
-    proved: dict[Protection, list[Result]] = {}
+    """`powered` is the symbol for both pins being high at the start. What the capture leaves open is done singly.
+
+    It also does a part of the overcharge test's waiting. The HM8250A times overcharge during discharge overcurrent, so
+    its cells stand just short of that threshold throughout. An HM5421 starts its trip while the capture is read.
+    """
+    protections = _protections(dut)
     # The first attempt counts on a chip that wakes and releases quickly.
     for patient in (False, True):
         if patient and (result := power_up(dut, powered)).failure:
@@ -47,114 +77,164 @@ def screen_sense(dut: Dut, powered: str) -> Iterator[Result]:
             proved, hurried = {}, True
         if not hurried:
             break
-        dut.unsettle()
     yield Result(powered)
     for protection in protections:
         yield from proved.get(protection) or screen_singly(dut, protection.threshold)
 
 
+def _protections(dut: Dut) -> list[Protection]:
+    return [each for each in dut.family.protections if each.input != CELL]
+
+
 def _take(dut: Dut, protections: list[Protection], patient: bool) -> tuple[dict[Protection, list[Result]], bool]:
     """The protections that are proved good, and whether another attempt with more time might prove more."""
-    pins, sources, sense = dut.pins, dut.sources, dut.family.sense
+    # The capture itself shows whether both pins are high.
     dut.rest(seen_released=not patient)
+    trials = _trials(dut, protections, patient)
+    overcharge, overdischarge = dut.family.protections[:2]
+    if dut.family.side_by_side:
+        levels = {cell_input(cell): point(dut, overcharge.threshold, cell, False).level for cell in dut.family.cells}
+        wait_until(dut, go_to(dut, levels))
+        dut.sources.verify(levels)
+    elif not patient:
+        # A chip that starts asleep has to wake.
+        dut.wait(expected_release(dut, overdischarge.release_delay, 1))
+    since = dut.clock.now()
+    played = _play(dut, trials, patient)
+    if played is None:
+        return {}, True
+    answers, started_high, quiet = played
+    timed = {
+        trial.protection: _delays(dut, trial, answer)
+        for trial, answer in answers.items()
+        if trial.kind == "step" or not _is_quick(dut, trial.protection)
+    }
+    tripped = {trial.protection: answer.delay for trial, answer in answers.items() if trial.kind == "far"}
+    proved = {}
+    for protection in protections:
+        # A trip proves its level only if it came too soon to be that of the next slower one.
+        slower = tripped.get(dut.family.protection(protection.slower), 0.0) if protection.slower else math.inf
+        delays = timed.get(protection, [])
+        in_time = bool(delays) and all(safely_inside(dut, each) for each in delays)
+        if started_high and quiet and in_time and tripped.get(protection, math.inf) < 0.7 * slower:
+            near, far = (point(dut, protection.threshold, None, side) for side in (False, True))
+            proved[protection] = [between(protection.threshold, None, near, far), *delays]
+    if len(proved) < len(protections):
+        return proved, not patient and (not started_high or trials != _trials(dut, protections, True))
+    if dut.family.side_by_side:
+        charging = next(move for move in dut.sources.moves if (move.level or 0.0) < 0)
+        dut.untripped[overcharge.threshold] = charging.sent - since
+        dut.rest(seen_released=True)
+    return proved, False
+
+
+def _trials(dut: Dut, protections: list[Protection], patient: bool) -> list[_Trial]:
+    worth_a_guess = all(dut.part.limit(each.release_delay).low is None for each in protections)
+
+    def trial(protection: Protection, kind: Kind) -> _Trial:
+        level = dut.part.level(protection.delay, "step")
+        level = level if kind == "step" else point(dut, protection.threshold, None, kind == "far").level
+        arrives, symbol = arrival(dut, protection.input, level), protection.release_delay
+        release = dut.part.limit(symbol).span[1] if patient or not worth_a_guess else expected_release(dut, symbol)
+        # After a near level only the timers have to reset.
+        pause = arrives + (0.0 if kind == "near" else JITTER * release + 2 * dut.sources.pace(protection.input))
+        return _Trial(protection, kind, level, JITTER * dut.part.limit(protection.delay).span[1] + arrives, pause)
+
     # The largest step goes first, as the trigger.
-    protections = sorted(protections, key=lambda each: -abs(dut.part.limit(each.threshold).middle))
-    far, near = ([_trial(dut, each, side, patient) for each in protections] for side in (True, False))
-    trials, levels = [*far, *near], [0.0, *(trial.point.level for trial in far)]
-    pins.show(sense, min(levels) - 0.1, max(levels) + 0.1)
-    window = sum(trial.hold + trial.pause + 2 * (1.25 * sources.pace(sense) + 5e-4) for trial in trials) * 1.01
-    window *= 1.3 if patient else 1.0
-    pins.arm(sense, levels[1] / 2, levels[1] > 0, max(window / 200, 1e-3), window)
+    protections = sorted(protections, key=lambda each: -dut.part.limit(each.threshold).middle)
+    quick = [each for each in protections if _is_quick(dut, each)]
+    timed = [trial(each, "step" if each in quick else "far") for each in protections]
+    return [*timed, *(trial(each, "near") for each in protections), *(trial(each, "far") for each in quick)]
+
+
+def _is_quick(dut: Dut, protection: Protection) -> bool:
+    """A level that barely passes the threshold takes long to cross it, so such a delay needs the datasheet's step."""
+    return arrival(dut, protection.input, 1.0) > 0.2 * dut.part.limit(protection.delay).span[0]
+
+
+def _arm(dut: Dut, trials: list[_Trial], patient: bool) -> float:
+    """Returns the length of the capture."""
+    sense, levels = dut.family.sense, [trial.level for trial in trials]
+    dut.pins.show(sense, min(levels) - 0.1, max(levels) + 0.1)
+    command = (2.0 if patient else 1.2) * dut.sources.pace(sense) + 5e-4
+    window = 1.005 * sum(trial.hold + trial.pause + 2 * command for trial in trials)
+    # The last release is not needed if the same one has been timed before.
+    window -= trials[-1].pause if trials[-1].kind == "far" else 0.0
+    dut.pins.arm(sense, levels[0] / 2, True, max(window / 200, 1e-3), window)
+    return window
+
+
+def _play(dut: Dut, trials: list[_Trial], patient: bool) -> tuple[dict[_Trial, _Answer], bool, bool] | None:
+    """The trials that tripped cleanly; whether both pins began high; whether they stayed so at every near level.
+
+    None if the capture ended too soon.
+    """
+    pins, sense, first = dut.pins, dut.family.sense, trials[0].level
+    window = _arm(dut, trials, patient)
     for trial in trials:
-        dut.apply({sense: trial.point.level}, settle=False)
+        dut.apply({sense: trial.level}, settle=False)
         dut.wait(trial.hold)
         dut.apply({sense: 0.0}, settle=False)
-        dut.wait(trial.pause)
-    moves = sources.moves[-2 * len(trials) :]
-    pins.finish(window + 1.0, f"{sense} step to {levels[1]:g} V")
-    if on_scope(dut, moves[0], moves[-1].sent, moves[-1].sent)[1] > window:
+        dut.wait(trial.pause if trial is not trials[-1] else 0.0)
+    moves = dut.sources.moves[-2 * len(trials) :]
+    pins.finish(window + 1.0, f"{sense} step to {first:g} V")
+    if on_scope(dut, moves[0], moves[-1].sent, moves[-1].confirmed)[1] > window:
         if patient:
             raise Disturbed("the host was held up, and the levels outlasted their capture")
-        return {}, True
-    shortest = min(dut.part.limit(each.delay).span[0] or 1.0 for each in protections)
+        return None
+    if not dut.family.side_by_side:
+        wait_until(dut, moves[-1].confirmed + trials[-1].pause)
+        dut.rest(seen_released=True)
+        start_early(dut)
+    shortest = min(dut.part.limit(trial.protection.delay).span[0] or 1.0 for trial in trials)
     points = int(np.clip(8 * window / shortest, *POINTS))
     stimulus = pins.read(sense, points)
-    fastest = protections[0].pin
-    waves = {pin: pins.read(pin, points if pin == fastest else max(points // 5, POINTS[0])) for pin in dut.family.pins}
-    lows = {pin: _lows(wave, pins.threshold) for pin, wave in waves.items()}
-    quiet_from = on_scope(dut, moves[0], moves[2 * len(far)].sent, moves[2 * len(far)].sent)[0]
+    fine = trials[0].protection.pin
+    waves = {pin: pins.read(pin, points if pin == fine else max(points // 5, POINTS[0])) for pin in dut.family.pins}
+    lows = [(pin, *low) for pin, wave in waves.items() for low in _lows(wave, pins.threshold)]
 
-    timed: dict[Protection, list[Result]] = {}
-    for index, trial in enumerate(far):
-        up = _edge(dut, stimulus, moves, 2 * index, trial.point.level, -math.inf)
-        down = _edge(dut, stimulus, moves, 2 * index + 1, trial.point.level, up + stimulus.interval)
-        following = moves[2 * index + 2]
-        until = on_scope(dut, moves[0], following.sent, following.sent)[0]
+    starts = [on_scope(dut, moves[0], move.sent, move.sent)[0] for move in moves[::2]] + [math.inf]
+    answers, quiet = {}, True
+    for index, trial in enumerate(trials):
+        if trial.kind == "near":
+            continue
+        up = _edge(dut, stimulus, moves[0], moves[2 * index], trial.level / 2, -math.inf)
+        down = _edge(dut, stimulus, moves[0], moves[2 * index + 1], trial.level / 2, up + stimulus.interval)
         # No other pin may be low meanwhile, nor this one a second time.
-        found = [(pin, low) for pin, spans in lows.items() for low in spans if low[1] > up and low[0] < until]
-        if (
-            len(found) == 1
-            and found[0][0] == trial.protection.pin
-            and up < found[0][1][0] < down < found[0][1][1] < until
-        ):
-            interval = max(stimulus.interval, waves[trial.protection.pin].interval)
-            fell, rose = found[0][1]
-            timed[trial.protection] = [
-                _delay(dut, trial.protection.delay, fell - up, interval),
-                _delay(dut, trial.protection.release_delay, rose - down, interval),
-            ]
-    disturbed = any(end > quiet_from or start < 0 for spans in lows.values() for start, end in spans)
-    proved = {}
-    for index, protection in enumerate(protections):
-        if not disturbed and _conclusive(dut, protection, timed):
-            proved[protection] = [
-                between(protection.threshold, None, near[index].point, far[index].point),
-                *timed[protection],
-            ]
-            dut.measured |= {
-                (each.symbol, None): (each.value or 0.0, each.uncertainty or 0.0) for each in timed[protection]
-            }
-    if len(proved) == len(protections):
-        dut.rest(seen_released=True)
-    hasty = any(_trial(dut, each, True, True) != trial for each, trial in zip(protections, far, strict=True))
-    started_low = any(start < 0 for spans in lows.values() for start, _ in spans)
-    return proved, not patient and len(proved) < len(protections) and (hasty or started_low)
+        found = [low for low in lows if low[2] > up and low[1] < max(starts[index + 1], down)]
+        if len(found) == 1 and found[0][0] == trial.protection.pin:
+            pin, fell, rose = found[0]
+            if up < fell < down < rose <= starts[index + 1]:
+                answers[trial] = _Answer(fell - up, rose - down, max(stimulus.interval, waves[pin].interval))
+                lows.remove(found[0])
+    for index, trial in enumerate(trials):
+        if trial.kind == "near":
+            end = on_scope(dut, moves[0], moves[2 * index + 1].sent, moves[2 * index + 1].confirmed)[1]
+            quiet &= not any(rose > starts[index] and fell < end for _, fell, rose in lows)
+    return answers, not any(fell < 0 for _, fell, _ in lows), quiet
 
 
-def _trial(dut: Dut, protection: Protection, far: bool, patient: bool) -> _Trial:
-    tried = point(dut, protection.threshold, None, far)
-    arrives = arrival(dut, protection.input, tried.level)
-    hold = JITTER * dut.part.limit(protection.delay).span[1] + arrives
-    symbol = protection.release_delay
-    release = dut.part.limit(symbol).span[1] if patient else expected_release(dut, symbol)
-    # After a near level, only the timers have to reset.
-    return _Trial(protection, tried, hold, JITTER * release + arrives + 0.004 if far else arrives)
-
-
-def _conclusive(dut: Dut, protection: Protection, timed: dict[Protection, list[Result]]) -> bool:
-    """Its delays are inside their limits, and the trip came too soon to be that of the next slower level."""
-    if protection not in timed or not all(safely_inside(dut, each) for each in timed[protection]):
-        return False
-    if not protection.slower:
-        return True
-    slower = timed.get(dut.family.protection(protection.slower))
-    return slower is not None and (timed[protection][0].value or 0.0) < 0.7 * (slower[0].value or 0.0)
-
-
-def _delay(dut: Dut, symbol: str, seconds: float, interval: float) -> Result:
+def _delays(dut: Dut, trial: _Trial, answer: _Answer) -> list[Result]:
     """The stimulus was timed half way, and the threshold can lie anywhere along its edge."""
-    edge = arrival(dut, dut.family.sense, 1.0) / 2
-    value = max(seconds - dut.sources.lag(dut.family.sense), 0.0)
-    return Result(symbol, None, value, 2 * interval + edge / 2 + REPEATABILITY * value)
+    sense, protection = dut.family.sense, trial.protection
+    edge = dut.sources.settle_seconds(sense) / 8 if trial.kind == "step" else arrival(dut, sense, trial.level)
+    edges = {
+        protection.delay: (answer.delay, edge),
+        protection.release_delay: (answer.release, arrival(dut, sense, 1.0)),
+    }
+    values = {symbol: (max(seconds - dut.sources.lag(sense), 0.0), edge) for symbol, (seconds, edge) in edges.items()}
+    return [
+        Result(symbol, None, value, answer.interval + edge + REPEATABILITY * value)
+        for symbol, (value, edge) in values.items()
+    ]
 
 
-def _edge(dut: Dut, wave: Waveform, moves: Sequence[Move], index: int, level: float, after: float) -> float:
-    """When the sense pin went to this level (at an even place in `moves`), or came back from it. NaN if unseen."""
-    move = moves[index]
-    first, last = on_scope(dut, moves[0], move.sent, move.confirmed + dut.sources.settle_seconds(move.name))
+def _edge(dut: Dut, wave: Waveform, trigger: Move, move: Move, middle: float, after: float) -> float:
+    """When the sense pin passed `middle` on this move. NaN if the scope did not see it."""
+    first, last = on_scope(dut, trigger, move.sent, move.confirmed + dut.sources.settle_seconds(move.name))
     begin, end = np.searchsorted(wave.times, (max(first, after), last + 4 * wave.interval))
     zero = float(np.median(wave.volts[: max(np.searchsorted(wave.times, 0.0) - 1, 1)]))
-    there = ((wave.volts[begin:end] - zero) / level > 0.5) == (index % 2 == 0)
+    there = ((wave.volts[begin:end] - zero) / middle > 1) == bool(move.level)
     # Three samples in a row, which noise does not make.
     (found,) = np.nonzero(there[:-2] & there[1:-1] & there[2:])
     return float(wave.times[begin + found[0]] - wave.interval / 2) if found.size else math.nan
@@ -162,7 +242,6 @@ def _edge(dut: Dut, wave: Waveform, moves: Sequence[Move], index: int, level: fl
 
 def _lows(wave: Waveform, threshold: float) -> list[tuple[float, float]]:
     """The stretches in which a pin is low. One that is open at an end reaches to infinity."""
-    low = wave.volts < threshold
     edges = np.concatenate([[-np.inf], wave.times[1:] - wave.interval / 2, [np.inf]])
-    changes = edges[np.flatnonzero(np.diff(low, prepend=False, append=False))].tolist()
+    changes = edges[np.flatnonzero(np.diff(wave.volts < threshold, prepend=False, append=False))].tolist()
     return list(zip(changes[::2], changes[1::2], strict=True))

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from hil.bench.dut import Dut
 from hil.errors import NoResponse
 from hil.measure.delays import delay
-from hil.measure.result import REPEATABILITY, Result, known, undisturbed
-from hil.measure.screen_levels import between, beyond, go_to, point, wait_until
+from hil.measure.result import Result, known, undisturbed
+from hil.measure.screen_levels import JITTER, between, beyond, go_to, point, wait_until
 from hil.measure.stimulus import Transition, prepare
 from hil.measure.thresholds import threshold
 from hil.parts.family import CELL, Protection
@@ -65,7 +65,7 @@ def _two_points(dut: Dut, transition: Transition, symbol: str) -> Result:
     name, pin, cell = transition.input, transition.pin, transition.cell
     asleep = transition.releases and not transition.protection.rising
     first, second = (point(dut, symbol, cell, side, asleep) for side in (transition.releases, not transition.releases))
-    seconds = known(dut, transition.delay, cell)[1] * (1 + 2 * REPEATABILITY) + dut.pins.latency
+    seconds = known(dut, transition.delay, cell)[1] * JITTER + dut.pins.latency
     moves = "high" if transition.releases else "low"
     dut.pins.watch(pin, rising=transition.releases)
     wait_until(dut, go_to(dut, {name: first.level}))

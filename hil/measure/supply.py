@@ -74,8 +74,7 @@ def supply_drop(dut: Dut, cell: int | None, asleep_at: float | None = None) -> t
 
 
 def ground_current(dut: Dut, symbol: str, note: str = "") -> Result:
-    dut.wait(SETTLE)
-    reading = dut.meter.ground_current()
+    reading = dut.meter.ground_current(not_before=dut.clock.now() + SETTLE)
     if reading.limited:
         raise NoResponse(f"It draws more than the meter's limit of {abs(reading.amps) * 1e6:.0f} µA.")
     # A nanoampere for what leaks across a clean fixture.

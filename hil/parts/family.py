@@ -46,6 +46,8 @@ class Family:
     load_pin: str
     """The pin that tells a load from a charger."""
     protections: tuple[Protection, ...]
+    side_by_side: bool = False
+    """Its datasheet has the protections work independently of each other."""
 
     @property
     def cells(self) -> tuple[int, ...]:
@@ -84,6 +86,7 @@ HM8250A = Family(
         Protection("VIN", True, "DO", "V_SHORT", "T_SHORT", "T_RSHORT", slower="V_OC2"),
         Protection("VIN", False, "CO", "V_OVCC", "T_OVCC", "T_ROVCC"),
     ),
+    side_by_side=True,
 )
 
 HM5421 = Family(

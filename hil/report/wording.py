@@ -1,6 +1,7 @@
 """What is said about a run, in the same words on a page and in a terminal."""
 
 from collections import Counter
+from dataclasses import replace
 from datetime import datetime
 
 from hil import units
@@ -35,7 +36,8 @@ def tally(record: Record) -> str:
     counts = {"passed": verdicts["pass"], "failed": verdicts["fail"], "not tested": verdicts["not-tested"]}
     text = ", ".join(f"{count} {word}" for word, count in counts.items() if count) or "no measurements"
     marginal = sum(measurement.marginal for measurement in record.measurements)
-    return f"{text} ({marginal} marginal)" if marginal else text
+    text = f"{text} ({marginal} marginal)" if marginal else text
+    return f"{text}; bin {record.bin}, {record.bin_name}" if record.verdict == "fail" and record.bin else text
 
 
 def name(symbol: str, cell: int | None) -> str:
@@ -44,7 +46,14 @@ def name(symbol: str, cell: int | None) -> str:
 
 def reading(measurement: Measurement) -> units.Reading:
     m = measurement
-    return units.reading(m.value, m.unit, m.uncertainty, m.low, m.high)
+    shown = units.reading(m.value, m.unit, m.uncertainty, m.low, m.high)
+    if m.value is not None or (m.above is None and m.below is None):
+        return shown
+    above, below = (
+        "" if end is None else units.reading(end, m.unit, None, m.low, m.high).value for end in (m.above, m.below)
+    )
+    proved = f"{above.split()[0]} < x < {below}" if above and below else f"> {above}" if above else f"< {below}"
+    return replace(shown, value=proved, with_uncertainty=proved)
 
 
 def limits(shown: units.Reading) -> str:

@@ -3,10 +3,14 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import testplans
 from hil.errors import InputError
 from hil.parts import Part
+
+if TYPE_CHECKING:
+    from hil.bench.dut import Dut
 
 BUILT_IN = Path(testplans.__file__).parent
 
@@ -22,7 +26,9 @@ class Plan:
     """Symbols with their cells. If one is missing at the end, the unit does not pass."""
     stop_at_first_failure: bool = False
     screens: bool = False
-    """For a line: a value must be inside its limits by its uncertainty, and the bench is proved only after a failure."""
+    """For a line: a value must be inside by its uncertainty, and the bench is proved only after a failure."""
+    while_powering: "Callable[[Dut], None] | None" = None
+    """Sets up instruments for the first test, in the time that the cells take to switch on."""
 
 
 def declared(plan: str) -> Callable[[Part], list[Slot]]:

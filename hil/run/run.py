@@ -164,7 +164,7 @@ class Run:
             # The last run may have been killed with its outputs on.
             if problems := bench.switch_off():
                 raise BenchError(" ".join(problems))
-            self.dut.power_up()
+            self.dut.power_up(self.plan.while_powering)
             if self.plan.screens:
                 self.dut.captures = None
             else:

@@ -172,6 +172,7 @@ def _plan_of(config: pytest.Config) -> Plan:
         lambda part: [slot for plan in plans for slot in plan.required(part)],
         all(plan.stop_at_first_failure for plan in plans),
         all(plan.screens for plan in plans),
+        plans[0].while_powering,
     )
 
 
