@@ -105,8 +105,8 @@ class _Screen:
         longest = dut.part.limit(protection.release_delay, holder).span[1]
         hold = hold or expected_release(dut, protection.release_delay, holder) + 0.01 * (longest > 0.05)
         tripped, at_limit = self._trip(holder)
-        if len(order) > 1:
-            # The second cell settles while the scope arms. A cell that joins the fault cannot end it.
+        if at_limit and len(order) > 1:
+            # The first cell need not hold the pin alone, so the second can settle while the scope arms.
             go_to(dut, {cell_input(order[1]): point(dut, self.detect, order[1], True, not protection.rising).level})
         dut.pins.watch(protection.pin, rising=True)
         conditions = dut.part.conditions
@@ -223,8 +223,8 @@ class _Screen:
         dut, name, symbol = self.dut, cell_input(holder), self.protection.release_delay
         tried = {cell: point(dut, self.release, cell, False, not self.protection.rising) for cell in dut.family.cells}
         shortest, longest = dut.part.limit(symbol, holder).span
-        if shortest:
-            dut.apply({name: self.step}, settle=False)
+        # Deep into the fault, so that no release that has already begun makes this one look quick.
+        dut.apply({name: self.step}, settle=False)
         arrived = go_to(dut, {cell_input(cell): each.level for cell, each in tried.items() if cell != holder})
         wait_until(dut, max(arrived, dut.clock.now() + dut.pins.latency))
         self._must_hold(holder)

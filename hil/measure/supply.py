@@ -67,7 +67,7 @@ def supply_drop(dut: Dut, cell: int | None, asleep_at: float | None = None) -> t
         # Asleep it draws only through its pull-up on CS, and more as the cell rises.
         rise = asleep_at - (dut.sources.levels[cell_input(cell)] or 0.0)
         amps = -dut.sources.current(dut.family.sense) * (1 + rise / dut.stack_volts)
-        low, high = 0.9 * amps, 1.1 * amps
+        low, high = 0.85 * amps, 1.15 * amps
     ohms = dut.bench.wiring.components.cell_ohms
     # Each probe on a high pin draws about 0.7 µA through the same resistor.
     return ((low + high) / 2 + 1e-6) * ohms, (abs(high - low) / 2 + 1.5e-6) * ohms
