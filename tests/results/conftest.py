@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 import pytest
 
 from hil.results.record import Record
+from tests.postgres import database, postgres  # noqa: F401
 
 
 @pytest.fixture
