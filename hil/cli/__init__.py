@@ -5,7 +5,7 @@ import sys
 import typer
 
 from hil import __version__
-from hil.cli import model, parts, run, runs, sim, station, sync
+from hil.cli import model, panel, parts, run, runs, sim, station, sync
 from hil.errors import BenchError, ExitCode, InputError, StoreError
 from instruments.errors import InstrumentError
 
@@ -18,6 +18,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(run.run)
+app.command()(panel.panel)
 app.command()(parts.parts)
 app.command()(runs.runs)
 app.command()(sync.sync)

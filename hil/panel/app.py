@@ -1,0 +1,64 @@
+"""Putting the panel together, for a whole shift."""
+
+import sys
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from datetime import date
+from typing import Any
+
+from hil.bench.calibration import check_calibration
+from hil.errors import BenchError, InputError
+from hil.panel.desk import Desk
+from hil.panel.history import History
+from hil.panel.line import Line
+from hil.panel.server import Server
+from hil.panel.settings import Settings
+from hil.report.wording import OUTPUTS_ON
+from hil.results.sync import Uploader
+from hil.run.plan import find_plan
+from hil.run.setup import Setup, open_tester
+from hil.run.tester import Tester
+from instruments.errors import LinkError
+from instruments.scanner import Scanner
+
+
+def run_panel(setup: Setup, settings: Settings) -> None:
+    """Until Ctrl-C or SIGTERM. Call it from the main thread."""
+    find_plan(settings.plan)
+    with ExitStack() as stack:
+        tester = stack.enter_context(open_tester(setup))
+        station = tester.bench.station
+        check_calibration(station, date.today(), setup.allow_expired_calibration)
+        desk = Desk(settings, History(tester.store, setup.out, tester.part.name, station.name, station.simulated))
+        uploader = stack.enter_context(Uploader(setup.out, settings.database)) if settings.database else None
+
+        def facts() -> dict[str, Any]:
+            status = uploader.status if uploader else None
+            return {
+                "part": tester.part.name,
+                "station": station.name,
+                "simulated": station.simulated,
+                "lot": settings.lot,
+                "operator": settings.operator,
+                "language": settings.language,
+                "upload": {"pending": status.pending, "error": status.error} if status else None,
+            }
+
+        def next_tester() -> AbstractContextManager[Tester]:
+            # A virtual chip is part of its bench, so a fresh one comes with a new bench.
+            return open_tester(setup) if setup.sim else nullcontext(tester)
+
+        line = Line(desk, settings, next_tester, uploader.poke if uploader else lambda: None)
+        server = stack.enter_context(Server(settings.host, settings.port, desk, facts))
+        if settings.scanner:
+            scanner = Scanner(settings.scanner, settings.baud, settings.parity, desk.scan, desk.scanner_link)
+            try:
+                stack.enter_context(scanner)
+            except LinkError as error:
+                raise InputError(f"--scanner: {error}. Plug it in, or check the port's name.") from error
+        with line.closed_by_signals(), server.serving():
+            if not server.local:
+                print("Warning: anyone who can reach this port can start and stop tests.", file=sys.stderr)
+            print(f"The panel is at {server.url}", flush=True)
+            line.work()
+    if desk.live:
+        raise BenchError(OUTPUTS_ON)

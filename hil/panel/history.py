@@ -1,0 +1,108 @@
+"""What the panel knows of earlier units. It all comes from the results folder, so a restart loses nothing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, time, timedelta
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.exc import SQLAlchemyError
+
+from hil.errors import StoreError
+from hil.results.schema import column_value, runs
+from hil.results.store import Store
+
+JUDGED = ("pass", "fail")
+ALARM_LOG = "alarms.log"
+
+
+def shift_start(starts: Sequence[time], now: datetime) -> datetime:
+    """By the clock on the wall, which may have been put forward or back since."""
+    wall = now.astimezone().replace(tzinfo=None)
+    candidates = [datetime.combine(day, start) for day in (wall - timedelta(days=1), wall) for start in starts]
+    return max(each for each in candidates if each <= wall).astimezone()
+
+
+@dataclass
+class Shift:
+    start: datetime
+    tested: int
+    """Serials that had their first verdict in this shift."""
+    passed: int
+
+
+@dataclass(frozen=True)
+class Entry:
+    serial: str
+    verdict: str
+    started: datetime
+
+
+class History:
+    """Of one part at one station. Simulated runs and real ones never mix."""
+
+    def __init__(self, store: Store, out: Path, part: str, station: str, simulated: bool) -> None:
+        self._store = store
+        self._log = out / ALARM_LOG
+        self._part = column_value(part)
+        self._simulated = simulated
+        self._here = (*self._alike(runs), runs.c.station + "" == column_value(station), runs.c.serial.is_not(None))
+
+    def shift(self, start: datetime) -> Shift:
+        older = runs.alias()
+        retest = sa.exists().where(
+            older.c.serial == runs.c.serial,
+            sa.tuple_(older.c.started, older.c.id) < sa.tuple_(runs.c.started, runs.c.id),
+            _judged(older),
+            *self._alike(older),
+        )
+        query = sa.select(sa.func.count(), sa.func.count().filter(runs.c.verdict == "pass"))
+        [(tested, passed)] = self._read(
+            query.where(*self._here, _judged(runs), runs.c.started >= column_value(start), ~retest)
+        )
+        return Shift(start, tested, passed)
+
+    def verdicts_of(self, serial: str) -> list[str]:
+        """Oldest first. A run without a verdict on the unit does not make the next one a retest."""
+        query = sa.select(runs.c.verdict).where(runs.c.serial == column_value(serial), _judged(runs))
+        return [row.verdict for row in self._read(query.where(*self._alike(runs)).order_by(runs.c.started))]
+
+    def latest(self, most: int) -> list[Entry]:
+        """Newest first."""
+        query = sa.select(runs.c.serial, runs.c.verdict, runs.c.started).where(*self._here)
+        rows = self._read(query.order_by(runs.c.started.desc()).limit(most))
+        return [Entry(row.serial, row.verdict, row.started.replace(tzinfo=UTC).astimezone()) for row in rows]
+
+    def failures_in_a_row(self, most: int) -> list[str]:
+        """The ids of the failed runs since the last pass or acknowledgement, oldest first."""
+        try:
+            acknowledged = self._log.read_text(errors="replace")
+        except OSError:
+            acknowledged = ""
+        query = sa.select(runs.c.id, runs.c.verdict).where(*self._here, _judged(runs))
+        failures: list[str] = []
+        for row in self._read(query.order_by(runs.c.started.desc()).limit(most)):
+            if row.verdict == "pass" or row.id in acknowledged:
+                break
+            failures.insert(0, row.id)
+        return failures
+
+    def acknowledge(self, run_id: str) -> None:
+        with self._log.open("a", encoding="utf-8") as log:
+            print(datetime.now().astimezone().isoformat(timespec="seconds"), "acknowledged after run", run_id, file=log)
+
+    def _alike(self, table: sa.FromClause) -> tuple[sa.ColumnElement[bool], ...]:
+        # The + "" keeps SQLite off an index that nearly every run matches, and so on that of the time or the serial.
+        return table.c.part + "" == self._part, table.c.simulated == self._simulated
+
+    def _read(self, query: sa.Executable) -> Sequence[Any]:
+        try:
+            with self._store.engine.connect() as connection:
+                return connection.execute(query).all()
+        except SQLAlchemyError as error:
+            raise StoreError(f"Cannot read {self._store.name}: {getattr(error, 'orig', error)}") from error
+
+
+def _judged(table: sa.FromClause) -> sa.ColumnElement[bool]:
+    return (table.c.verdict + "").in_(JUDGED)

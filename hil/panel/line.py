@@ -1,0 +1,124 @@
+"""One unit after another, in the main thread: only there can a signal cut a wait short."""
+
+import signal
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from datetime import datetime
+
+from hil.errors import InputError, StoreError
+from hil.panel.desk import Desk
+from hil.panel.settings import Settings
+from hil.panel.stopping import PanelSignals, WatchedTester
+from hil.panel.view import View
+from hil.run.run import BENCH_FAULTS, Label, Run
+from hil.run.signals import STOP_SIGNALS
+from hil.run.tester import Tester
+
+GLANCE = 0.05
+"""Seconds between looks at the stop button."""
+
+
+class Line:
+    def __init__(
+        self,
+        desk: Desk,
+        settings: Settings,
+        next_tester: Callable[[], AbstractContextManager[Tester]],
+        on_stored: Callable[[], None],
+    ) -> None:
+        self._desk = desk
+        self._settings = settings
+        self._next_tester = next_tester
+        self._on_stored = on_stored
+        self._closing = False
+        self._run: Run | None = None
+        self._expected = 0
+        """How many measurements the last good unit had."""
+
+    @contextmanager
+    def closed_by_signals(self) -> Iterator[None]:
+        """Between runs, that is. A run has handlers of its own."""
+        numbers = [n for n in STOP_SIGNALS if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN]
+        previous = {number: signal.signal(number, lambda *_: self._close()) for number in numbers}
+        try:
+            yield
+        finally:
+            for number, handler in previous.items():
+                signal.signal(number, handler)
+
+    def work(self) -> None:
+        """Until a signal."""
+        while not self._closing:
+            serial = self._desk.next_serial(0.2)
+            with suppress(StoreError):  # The next unit will say so.
+                self._desk.follow_shift(datetime.now())
+            if serial is not None and not self._closing:
+                self._test(serial)
+
+    def _close(self) -> None:
+        self._closing = True
+
+    def _test(self, serial: str) -> None:
+        desk = self._desk
+        try:
+            desk.begin(serial)
+            with self._next_tester() as tester, self._watched():
+                label = Label(serial, self._settings.lot, self._settings.operator)
+                record = WatchedTester(**vars(tester), on_run=self._adopt).test(self._settings.plan, label).record
+                if record.verdict == "error":
+                    # Start afresh with whatever the engineer mends or swaps.
+                    tester.bench.close()
+        except (Exception, KeyboardInterrupt) as error:
+            if isinstance(error, (InputError, *BENCH_FAULTS)):
+                cause = str(error)
+            else:
+                cause = f"An internal fault. Please report it. {type(error).__name__}: {error}"
+                _say(traceback.format_exc())
+            _say(f"No verdict on {serial}: {cause}")
+            desk.show(View("error", serial, details=[cause]))
+            return
+        if record.verdict == "pass":
+            self._expected = len(record.measurements)
+        elif record.verdict != "fail":
+            _say(f"No verdict on {serial}: {record.reason}")
+        desk.finish(record)
+        self._on_stored()
+
+    def _adopt(self, run: Run) -> None:
+        run.signals = PanelSignals(self._close)
+        self._run = run
+
+    @contextmanager
+    def _watched(self) -> Iterator[None]:
+        over = threading.Event()
+        watcher = threading.Thread(target=self._watch, args=(over,), name="stop button", daemon=True)
+        watcher.start()
+        try:
+            yield
+        finally:
+            over.set()
+            watcher.join()
+            self._run = None
+
+    def _watch(self, over: threading.Event) -> None:
+        tests = 1
+        while not over.wait(GLANCE):
+            if (run := self._run) is None:
+                continue
+            if (self._desk.stop_wanted or self._closing) and not run.signals.held:
+                run.end("aborted", "The panel was closed." if self._closing else "Stopped by the operator.")
+                run.signals.interrupt()
+            tests = max(tests, run.tests_left + 1)
+            if self._expected:
+                share = len(run.record.measurements) / self._expected
+            else:
+                share = 1 - (run.tests_left + 1) / tests
+            self._desk.progress = min(share, 0.99)
+
+
+def _say(text: str) -> None:
+    with suppress(OSError):  # The terminal may be gone.
+        print(text, file=sys.stderr, flush=True)
