@@ -10,9 +10,12 @@ from datetime import datetime
 
 from hil.errors import InputError, StoreError
 from hil.panel.desk import Desk
+from hil.panel.history import JUDGED
 from hil.panel.settings import Settings
 from hil.panel.stopping import PanelSignals, WatchedTester
 from hil.panel.view import View
+from hil.results.record import Record
+from hil.results.store import Store
 from hil.run.run import BENCH_FAULTS, Label, Run
 from hil.run.signals import STOP_SIGNALS
 from hil.run.tester import Tester
@@ -68,6 +71,7 @@ class Line:
             with self._next_tester() as tester, self._watched():
                 label = Label(serial, self._settings.lot, self._settings.operator)
                 record = WatchedTester(**vars(tester), on_run=self._adopt).test(self._settings.plan, label).record
+                _insist_on_stored(record, tester.store)
                 if record.verdict == "error":
                     # Start afresh with whatever the engineer mends or swaps.
                     tester.bench.close()
@@ -117,6 +121,12 @@ class Line:
             else:
                 share = 1 - (run.tests_left + 1) / tests
             self._desk.progress = min(share, 0.99)
+
+
+def _insist_on_stored(record: Record, store: Store) -> None:
+    """Pytest swallows a fault in the saving, and the record in memory then keeps its verdict."""
+    if record.verdict in JUDGED and not any(store.records(id=record.id, verdict=record.verdict)):
+        record.verdict, record.reason = "error", "The result could not be stored. The panel's terminal has the cause."
 
 
 def _say(text: str) -> None:

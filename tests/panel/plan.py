@@ -15,4 +15,6 @@ def test_by_serial(dut, check, hil_run):
         dut.wait(0.01)
     if serial.startswith("ERROR"):
         raise RuntimeError("a <b>slip</b> in the plan")
+    if serial.startswith("UNSAVED"):
+        hil_run.record.station = object()  # No record can be written with it.
     check(Result("V_CU", 2, 4.5 if serial.startswith("BAD") else 4.35))

@@ -3,10 +3,12 @@
 import signal
 import socket
 import sys
+from contextlib import closing
 
 import pytest
 
 from tests.panel.rig import PLAN, until
+from tests.safety.rig import Rig
 
 
 def test_only_its_own_page_is_obeyed(panel, tmp_path):
@@ -37,17 +39,33 @@ def test_only_its_own_page_is_obeyed(panel, tmp_path):
     assert running.settled()["phase"] == "pass"
 
 
+def test_no_pass_without_its_record(panel):
+    running = panel("--sim", "--plan", PLAN)
+    state = running.test("UNSAVED")
+    assert (state["phase"], state["shift"]["tested"]) == ("error", 0)
+    assert running.test("A1")["phase"] == "pass"
+
+
+@pytest.fixture
+def rig(served, tmp_path):
+    with closing(Rig("HM5421-B", served("HM5421-B").station, tmp_path)) as rig:
+        yield rig
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-def test_a_station_through_stops_and_faults(served, panel):
-    bench = served("HM5421-B")
-    running = panel("--station", bench.station, "--plan", PLAN)
+def test_a_station_through_stops_and_faults(rig, panel):
+    running = panel("--station", rig.station, "--plan", PLAN)
     running.post("/scan", {"serial": "WAIT0"})
     running.post("/stop", {})  # before the run can take a signal
     assert running.settled()["phase"] == "stopped"
     running.start("WAIT1")
+    assert rig.on()
     running.post("/stop", {})
-    assert running.settled()["phase"] == "stopped"
-    assert running.test("ERROR")["phase"] == "error"
+    assert running.settled()["phase"] == "stopped" and not rig.on()
+    rig.cables["cells"].cut("silent")
+    state = running.test("A1")
+    assert state["phase"] == "error" and state["live"]
+    rig.cables["cells"].cut("whole")
     assert running.test("A1")["phase"] == "pass"
     running.start("WAIT2")
     running.process.send_signal(signal.SIGINT)
@@ -55,7 +73,7 @@ def test_a_station_through_stops_and_faults(served, panel):
     records = running.records()
     assert [record.verdict for record in records] == ["aborted", "aborted", "error", "pass", "aborted"]
     assert records[1].reason == "Stopped by the operator."
-    assert all(record.outputs_off for record in records)
+    assert not rig.on()
 
 
 def test_a_serial_scanner_and_a_plan_that_is_mended(panel, cable, write):

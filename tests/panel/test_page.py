@@ -1,7 +1,9 @@
 """The page in a real Chromium, used as an operator would."""
 
 import re
+import socket
 
+import pytest
 from playwright.sync_api import expect
 
 from hil.results.bins import BINS, PASS
@@ -98,8 +100,16 @@ def test_a_pass_never_stands_for_another_unit(panel, page, tmp_path):
     assert [record.serial for record in again.records()] == ["A1", "A2", "A3", "A4", "A5"]
 
 
-def test_stop_fault_and_alarm(panel, page, tmp_path):
-    running = panel("--sim", "--plan", PLAN, "--alarm-after", 2)
+@pytest.fixture
+def dead_database():
+    """Our own port, on which nothing listens."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"postgresql://line:secret-word@127.0.0.1:{held.getsockname()[1]}/factory"
+
+
+def test_stop_fault_and_alarm_while_the_database_is_down(panel, page, tmp_path, dead_database):
+    running = panel("--sim", "--plan", PLAN, "--alarm-after", 2, "--database", dead_database)
     page.goto(running.url)
     shows(page, "READY")
     (tmp_path / "hold").touch()
@@ -127,3 +137,5 @@ def test_stop_fault_and_alarm(panel, page, tmp_path):
     shows(page, "PASS", "A1")
     expect(page.locator("#retest")).to_be_hidden()
     expect(page.locator("#counts")).to_have_text("1 of 3 passed")
+    expect(page.locator("#upload")).to_contain_text("upload is failing. 5 kept here")
+    assert "secret-word" not in str(running.state())
