@@ -30,5 +30,13 @@ class NoResponse(Exception):
     """The unit did not do what a method waited for. The method turns this into a failed measurement."""
 
 
+class Misassembled(Exception):
+    """A board must not be given full power. It fails, with its cell, what was seen, and the likely cause."""
+
+    def __init__(self, cell: int, seen: str, cause: str) -> None:
+        super().__init__(seen)
+        self.cell, self.cause = cell, cause
+
+
 class Disturbed(BenchError):
     """The host or a link was too slow for a timing to be trusted, so it must be taken again."""

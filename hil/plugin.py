@@ -50,6 +50,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", "family(name): the test belongs to the plan only for HM8250A, or for HM5421")
+    config.addinivalue_line("markers", "unit(kind): the test belongs to the plan only for a chip, or for a board")
     if getattr(config.option, "help", False):
         return
     if not config.option.hil_part:

@@ -77,11 +77,12 @@ class Leacesy66100(CellSource):
         self._spare: set[int] = set()
         """Seen to be off, and not used since the connection was opened."""
         self._used: set[int] = set()
+        self._autoranging: set[int] = set()
         self._off_requested = False
         self._epoch = 0
 
     def open(self) -> None:
-        for known in (self._limits, self._on, self._spare, self._used):
+        for known in (self._limits, self._on, self._spare, self._used, self._autoranging):
             known.clear()
         self.identity = self._link.open()
         self._epoch = self._link.epoch
@@ -98,6 +99,7 @@ class Leacesy66100(CellSource):
         limit = round(current_limit, 3)
         for channel in chosen:
             self._limits.pop(channel, None)
+            self._autoranging.discard(channel)
         self.set_output(chosen, False)
         for channel in chosen:
             self._scpi.set(Setting(f":SOUR{channel}:VOLT", 0))
@@ -140,6 +142,16 @@ class Leacesy66100(CellSource):
         self._notice_restart()
         return [readings[channel] for channel in channels]
 
+    def measure_current(self, channels: Sequence[int]) -> list[float]:
+        """The high range reads in steps of 0.1 mA, so these channels are left to choose their own."""
+        chosen = self._choose(channels)
+        if fixed := [channel for channel in chosen if channel not in self._autoranging]:
+            self._send_unreadable(*(f":SENS{channel}:CURR:RANG:AUTO 1" for channel in fixed))
+            self._autoranging.update(fixed)
+        readings = {channel: self._measure(channel, "CURR") for channel in chosen}
+        self._notice_restart()
+        return [readings[channel] for channel in channels]
+
     def request_off(self) -> None:
         self._off_requested = True
         self._on.clear()
@@ -168,13 +180,13 @@ class Leacesy66100(CellSource):
             check_channel(self, channel)
         return list(dict.fromkeys(channels))
 
-    def _measure(self, channel: int) -> float:
+    def _measure(self, channel: int, quantity: str = "VOLT") -> float:
         def exchange() -> float:
-            reply = self._link.ask(f":MEAS{channel}:VOLT?")
-            volts = _OVER_RANGE.get(reply, parse_number(reply))
-            if volts is None or math.isnan(volts):
+            reply = self._link.ask(f":MEAS{channel}:{quantity}?")
+            value = _OVER_RANGE.get(reply, parse_number(reply))
+            if value is None or math.isnan(value):
                 raise self._link.garbled(reply)
-            return volts
+            return value
 
         return self._link.repeat(exchange)
 

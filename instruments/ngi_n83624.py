@@ -113,12 +113,18 @@ class NgiN83624(CellSource):
         self.clock.sleep(self.settle_seconds)
 
     def measure_voltage(self, channels: Sequence[int]) -> list[float]:
+        return self._measure("VOLT", channels)
+
+    def measure_current(self, channels: Sequence[int]) -> list[float]:
+        return [milliamps / 1000 for milliamps in self._measure("CURR", channels)]
+
+    def _measure(self, quantity: str, channels: Sequence[int]) -> list[float]:
         chosen = self._choose(channels)
         if not chosen:
             return []
         # The query returns the last finished sample, and the one now under way began too early.
         self.clock.sleep(2 * (_FAST_SAMPLE_SECONDS if self._configured.issuperset(chosen) else _SLOWEST_SAMPLE_SECONDS))
-        readings = self._link.repeat(lambda: self._ask("MEAS", "VOLT", chosen))
+        readings = self._link.repeat(lambda: self._ask("MEAS", quantity, chosen))
         self._notice_restart()
         return [readings[channel] for channel in channels]
 

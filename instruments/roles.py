@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from instruments.connector import Connector
+from instruments.errors import InstrumentError
 
 
 class Instrument(ABC):
@@ -88,6 +89,10 @@ class CellSource(Instrument):
     @abstractmethod
     def measure_voltage(self, channels: Sequence[int]) -> list[float]:
         """Readings taken after this call began."""
+
+    def measure_current(self, channels: Sequence[int]) -> list[float]:
+        """Likewise, to some microamperes apart from a steady offset, up to 5 mA. Only boards need it."""
+        raise InstrumentError(f"{self.name}: its driver has no measure_current, which a board's test needs")
 
 
 @dataclass(frozen=True)

@@ -32,10 +32,10 @@ class Dut:
         """Set by a method that leaves a protection tripped, so that its release can follow without a new trip."""
         self.captures: list[Capture] | None = []
         """Those of the delays, for the reference model. None saves the time of reading the other pin."""
-        self.untripped: dict[str, float] = {}
-        """By threshold: the seconds for which every cell has stood just short of it, without a trip."""
         self.head_start: Move | None = None
         """A step that one method has made for the next."""
+        self.while_tripped: Callable[[], None] | None = None
+        """Work that needs a cell protection tripped, and can share the screen's trip."""
         self._at_rest = False
         self._held: list[int] = []
 
@@ -77,7 +77,7 @@ class Dut:
                 self.pins.show_stack(stack, stack)
 
         self.sources.switch_on(meanwhile=set_up_scope)
-        self.apply(self.resting_levels)
+        self._rise()
 
     def power_down(self) -> None:
         """Bring the stack to 0 V in one piece. Bench.switch_off follows, and also works without this."""
@@ -132,12 +132,18 @@ class Dut:
         # Let every release run out, so that the pins stand still for both instruments.
         with suppress(NoResponse):
             self.rest()
-        proof.prove_pins(self)
-        proof.prove_load_pin(self)
-        proof.prove_sense(self)
+        self._prove_routes()
         # A relay board that was unplugged has dropped its relays, and mending the link has put them back.
         if after_failure and (since := self.bench.retries[retries:]):
             raise BenchError(f"A link had failed, perhaps while the unit was measured: {since[0].cause}")
+
+    def _rise(self) -> None:
+        self.apply(self.resting_levels)
+
+    def _prove_routes(self) -> None:
+        proof.prove_pins(self)
+        proof.prove_load_pin(self)
+        proof.prove_sense(self)
 
     def _hold(self, relays: list[int]) -> None:
         self._held += relays

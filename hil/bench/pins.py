@@ -30,6 +30,9 @@ class Capture:
 
 
 class Pins:
+    tells_apart = True
+    """Each gate has a probe of its own."""
+
     def __init__(self, bench: Bench, part: Part) -> None:
         self.threshold = part.conditions["pin_threshold"]
         self.stack_error = 0.0

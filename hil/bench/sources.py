@@ -71,7 +71,7 @@ class Sources:
         smu, channel, relay = self._port(name)
         self.guard.admit({name: 0.0})
         self.levels.pop(name, None)
-        smu.source_voltage(channel, max_volts, PIN_CURRENT_LIMIT)
+        smu.source_voltage(channel, max_volts, self._current_limit())
         if not self._paces[name]:
             # Only to learn how long it takes.
             sent = self._bench.clock.now()
@@ -184,6 +184,9 @@ class Sources:
             self.guard.confirm(name, level, settle)
             self.levels[name] = level
             self.moves.append(Move(name, level, sent, confirmed))
+
+    def _current_limit(self) -> float:
+        return PIN_CURRENT_LIMIT
 
     def _port(self, name: str) -> tuple[Smu, int, list[int]]:
         """A pin's SMU, its channel, and the relay that connects it, if there is one."""

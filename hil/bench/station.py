@@ -10,7 +10,7 @@ from pydantic import PositiveFloat, TypeAdapter, ValidationError
 from pyvisa import rname
 
 from hil.parts.family import FAMILIES
-from hil.parts.fixture import Wiring, standard_wiring
+from hil.parts.fixture import Wiring, board_wiring, standard_wiring
 from hil.userfile import Table, bad_key, load, unknown, wrong_value
 from instruments import drivers
 from instruments.connector import Connector
@@ -110,13 +110,23 @@ def _check_resources(path: Path, station: Station, built: dict[str, Instrument])
 
 def _check_fixture(path: Path, wiring: Wiring) -> None:
     """The wiring must have every connection of its fixture, and no other."""
-    standard = standard_wiring(FAMILIES[wiring.fixture])
+    family = FAMILIES[wiring.fixture]
+    standard = standard_wiring(family)
+    if wiring.test_points is not None:
+        for net in set(wiring.test_points) - {*family.pins, family.sense}:
+            raise bad_key(path, "wiring.test_points", unknown("net", net, (*family.pins, family.sense)))
+        standard = board_wiring(standard, family, wiring.test_points)
+        if "components" in wiring.model_fields_set:
+            raise bad_key(path, "wiring.components", "a board's file gives these. Remove this table.")
+    elif "components" not in wiring.model_fields_set:
+        raise bad_key(path, "wiring.components", "this key is missing. Add it.")
     relays, wanted = wiring.relays, standard.relays
     counts = {
         "cells.channels": (len(wiring.cells.channels), len(standard.cells.channels)),
         "relays.open_wire": (len(relays.open_wire), len(wanted.open_wire)),
         "relays.open_probes": (len(relays.open_probes), len(wanted.open_probes)),
         "relays.connect_sense": (relays.connect_sense is not None, wanted.connect_sense is not None),
+        "relays.kelvin": (relays.kelvin is not None, wanted.kelvin is not None),
     }
     for key, (found, needed) in counts.items():
         if found != needed:
@@ -132,7 +142,7 @@ def _check_fixture(path: Path, wiring: Wiring) -> None:
 def _check_channels(path: Path, wiring: Wiring, built: dict[str, Instrument]) -> None:
     scope, relays = wiring.scope, wiring.relays
     relay_numbers = [relays.open_ground, *relays.meter_to.values(), *relays.open_wire, *relays.open_probes]
-    relay_numbers += [] if relays.connect_sense is None else [relays.connect_sense]
+    relay_numbers += [relay for relay in (relays.connect_sense, relays.kelvin) if relay is not None]
     probes = [probe.channel for probe in (scope.stack, scope.sense, scope.charge, scope.discharge)]
     uses: list[tuple[str, str, type, str, list[int]]] = [
         ("cells", wiring.cells.instrument, CellSource, "a cell simulator", wiring.cells.channels),

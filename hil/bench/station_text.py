@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 from hil.bench.station import PLACEHOLDER, InstrumentEntry, Station, driver_options
+from hil.parts.board import Board
 from hil.parts.family import Family
 from hil.parts.fixture import BENCHES, bench_wiring
 from instruments import drivers
@@ -25,6 +26,7 @@ COMMENTS = {
     "visa": '"@py" is PyVISA-py; "@ivi" is the vendor\'s VISA that is installed',
     "timeout": "seconds to wait for a reply",
     "fixture": "HM8250A or HM5421; a part of the other family is refused",
+    "test_points": "this is a board's fixture, and these are the pins that it reaches",
     "cells.channels": "for cell 1, cell 2, ... as the datasheet numbers them",
     "cells.current_limit": "amperes",
     "sense.channel": "drives VIN or CS",
@@ -32,11 +34,12 @@ COMMENTS = {
     "scope.stack": "top of the stack; it must be 1x, or the scope cannot offset far enough",
     "scope.sense": "at the sense SMU's terminal",
     "scope.charge": "CO or OC",
-    "scope.discharge": "DO or OD",
+    "scope.discharge": "DO or OD; on a board without those test points, P-",
     "relays.open_ground": "opens the chip's ground, leaving the meter in its place",
     "relays.meter_to": "connects the meter to that pin",
     "relays.open_wire": "opens the wire to the top of cell 1, cell 2, ...",
-    "relays.connect_sense": "connects the sense SMU to CS",
+    "relays.connect_sense": "connects the sense SMU to CS, or to a board's test point",
+    "relays.kelvin": "connects the sense SMU to the second contact on P-",
     "relays.open_probes": "lifts the probe off OC, OD",
     "components.cell_ohms": "each cell's input filter",
     "components.sense_ohms": "the sense pin's input filter",
@@ -46,15 +49,17 @@ COMMENTS = {
 }
 
 
-def new_station_text(family: Family, bench: str) -> str:
+def new_station_text(family: Family, bench: str, board: Board | None = None) -> str:
     """For one of BENCHES, with every address still to be filled in."""
     models = BENCHES[bench]
     instruments = {
         name: InstrumentEntry(driver=driver, resource=USUAL[driver][0].format(PLACEHOLDER))
         for name, driver in models.items()
     }
-    station = Station(name="bench-1", instruments=instruments, wiring=bench_wiring(family, models))
+    station = Station(name="bench-1", instruments=instruments, wiring=bench_wiring(family, models, board))
     head = f"# A station for the {family.name}. Fill in each resource, then prove it with: hil station check FILE\n\n"
+    if board:
+        head = f"# A station for {family.name} boards. Fill in each resource, then try it with a good board.\n\n"
     return head + station_text(station)
 
 
@@ -72,7 +77,11 @@ def station_text(station: Station) -> str:
             if options := driver_options(drivers.find(entry.driver)):
                 lines.append(f"# {_line('options', {key: each.default for key, each in options.items()})}")
     lines += ["", "[wiring]", _line("fixture", station.wiring.fixture, "fixture")]
-    for table, values in station.wiring.model_dump(exclude={"fixture"}, exclude_none=True).items():
+    apart = {"fixture", "test_points"}
+    if station.wiring.test_points is not None:
+        lines.append(_line("test_points", station.wiring.test_points, "test_points"))
+        apart.add("components")
+    for table, values in station.wiring.model_dump(exclude=apart, exclude_none=True).items():
         lines += ["", f"[wiring.{table}]"]
         lines += [_line(key, value, f"{table}.{key}") for key, value in values.items() if value != []]
     return "\n".join(lines) + "\n"

@@ -19,13 +19,19 @@ def run(
     part: o.PartName,
     sim: o.Sim = False,
     station: o.StationFile = None,
-    plan: Annotated[str, typer.Option(help="A built-in plan, or your own pytest file or folder.")] = "datasheet",
+    plan: Annotated[
+        str | None,
+        typer.Option(
+            help="A built-in plan, or your own pytest file or folder. Default: datasheet; production for a board."
+        ),
+    ] = None,
     select: Annotated[str | None, typer.Option("-k", help="Only these tests. Such a run cannot pass.")] = None,
     serial: o.Serial = None,
     lot: o.Lot = None,
     operator: o.Operator = None,
     seed: Annotated[int | None, typer.Option(help="Replay the random scenarios of the run with this seed.")] = None,
     limits: o.Limits = None,
+    board: o.Board = None,
     sim_dut: o.SimDut = None,
     sim_bench: o.SimBench = None,
     log_traffic: Annotated[
@@ -55,6 +61,7 @@ def run(
         sim=sim,
         station=station,
         limits=limits,
+        board=board,
         sim_dut=sim_dut,
         sim_bench=sim_bench,
         out=out,
@@ -62,6 +69,10 @@ def run(
         allow_expired_calibration=allow_expired_calibration,
     )
     with open_tester(setup) as tester, _stdout_kept_clear():
+        if plan is None:
+            plan = "production" if board else "datasheet"
+            if board and not json:
+                progress.print("No --plan was given, so the board gets the production plan.")
         done = tester.test(plan, Label(serial, lot, operator, seed), select, None if json else show)
     try:
         _print(done, json)

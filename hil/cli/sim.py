@@ -15,6 +15,7 @@ def serve(
     part: o.PartName,
     station_out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write its station file.")],
     limits: o.Limits = None,
+    board: o.Board = None,
     sim_dut: o.SimDut = None,
     sim_bench: o.SimBench = None,
 ) -> None:
@@ -22,19 +23,23 @@ def serve(
     from hil.run.serving import serve
     from hil.run.setup import Setup
 
-    serve(Setup(part, sim=True, limits=limits, sim_dut=sim_dut, sim_bench=sim_bench), station_out)
+    serve(Setup(part, sim=True, limits=limits, board=board, sim_dut=sim_dut, sim_bench=sim_bench), station_out)
 
 
 @app.command()
 def defects(
-    part: Annotated[str | None, typer.Argument(metavar="[PART]", help="Only this part's.")] = None, json: o.Json = False
+    part: Annotated[str | None, typer.Argument(metavar="[PART]", help="Only this part's.")] = None,
+    board: Annotated[Path | None, typer.Option(metavar="FILE", help="Also this board's defects of assembly.")] = None,
+    json: o.Json = False,
 ) -> None:
     """List the faults that a virtual chip can be given, under `defects` in its --sim-dut file."""
     from hil.parts import load_part, part_names
+    from hil.parts.loading import part_of_board
     from hil.sim.defects import defects_of
 
     found: dict[tuple[str, str], list[str]] = {}
-    parts = [load_part(name) for name in ([part] if part else part_names())]
+    names = [part] if part else [part_of_board(board)] if board else part_names()
+    parts = [load_part(name, board=board) for name in names]
     for each in parts:
         for entry in defects_of(each).items():
             found.setdefault(entry, []).append(each.name)

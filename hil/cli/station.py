@@ -20,7 +20,10 @@ File = Annotated[Path | None, typer.Argument(metavar="[FILE]", help="The station
 @app.command()
 def init(
     file: Annotated[Path, typer.Argument(metavar="[FILE]", help="Where to write it.")] = Path("station.toml"),
-    part: Annotated[str, typer.Option("--part", metavar="PART", help="The part whose fixture it has.")] = "HM8250A",
+    part: Annotated[
+        str | None, typer.Option("--part", metavar="PART", help="The part whose fixture it has. Default: HM8250A.")
+    ] = None,
+    board: Annotated[Path | None, typer.Option(metavar="FILE", help="The fixture is for this assembled board.")] = None,
     bench: Annotated[str, typer.Option(metavar="NAME", help="The instruments: keysight or keithley.")] = "keysight",
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
@@ -29,21 +32,25 @@ def init(
     from hil.parts import load_part
     from hil.parts.family import FAMILIES
     from hil.parts.fixture import BENCHES
+    from hil.parts.loading import part_of_board
     from hil.results.files import write_atomic
     from hil.userfile import unknown
 
     if bench.lower() not in BENCHES:
         raise InputError(f"--bench: {unknown('bench', bench, BENCHES)}")
+    part = part or (part_of_board(board) if board else "HM8250A")
+    mounted = load_part(part, board=board).board if board else None
     family = next((each for each in FAMILIES.values() if each.name == part.upper()), None) or load_part(part).family
     if file.is_dir():
         raise InputError(f"{file} is a folder. Give a file's name, such as {file / 'station.toml'}.")
     if file.exists() and not force:
         raise InputError(f"{file} exists, and is left alone. Give another name, or --force to replace it.")
     try:
-        write_atomic(file, new_station_text(family, bench.lower()))
+        write_atomic(file, new_station_text(family, bench.lower(), mounted))
     except StoreError as error:
         raise InputError(f"{error}. Give another path.") from None
-    print(f'Wrote {file}. Fill in its addresses, then run: hil station check "{file}"')
+    then = f'hil run {part} --board "{board}" --station "{file}"' if board else f'hil station check "{file}"'
+    print(f"Wrote {file}. Fill in its addresses, then run{', with a good board' if board else ''}: {then}")
 
 
 @app.command()
@@ -71,7 +78,13 @@ def check(
     path = None if sim is not None else _one_file(file, station)
     if path:
         # The variants of a family share their ratings.
-        fixture = load_station(path).wiring.fixture
+        wiring = load_station(path).wiring
+        if wiring.test_points is not None:
+            raise InputError(
+                f"{path} is a board's fixture, whose contacts can be proved only through a board. Test a good one with "
+                "hil run PART --board FILE --station FILE. After any failure, that run proves the fixture."
+            )
+        fixture = wiring.fixture
         sim = next(name for name in part_names() if load_part(name).family.name == fixture)
     setup = Setup(sim or "", sim=path is None, station=path, sim_dut=sim_dut, sim_bench=sim_bench, out=out)
     with open_tester(setup) as tester:

@@ -39,6 +39,10 @@ class Result:
     above: float | None = None
     below: float | None = None
     """With no value: what the true one is proved to lie above, and below."""
+    derived: bool = False
+    """Worked out from other results."""
+    cause: str = ""
+    """Should it fail: the mistake of assembly that is likely."""
 
 
 def undisturbed(dut: Dut, what: str, take: Callable[[], T]) -> T:

@@ -1,8 +1,8 @@
-"""All four limits of every cell's two thresholds, with one trip for each half.
+"""All four limits of every cell's two thresholds, with a trip for each half and one more.
 
 Once tripped, the chip lets go as soon as all cells are back: behind the release threshold or, with a load or a charger
 signalled, behind the detection threshold. So one cell at a time is left to hold the pin low, which takes only a
-release delay to ask. The release itself, and a wait without a trip, prove the other two limits for all cells together.
+release delay to ask. A release proves the other limit for all cells together.
 """
 
 import math
@@ -68,6 +68,12 @@ class _Screen:
         self.detect, self.release = protection.threshold, protection.release_threshold
         self.rest = dut.part.conditions["cell"]
         self.step = dut.part.level(protection.delay, "step")
+        self.signal = dut.part.conditions["load" if protection.rising else "charger"]
+        self.last = dut.family.stack[0]
+        """The cell of the last trip."""
+        behind = self._limit(self.detect, False) - self._limit(self.release, True)
+        self.overlap = (behind if protection.rising else -behind) < 0.005
+        """A unit may release where it also trips, so a release does not tell which of its thresholds was passed."""
         self.supply = supply
         self.current: Result | None = None
         self.points: dict[tuple[str, int, bool], Point] = {}
@@ -76,9 +82,8 @@ class _Screen:
     def run(self) -> list[Result]:
         """It ends early at a delay or a current that fails."""
         dut, cells, results = self.dut, self.dut.family.cells, []
-        # A short wait is cheaper before the trip, where both share one arming, than fitted to the unit's own delay.
-        waits_first = max(dut.part.limit(self.protection.delay, half[0]).span[1] for half in dut.family.halves) < ARMING
-        if waits_first:
+        if self.overlap:
+            # Before the trip, where both share one arming.
             undisturbed(dut, self.detect, self._no_trip)
         for half in dut.family.halves:
             for rough in undisturbed(dut, self.detect, partial(self._half, half)):
@@ -93,8 +98,7 @@ class _Screen:
         # With one half and a timed release, the cell that stepped has not been asked yet.
         if any((self.release, cell, False) not in self.points for cell in cells):
             undisturbed(dut, self.detect, partial(self._half, cells[::-1], cells[0]))
-        if not waits_first:
-            undisturbed(dut, self.detect, self._no_trip)
+        undisturbed(dut, self.detect, self._release_early)
         sides = [(symbol, cell) for cell in cells for symbol in (self.detect, self.release)]
         return results + [between(*slot, self.points[*slot, False], self.points[*slot, True]) for slot in sides]
 
@@ -105,15 +109,19 @@ class _Screen:
         longest = dut.part.limit(protection.release_delay, holder).span[1]
         hold = hold or expected_release(dut, protection.release_delay, holder) + 0.01 * (longest > 0.05)
         tripped, at_limit = self._trip(holder)
-        if at_limit and len(order) > 1:
+        if dut.while_tripped:
+            dut.while_tripped()
+        asked = [cell for cell in order if cell == holder or cell != self.last]
+        if at_limit and len(asked) > 1:
             # The first cell need not hold the pin alone, so the second can settle while the scope arms.
-            go_to(dut, {cell_input(order[1]): point(dut, self.detect, order[1], True, not protection.rising).level})
+            go_to(dut, {cell_input(asked[1]): point(dut, self.detect, asked[1], True, not protection.rising).level})
         dut.pins.watch(protection.pin, rising=True)
-        conditions = dut.part.conditions
-        idle = 0.0 if protection.rising else conditions.get("weak_charger", 0.0)
-        self._hand_over(self.detect, order, conditions["load" if protection.rising else "charger"], hold, at_limit)
-        self._hand_over(self.release, order[::-1], idle, hold)
-        released, slowest = self._let_go(holder)
+        if len(asked) > at_limit:
+            self._hand_over(self.detect, asked, self.signal, hold, at_limit)
+        idle = 0.0 if protection.rising else dut.part.conditions.get("weak_charger", 0.0)
+        order = [asked[-1], *(cell for cell in order[::-1] if cell != asked[-1])]
+        self._hand_over(self.release, order, idle, hold)
+        released, slowest = self._let_go(holder, order[-1])
         if slowest > hold and hold < longest:
             return self._half(half, holder, longest)
         return [tripped, released]
@@ -128,7 +136,7 @@ class _Screen:
         shortest, longest = dut.part.limit(symbol, cell).span
         far = point(dut, self.detect, cell, True)
         crossing = arrival(dut, name, far.level - self.rest)
-        if at_limit := crossing < shortest / 15:
+        if at_limit := self.overlap or crossing < shortest / 15:
             level = far.level
         else:
             level, crossing = self.step, arrival(dut, name, self.step - self.rest, abs(self.step - far.level) / 2)
@@ -218,8 +226,8 @@ class _Screen:
             wait_until(dut, alone + JITTER * hold)
             self.points[symbol, cell, True] = tried
 
-    def _let_go(self, holder: int) -> tuple[Result, float]:
-        """The release delay, and the longest that it can be."""
+    def _let_go(self, holder: int, holding: int) -> tuple[Result, float]:
+        """The release delay, and the longest that it can be. The cell `holding` keeps the pin low until now."""
         dut, name, symbol = self.dut, cell_input(holder), self.protection.release_delay
         tried = {cell: point(dut, self.release, cell, False, not self.protection.rising) for cell in dut.family.cells}
         shortest, longest = dut.part.limit(symbol, holder).span
@@ -227,7 +235,7 @@ class _Screen:
         dut.apply({name: self.step}, settle=False)
         arrived = go_to(dut, {cell_input(cell): each.level for cell, each in tried.items() if cell != holder})
         wait_until(dut, max(arrived, dut.clock.now() + dut.pins.latency))
-        self._must_hold(holder)
+        self._must_hold(holding)
         slow = Doubt(f"{self.protection.pin} did not go high in time with every cell just past {self.release}.")
         if shortest:
             # A minimum needs the scope, and a step that goes well past the threshold.
@@ -251,25 +259,61 @@ class _Screen:
         dut.rest(seen_released=True, settle=False)
         return result, slowest
 
+    def _release_early(self) -> None:
+        """With the load or the charger, and every cell just short of the detection threshold.
+
+        This also proves what the holds rest on. A chip that ignored the signal would have held without detecting.
+        """
+        dut, pin, name, asleep = self.dut, self.protection.pin, cell_input(self.last), not self.protection.rising
+        far = point(dut, self.detect, self.last, True)
+        dut.rest()
+        tripped = go_to(dut, {name: far.level}) + JITTER * known(dut, self.protection.delay, self.last)[1]
+        # An HM5421 may take the load for an overcurrent, which a board's P- does not tell from overcharge.
+        masked = self.protection.rising and not (dut.pins.tells_apart or dut.family.side_by_side)
+        if masked:
+            wait_until(dut, tripped)
+            if dut.pins.high([pin])[pin]:
+                raise Doubt(f"{pin} did not go low in time with {name} at {far.level:g} V.", self.last)
+        # The pin's return will show that it fell.
+        dut.pins.watch(pin, rising=True)
+        wait_until(dut, tripped)
+        dut.apply({dut.family.load_pin: self.signal}, settle=False)
+        tried = {cell: point(dut, self.detect, cell, False, asleep) for cell in dut.family.cells}
+        wait_until(dut, go_to(dut, {cell_input(cell): each.level for cell, each in tried.items() if cell != self.last}))
+        self._must_hold(self.last)
+        longest = dut.part.limit(self.protection.release_delay, self.last).span[1]
+        deadline = go_to(dut, {name: tried[self.last].level}) + JITTER * longest + dut.pins.latency
+        if masked and not dut.pins.wait_seen(deadline - dut.clock.now()):
+            # The cells are above their release threshold, so only a pin that the load has released can show now.
+            dut.apply({dut.family.load_pin: 0.0})
+            deadline = dut.clock.now() + dut.pins.latency
+        if not dut.pins.wait_seen(deadline - dut.clock.now()):
+            text = (
+                f"{pin} did not fall and return, as cell {self.last} went past {self.detect} and all came just short."
+            )
+            raise Doubt(text, self.last)
+        self.points = {(self.detect, cell, False): each for cell, each in tried.items()} | self.points
+        self.points[self.detect, self.last, True] = far
+        # On an HM5421 the signal is an overcurrent too, once the chip is released.
+        dut.rest(seen_released=True, settle=False)
+        if not dut.family.side_by_side:
+            slowest = max(known(dut, each.release_delay, None)[1] for each in dut.family.protections[2:])
+            dut.wait(JITTER * slowest)
+
     def _no_trip(self) -> None:
-        dut, pin, symbol = self.dut, self.protection.pin, self.protection.delay
-        delays = [end for half in dut.family.halves for end in known(dut, symbol, half[0])]
+        dut, pin = self.dut, self.protection.pin
+        longest = max(known(dut, self.protection.delay, half[0])[1] for half in dut.family.halves)
         tried = {cell: point(dut, self.detect, cell, False) for cell in dut.family.cells}
-        if dut.untripped.get(self.detect, 0.0) < JITTER * max(delays):
-            dut.rest()
-            if min(delays) < ARMING:
-                dut.pins.watch(pin, rising=False)
-            started = dut.clock.now()
-            arrived = go_to(dut, {cell_input(cell): each.level for cell, each in tried.items()})
-            if min(delays) >= ARMING:
-                self._watch_by(started + min(delays))
-            wait_until(dut, arrived)
-            # Here no news is good news, so a channel that has dropped out must be ruled out.
-            dut.sources.verify(dut.family.cell_inputs)
-            wait_until(dut, arrived + (1 + REPEATABILITY) * max(delays) + dut.pins.latency)
-            if dut.pins.seen():
-                raise Doubt(f"{pin} went low with every cell just short of {self.detect}.")
-            dut.rest(seen_released=True, settle=False)
+        dut.rest()
+        dut.pins.watch(pin, rising=False)
+        arrived = go_to(dut, {cell_input(cell): each.level for cell, each in tried.items()})
+        wait_until(dut, arrived)
+        # Here no news is good news, so a channel that has dropped out must be ruled out.
+        dut.sources.verify(dut.family.cell_inputs)
+        wait_until(dut, arrived + (1 + REPEATABILITY) * longest + dut.pins.latency)
+        if dut.pins.seen():
+            raise Doubt(f"{pin} went low with every cell just short of {self.detect}.")
+        dut.rest(seen_released=True, settle=False)
         self.points |= {(self.detect, cell, False): each for cell, each in tried.items()}
 
     def _watch_by(self, deadline: float) -> None:

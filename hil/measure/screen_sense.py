@@ -20,13 +20,12 @@ from hil.measure.screen_levels import (
     arrival,
     between,
     expected_release,
-    go_to,
     point,
     safely_inside,
     wait_until,
 )
 from hil.measure.screen_singly import screen_singly
-from hil.parts.family import CELL, Protection, cell_input
+from hil.parts.family import CELL, Protection
 from instruments.roles import Waveform
 
 POINTS = (1_000, 30_000)
@@ -62,8 +61,7 @@ def arm_for_sense(dut: Dut) -> None:
 def screen_sense(dut: Dut, powered: str) -> Iterator[Result]:
     """`powered` is the symbol for both pins being high at the start. What the capture leaves open is done singly.
 
-    It also does a part of the overcharge test's waiting. The HM8250A times overcharge during discharge overcurrent, so
-    its cells stand just short of that threshold throughout. An HM5421 starts its trip while the capture is read.
+    A short capture ends with the start of the first overcharge trip, whose delay then runs while it is read.
     """
     protections = _protections(dut)
     # The first attempt counts on a chip that wakes and releases quickly.
@@ -91,15 +89,9 @@ def _take(dut: Dut, protections: list[Protection], patient: bool) -> tuple[dict[
     # The capture itself shows whether both pins are high.
     dut.rest(seen_released=not patient)
     trials = _trials(dut, protections, patient)
-    overcharge, overdischarge = dut.family.protections[:2]
-    if dut.family.side_by_side:
-        levels = {cell_input(cell): point(dut, overcharge.threshold, cell, False).level for cell in dut.family.cells}
-        wait_until(dut, go_to(dut, levels))
-        dut.sources.verify(levels)
-    elif not patient:
+    if not patient:
         # A chip that starts asleep has to wake.
-        dut.wait(expected_release(dut, overdischarge.release_delay, 1))
-    since = dut.clock.now()
+        dut.wait(expected_release(dut, dut.family.protections[1].release_delay, 1))
     played = _play(dut, trials, patient)
     if played is None:
         return {}, True
@@ -121,9 +113,13 @@ def _take(dut: Dut, protections: list[Protection], patient: bool) -> tuple[dict[
             proved[protection] = [between(protection.threshold, None, near, far), *delays]
     if len(proved) < len(protections):
         return proved, not patient and (not started_high or trials != _trials(dut, protections, True))
+    dut.measured |= {
+        (each.symbol, None): (each.value, each.uncertainty or 0.0)
+        for found in proved.values()
+        for each in found
+        if each.value
+    }
     if dut.family.side_by_side:
-        charging = next(move for move in dut.sources.moves if (move.level or 0.0) < 0)
-        dut.untripped[overcharge.threshold] = charging.sent - since
         dut.rest(seen_released=True)
     return proved, False
 
@@ -190,7 +186,8 @@ def _play(dut: Dut, trials: list[_Trial], patient: bool) -> tuple[dict[_Trial, _
     points = int(np.clip(8 * window / shortest, *POINTS))
     stimulus = pins.read(sense, points)
     fine = trials[0].protection.pin
-    waves = {pin: pins.read(pin, points if pin == fine else max(points // 5, POINTS[0])) for pin in dut.family.pins}
+    probed = dut.family.pins if pins.tells_apart else (fine,)
+    waves = {pin: pins.read(pin, points if pin == fine else max(points // 5, POINTS[0])) for pin in probed}
     lows = [(pin, *low) for pin, wave in waves.items() for low in _lows(wave, pins.threshold)]
 
     starts = [on_scope(dut, moves[0], move.sent, move.sent)[0] for move in moves[::2]] + [math.inf]
@@ -202,7 +199,7 @@ def _play(dut: Dut, trials: list[_Trial], patient: bool) -> tuple[dict[_Trial, _
         down = _edge(dut, stimulus, moves[0], moves[2 * index + 1], trial.level / 2, up + stimulus.interval)
         # No other pin may be low meanwhile, nor this one a second time.
         found = [low for low in lows if low[2] > up and low[1] < max(starts[index + 1], down)]
-        if len(found) == 1 and found[0][0] == trial.protection.pin:
+        if len(found) == 1 and (found[0][0] == trial.protection.pin or not pins.tells_apart):
             pin, fell, rose = found[0]
             if up < fell < down < rose <= starts[index + 1]:
                 answers[trial] = _Answer(fell - up, rose - down, max(stimulus.interval, waves[pin].interval))

@@ -1,10 +1,11 @@
 """The fixture: which channel and relay reaches which pin. A station file holds it as its [wiring] table."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Annotated
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
+from hil.parts.board import PACK, Board
 from hil.parts.family import Family, FamilyName
 from hil.userfile import Table
 
@@ -63,6 +64,8 @@ class RelayWiring(Table):
     """By cell: opens the wire to its positive terminal."""
     connect_sense: int | None = None
     open_probes: list[int] = []
+    kelvin: int | None = None
+    """On a board's fixture: connects the sense SMU to a second contact on P-."""
 
 
 class Components(Table):
@@ -81,12 +84,15 @@ class Components(Table):
 
 class Wiring(Table):
     fixture: FamilyName
+    test_points: list[str] | None = None
+    """Of a board's fixture. None for a chip's."""
     cells: CellWiring
     sense: SmuWiring
     meter: SmuWiring
     scope: ScopeWiring
     relays: RelayWiring
-    components: Components
+    components: Components = Components(cell_ohms=0.0, cell_farads=0.0)
+    """A board brings its own."""
 
 
 def standard_wiring(family: Family, smus: tuple[str, str] = ("smu", "smu")) -> Wiring:
@@ -126,6 +132,39 @@ def standard_wiring(family: Family, smus: tuple[str, str] = ("smu", "smu")) -> W
     )
 
 
-def bench_wiring(family: Family, drivers: Mapping[str, str]) -> Wiring:
+def board_wiring(chip: Wiring, family: Family, test_points: Collection[str]) -> Wiring:
+    """The board's fixture as the manual draws it, on the instruments of this chip's fixture."""
+    gates, forced = [pin for pin in family.pins if pin in test_points], family.sense in test_points
+    routes = {"GND": 1, PACK: 2} | dict(zip(gates, (5, 6), strict=False))
+    routes |= {f"B{tap}": 6 + tap for tap in range(1, len(family.cells))}
+    relays = RelayWiring(
+        instrument="relays",
+        open_ground=0,
+        meter_to=routes,
+        kelvin=3,
+        connect_sense=4 if forced else None,
+        open_probes=[] if family.name == "HM8250A" else [8, 9] if gates else [9],
+    )
+    # At 1x, the sense probe's current in VIN's filter would spoil the reading of the shunt.
+    probes = {"sense": Probe(channel=2, probe=10), "discharge": Probe(channel=4, probe=10 if gates else 1)}
+    return Wiring(
+        fixture=chip.fixture,
+        test_points=[*gates, *[family.sense] * forced],
+        cells=chip.cells,
+        sense=chip.sense,
+        meter=chip.meter,
+        scope=chip.scope.model_copy(update=probes),
+        relays=relays,
+    )
+
+
+def with_board(wiring: Wiring, board: Board) -> Wiring:
+    """A test point lies behind its filter, so only the cells' filters delay a stimulus."""
+    components = Components(cell_ohms=board.filters.cell_ohms, cell_farads=board.filters.cell_farads)
+    return wiring.model_copy(update={"components": components})
+
+
+def bench_wiring(family: Family, drivers: Mapping[str, str], board: Board | None = None) -> Wiring:
     """For one of BENCHES, or a mix of them."""
-    return standard_wiring(family, ("smu", "smu") if "smu" in drivers else ("sense", "meter"))
+    wiring = standard_wiring(family, ("smu", "smu") if "smu" in drivers else ("sense", "meter"))
+    return with_board(board_wiring(wiring, family, board.test_points), board) if board else wiring

@@ -9,8 +9,11 @@ from typing import Any
 from pydantic import PositiveFloat
 
 from hil.errors import InputError
+from hil.parts.board import Board
+from hil.parts.board_limits import on_board, with_trip_currents
 from hil.parts.consistency import check_overrides, check_part
-from hil.parts.part import Override, Part, PartFile
+from hil.parts.part import Part, PartFile
+from hil.parts.part_tables import Override
 from hil.userfile import Table, bad_key, load, read_toml, unknown, validate
 
 DATA = Path(__file__).parent / "data"
@@ -38,13 +41,23 @@ def same_name(one: str, other: str) -> bool:
     return re.sub(r"[\W_]", "", one).lower() == re.sub(r"[\W_]", "", other).lower()
 
 
-def load_part(name: str | Path, limits: str | Path | None = None) -> Part:
-    """A part by its name, or by the path of its data file, with a limits file laid over it."""
+def load_part(name: str | Path, limits: str | Path | None = None, board: str | Path | None = None) -> Part:
+    """A part by its name, or by the path of its data file, on a board if one is given, under a limits file."""
     path = _find(str(name))
     data = validate(PartFile, _read(path, seen=()), path)
     part = Part(data, data.source if path.parent == DATA else f"{data.source}; {fingerprint(path)}")
     check_part(part, path, "parameters")
-    return part if limits is None else _override(part, Path(limits))
+    if board is not None:
+        part = _mount(part, Path(board))
+    return part if limits is None else _override(part, load(LimitsFile, Path(limits)), Path(limits))
+
+
+def part_of_board(path: Path) -> str:
+    """For a command that may be given a board alone."""
+    name = load(Board, path).part
+    if not any(same_name(name, known) for known in part_names()):
+        raise bad_key(path, "part", f"{unknown('part', name, part_names())} For a variant, also give its file.")
+    return name
 
 
 def fingerprint(path: Path) -> str:
@@ -95,8 +108,15 @@ def _merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     return merged
 
 
-def _override(part: Part, path: Path) -> Part:
-    file = load(LimitsFile, path)
+def _mount(part: Part, path: Path) -> Part:
+    board = load(Board, path)
+    if not same_name(board.part, part.name):
+        raise bad_key(path, "part", f"this board carries {board.part!r}, not {part.name}. Name the same part in both.")
+    part = replace(on_board(part, board, path), board_origin=fingerprint(path))
+    return _override(part, LimitsFile(limits=board.limits), path)
+
+
+def _override(part: Part, file: LimitsFile, path: Path) -> Part:
     if file.part and not any(same_name(file.part, name) for name in (part.name, part.family.name)):
         raise bad_key(path, "part", f"these limits are for {file.part}, not {part.name}. Choose the right file.")
     data = part.data
@@ -121,7 +141,10 @@ def _override(part: Part, path: Path) -> Part:
         "ratings": ratings,
     }
     origin = f"{part.origin}; {fingerprint(path)}"
-    part = replace(part, data=data.model_copy(update=changes), overrides=file.limits, origin=origin)
+    overrides = dict(part.overrides)
+    for key, new in file.limits.items():
+        overrides[key] = overrides.get(key, new).model_copy(update=new.model_dump(exclude_none=True))
+    part = replace(part, data=data.model_copy(update=changes), overrides=overrides, origin=origin)
     check_part(part, path, "limits")
     check_overrides(part, path)
-    return part
+    return with_trip_currents(part) if part.board else part

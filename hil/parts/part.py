@@ -5,36 +5,13 @@ from typing import Literal
 
 from pydantic import PositiveFloat
 
+from hil.parts.board import Board
 from hil.parts.family import FAMILIES, Family, FamilyName
+from hil.parts.part_tables import Override, Parameter
 from hil.userfile import Table, unknown
 
 DATASHEET_CAPACITOR = 0.1e-6
 """The capacitor for which a data file states the limits of a delay."""
-
-
-class Override(Table):
-    """What a limits file may change in a parameter."""
-
-    low: float | None = None
-    typical: float | None = None
-    high: float | None = None
-    step: float | None = None
-    """Of a detection delay: the level that the input is stepped to."""
-    reach: float | None = None
-    """Of a detection threshold: how far the search goes for a part that is out of its limits."""
-
-
-class Parameter(Override):
-    title: str
-    unit: Literal["V", "A", "s", "ohm", "V/degC"] | None = None
-    """None for a rule of behaviour."""
-    per: Literal["cell", "half", "part"] = "part"
-    capacitors: list[str] = []
-    """The limits scale with this capacitor: one name, or one for each half."""
-    reading: str | None = None
-    """The provisional reading that it rests on."""
-    plan: str = "datasheet"
-    """The plan that must measure it, if any."""
 
 
 class Rating(Table):
@@ -87,6 +64,9 @@ class Part:
     origin: str
     """Where the limits come from, for the record."""
     overrides: dict[str, Override] = field(default_factory=dict)
+    board: Board | None = None
+    """None for a bare chip."""
+    board_origin: str | None = None
 
     @property
     def name(self) -> str:
@@ -129,7 +109,9 @@ class Part:
             return Limit(*numbers)
         half = self.family.half_of(cell) if cell and len(parameter.capacitors) > 1 else 0
         scale = self.data.capacitors[parameter.capacitors[half]] / DATASHEET_CAPACITOR
-        return Limit(*(None if number is None else float(f"{number * scale:.9g}") for number in numbers))
+        spread = (self.board and self.board.capacitor_tolerance) or 0.0
+        scaled = zip(numbers, (scale * (1 - spread), scale, scale * (1 + spread)), strict=True)
+        return Limit(*(None if number is None else float(f"{number * by:.9g}") for number, by in scaled))
 
     def limit(self, symbol: str, cell: int | None = None) -> Limit:
         limit = self.datasheet_limit(symbol, cell)

@@ -41,7 +41,13 @@ def print_record(console: Console, record: Record) -> None:
     def say(text: str, style: str = "") -> None:
         console.print(Text(clean(text, console.encoding), style))
 
-    facts = {"serial": record.serial, "lot": record.lot, "plan": record.plan, "station": record.station}
+    facts = {
+        "board": record.board,
+        "serial": record.serial,
+        "lot": record.lot,
+        "plan": record.plan,
+        "station": record.station,
+    }
     named = [f"{key} {value}" for key, value in facts.items() if value]
     say(", ".join([record.part, *named, f"bench {record.bench_seconds:.1f} s"]), "bold")
     if record.measurements:
@@ -93,6 +99,7 @@ def _print_measurements(console: Console, measurements: list[Measurement]) -> No
     for m, row in zip(measurements, rows, strict=True):
         left = _pad(row, widths, "<>>>") if any(row[1:]) else _pad(row[:1], [sum(widths) + 6], "<")
         result = wording.RESULTS[m.verdict] + (" !" if m.marginal else "") + (" *" if m.provisional else "")
+        result += ", derived" if m.derived and m.verdict != "not-tested" else ""
         console.print(Text.assemble(left, "  ", (result, _RESULT_STYLES[m.verdict])))
         if m.note and m.verdict != "pass":
             console.print(Padding(Text(clean(m.note, console.encoding)), (0, 0, 0, 4), expand=False))

@@ -31,7 +31,10 @@ _SYMBOLS = {
     9: "T_OC1 T_OC2 T_SHORT T_ROC1 T_ROC2 T_RSHORT T_DIP T_SIP T_RDIP T_RSIP",
     10: "V_OVCC T_OVCC T_ROVCC V_CIP T_CIP T_RCIP",
     11: "R_CO R_DOH R_DOL V_DH V_ODL V_CH V_CL",
-    12: "OPEN_WIRE",
+    12: "OPEN_WIRE SENSE_WIRES",
+    13: "FET_C_ON FET_D_ON I_LEAK_C I_LEAK_D R_FETS",
+    14: "R_PATH R_SENSE",
+    15: "I_PULL",
 }
 _BY_SYMBOL = {symbol: number for number, symbols in _SYMBOLS.items() for symbol in symbols.split()}
 

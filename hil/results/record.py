@@ -42,6 +42,10 @@ class Measurement(BaseModel):
     """Why it failed or was not tested, or what else a reader should know."""
     steps: list[Step] | None = None
     """Of a scenario: what was played."""
+    derived: bool = False
+    """Worked out from other measurements, and not itself measured."""
+    cause: str = ""
+    """Of a board's failure: the mistake of assembly that is likely."""
 
 
 class InstrumentInfo(BaseModel):
@@ -87,6 +91,10 @@ class Record(BaseModel):
     software: str
     limits_origin: str
     """The datasheet, and any file that changed its limits, with that file's SHA-256."""
+    board: str | None = None
+    """The name of the assembled board. None for a bare chip."""
+    board_origin: str | None = None
+    """Its file, with that file's SHA-256."""
     capacitors: dict[str, float] = {}
     """The delay capacitors that the limits follow, in farads."""
     readings: dict[str, str] = {}

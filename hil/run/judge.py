@@ -77,6 +77,8 @@ def judge(
         provisional=bool(parameter and parameter.reading),
         note=" ".join(filter(None, (failure or result.untested, result.note))),
         steps=result.steps,
+        derived=result.derived,
+        cause="" if passed else result.cause,
     )
 
 

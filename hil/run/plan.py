@@ -29,6 +29,8 @@ class Plan:
     """For a line: a value must be inside by its uncertainty, and the bench is proved only after a failure."""
     while_powering: "Callable[[Dut], None] | None" = None
     """Sets up instruments for the first test, in the time that the cells take to switch on."""
+    chips_only: bool = False
+    """It is refused for an assembled board."""
 
 
 def declared(plan: str) -> Callable[[Part], list[Slot]]:
@@ -42,10 +44,12 @@ def declared(plan: str) -> Callable[[Part], list[Slot]]:
 
 
 def screened(part: Part) -> list[Slot]:
-    """What the production plans cover: every threshold and delay, and the supply currents."""
+    """What the production plans cover: every threshold and delay, the supply currents, and what a board adds."""
     currents = [symbol for symbol, parameter in part.data.parameters.items() if parameter.unit == "A"]
     symbols = [symbol for protection in part.family.protections for symbol in protection.symbols]
-    return [(symbol, cell) for symbol in ("POWER_UP", *symbols, *currents) for cell in part.cells_of(symbol)]
+    assembly = [symbol for symbol, _ in declared("board")(part)]
+    listed = dict.fromkeys(("POWER_UP", *symbols, *currents, *assembly))
+    return [(symbol, cell) for symbol in listed for cell in part.cells_of(symbol)]
 
 
 def plan_names() -> list[str]:

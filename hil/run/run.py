@@ -11,10 +11,11 @@ from pathlib import Path
 
 from hil import __version__
 from hil.bench.bench import Bench
+from hil.bench.board_dut import BoardDut
 from hil.bench.calibration import check_calibration
 from hil.bench.dut import Dut
 from hil.bench.guardian import Guardian
-from hil.errors import BenchError, ExitCode, StoreError
+from hil.errors import BenchError, ExitCode, Misassembled, StoreError
 from hil.parts import Part
 from hil.results.bins import BINS, PASS, bin_of
 from hil.results.files import run_path
@@ -60,7 +61,7 @@ class Run:
         """Raises InputError if a calibration has expired."""
         now = datetime.now().astimezone()
         self.part = part
-        self.dut = Dut(bench, part)
+        self.dut = BoardDut(bench, part) if part.board else Dut(bench, part)
         self.on_measurement: Callable[[Measurement], None] = lambda _: None
         self.record = Record(
             id=str(uuid.uuid4()),
@@ -74,6 +75,8 @@ class Run:
             station=bench.station.name,
             software=f"hil {__version__}",
             limits_origin=part.origin,
+            board=part.board.name if part.board else None,
+            board_origin=part.board_origin,
             capacitors=part.data.capacitors,
             readings=part.data.readings,
             calibration_override=check_calibration(bench.station, now.date(), precautions.allow_expired_calibration),
@@ -164,11 +167,23 @@ class Run:
             # The last run may have been killed with its outputs on.
             if problems := bench.switch_off():
                 raise BenchError(" ".join(problems))
-            self.dut.power_up(self.plan.while_powering)
+            try:
+                self.dut.power_up(None if self.part.board else self.plan.while_powering)
+            except Misassembled as found:
+                self._reject(found)
+                return
             if self.plan.screens:
                 self.dut.captures = None
             else:
                 self.dut.prove_bench(after_failure=False)
+
+    def _reject(self, found: Misassembled) -> None:
+        symbol = "SENSE_WIRES"
+        title = self.part.parameter(symbol).title
+        self.add(
+            Measurement(symbol=symbol, cell=found.cell, verdict="fail", title=title, note=str(found), cause=found.cause)
+        )
+        self.end("fail", _failed(self.record.measurements))
 
     def _unguarded(self, reason: str) -> None:
         self.end("error", reason)
@@ -213,14 +228,19 @@ class Run:
             return self._ended
         record.partial |= bool(missing) and not self.tests_left
         record.complete = not (record.partial or missing or self.tests_left)
-        if failed := [(each.symbol, each.cell) for each in record.measurements if each.verdict == "fail"]:
-            return "fail", f"Failed: {_listed(failed)}."
+        if failed := [each for each in record.measurements if each.verdict == "fail"]:
+            return "fail", _failed(failed)
         if not record.complete:
             left = f" Not measured: {_listed(missing)}." if missing else ""
             return "aborted", f"Only a part of the plan ran, so the unit has not passed.{left}"
         if not any(each.verdict == "pass" for each in record.measurements):
             return "error", "The plan measured nothing, so the unit has not passed. Call check() in its tests."
         return "pass", ""
+
+
+def _failed(failed: list[Measurement]) -> str:
+    cause = f" Likely cause: {failed[0].cause}." if failed[0].cause else ""
+    return f"Failed: {_listed([(each.symbol, each.cell) for each in failed])}.{cause}"
 
 
 def _listed(slots: list[tuple[str, int | None]], most: int = 6) -> str:

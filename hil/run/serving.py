@@ -14,7 +14,7 @@ from hil.userfile import read_toml
 
 
 def serve(setup: Setup, station_out: Path) -> None:
-    part = load_part(setup.part, setup.limits)
+    part = load_part(setup.part, setup.limits, setup.board)
     virtual = virtual_bench(part, setup)
     if station_out.is_file() and station_out.stat().st_size and not _is_simulated(station_out):
         raise InputError(f"{station_out} is not a simulated station's file, so it is left alone. Give another name.")
@@ -25,7 +25,8 @@ def serve(setup: Setup, station_out: Path) -> None:
             except StoreError as error:
                 raise InputError(f"--station-out: {error}") from None
             print(f"A simulated {part.name} is on the virtual {virtual.kind} bench. Stop it with Ctrl-C.")
-            print(f'Test it with: hil run {setup.part} --station "{station_out}"', flush=True)
+            board = f' --board "{setup.board}"' if setup.board else ""
+            print(f'Test it with: hil run {setup.part} --station "{station_out}"{board}', flush=True)
             server.serve_forever()
         damage = ", ".join(virtual.circuit.chip.damage) or "none"
         print(f"Stopped. Outputs: {'ON' if virtual.outputs_on else 'off'}. Ratings exceeded: {damage}.")

@@ -47,6 +47,8 @@ class Session:
         """Tests for the other family are not part of this plan, so leaving them out does not make it partial."""
         family = self.run.part.family.name
         items[:] = [item for item in items if all(family in mark.args for mark in item.iter_markers("family"))]
+        unit = "board" if self.run.part.board else "chip"
+        items[:] = [item for item in items if all(unit in mark.args for mark in item.iter_markers("unit"))]
 
     def pytest_deselected(self, items: Sequence[pytest.Item]) -> None:
         self.run.record.partial |= bool(items)
@@ -74,6 +76,11 @@ class Session:
         if self.problem:
             pytest.exit(self.problem, ExitCode.BAD_INPUT)
         self._plan = _plan_of(config)
+        if run.part.board and self._plan.chips_only:
+            self.problem = (
+                "This plan needs every pin of a bare chip. For a board, use production or production-thorough."
+            )
+            pytest.exit(self.problem, ExitCode.BAD_INPUT)
         # A test that is expected to fail vouches for nothing, even when it happens to pass.
         excused = any(item.get_closest_marker("xfail") for item in session.items)
         run.record.partial |= excused or _narrowed(config, run.part)
@@ -173,6 +180,7 @@ def _plan_of(config: pytest.Config) -> Plan:
         all(plan.stop_at_first_failure for plan in plans),
         all(plan.screens for plan in plans),
         plans[0].while_powering,
+        any(plan.chips_only for plan in plans),
     )
 
 

@@ -12,7 +12,7 @@ from hil.bench.locks import holding
 from hil.bench.station import InstrumentEntry, Station, load_station
 from hil.errors import InputError
 from hil.parts import Part, load_part
-from hil.parts.fixture import BENCHES
+from hil.parts.fixture import BENCHES, with_board
 from hil.results.store import Store
 from hil.run.run import Precautions
 from hil.run.tester import Tester
@@ -47,7 +47,7 @@ def open_tester(setup: Setup) -> Iterator[Tester]:
             "Choose one bench: --sim for the virtual bench, or --station FILE for real instruments."
             + (" Both were given." if setup.sim else "")
         )
-    part = load_part(setup.part, setup.limits)
+    part = load_part(setup.part, setup.limits, setup.board)
     precautions = Precautions(None, setup.log_traffic, setup.allow_expired_calibration)
     if setup.station is None:
         # This bench dies with the process and no other can reach it, so it needs no guardian and no locks.
@@ -60,12 +60,29 @@ def open_tester(setup: Setup) -> Iterator[Tester]:
     if station.wiring.fixture != part.family.name:
         problem = f"this station is wired for the {station.wiring.fixture}. Use the {part.family.name} fixture's file."
         raise bad_key(setup.station, "wiring.fixture", problem)
+    station = _fitted(station, part, setup.station)
     with (
         holding(station),
         closing(Guardian(station, setup.out)) as guardian,
         _tester(part, Bench(station), setup.out, replace(precautions, guardian=guardian)) as tester,
     ):
         yield tester
+
+
+def _fitted(station: Station, part: Part, path: Path) -> Station:
+    """A chip and a board each need a fixture of their own, and a board's must reach its test points."""
+    reached, board = station.wiring.test_points, part.board
+    if board is None and reached is None:
+        return station
+    if board is None:
+        problem = "this is a board's fixture. Add --board FILE, or use the station file of the chip's fixture."
+    elif reached is None:
+        problem = "this is a bare chip's fixture. Write a station file for the board: hil station init --board FILE"
+    elif set(reached) != set(board.test_points):
+        problem = f"this fixture reaches {reached}, but the board has {board.test_points}. Use the board's own fixture."
+    else:
+        return station.model_copy(update={"wiring": with_board(station.wiring, board)})
+    raise bad_key(path, "wiring.test_points", problem)
 
 
 def virtual_bench(part: Part, setup: Setup) -> "VirtualBench":

@@ -7,6 +7,7 @@ from importlib import import_module
 from hil.errors import InputError
 from hil.parts import Part
 from hil.parts.fixture import BENCHES, Wiring, bench_wiring
+from hil.sim.board import BoardCircuit
 from hil.sim.circuit import Circuit
 from hil.sim.emulators.base import Emulator
 from hil.sim.faults import Saboteur
@@ -36,9 +37,9 @@ class VirtualBench:
         `built` is a fixture that differs from the manual's, and so from this bench's station file.
         """
         self.kind, models = (kind, BENCHES[kind]) if isinstance(kind, str) else ("mixed", kind)
-        self.wiring = bench_wiring(part.family, models)
+        self.wiring = bench_wiring(part.family, models, part.board)
         self.scheduler = scheduler = Scheduler()
-        self.circuit = circuit = Circuit(scheduler, part, unit, built or self.wiring)
+        self.circuit = circuit = (BoardCircuit if part.board else Circuit)(scheduler, part, unit, built or self.wiring)
         terminals = {"cells": circuit.stack, "scope": circuit, "relays": circuit}
         self.emulators: dict[str, Emulator] = {}
         for name, driver in models.items():

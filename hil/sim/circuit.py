@@ -55,6 +55,8 @@ class Circuit:
         self._solved: list[Branch] = []
         self._solution: Solution | None = None
         self._flows: dict[str, Flow] = {}
+        self._returns: dict[str, str] = {}
+        """The node that an SMU's LO terminal is on, if not the bottom of the stack."""
         self.insert(unit)
 
     def insert(self, unit: Unit) -> None:
@@ -100,10 +102,12 @@ class Circuit:
     def move_contacts(self, energised: frozenset[int]) -> None:
         self.energised = energised
         self._fixed = self._fixture_branches()
-        wires = enumerate(self.wiring.relays.open_wire, 1)
-        self.chip.open_wires = frozenset(cell for cell, relay in wires if relay in energised)
+        self.chip.open_wires = self._open_wires()
         self._settle()
         self.chip.evaluate()
+
+    def _open_wires(self) -> frozenset[int]:
+        return frozenset(cell for cell, relay in enumerate(self.wiring.relays.open_wire, 1) if relay in self.energised)
 
     def _fixture_branches(self) -> list[Branch]:
         relays, values, family = self.wiring.relays, self.wiring.components, self.family
@@ -158,7 +162,7 @@ class Circuit:
         levels |= {pin: volts[pin] - ground for pin in (self.family.sense, self.family.load_pin)}
         # Only the meter can drive a gate pin past its rating.
         for pin in self.family.pins:
-            driven = "meter" in self.drives and self.wiring.relays.meter_to[pin] in self.energised
+            driven = "meter" in self.drives and self.wiring.relays.meter_to.get(pin) in self.energised
             levels[pin] = volts[pin] - ground if driven else 0.0
         self._tell_chip(levels, time_constant)
 
@@ -198,19 +202,20 @@ class Circuit:
             )
             rows = {}
             for node, drive in self.drives.items():
-                level = limited.get(node, drive.level)
+                level, low = limited.get(node, drive.level), self._returns.get(node, GROUND)
                 if (drive.function == "volts") != (node in limited):
                     rows[node] = len(forced)
-                    forced.append(Forced(node, GROUND, level))
+                    forced.append(Forced(node, low, level))
                 else:
-                    currents.append(Current(GROUND, node, level))
+                    currents.append(Current(low, node, level))
             solution = solve(branches, currents, forced)
             self._flows = {}
             over = None
             for node, drive in self.drives.items():
                 amps = solution.amps[rows[node]] if node in rows else limited.get(node, drive.level)
-                self._flows[node] = Flow(solution.volts[node], amps, node in limited)
-                other = amps if drive.function == "volts" else solution.volts[node]
+                volts = solution.volts[node] - solution.volts[self._returns.get(node, GROUND)]
+                self._flows[node] = Flow(volts, amps, node in limited)
+                other = amps if drive.function == "volts" else volts
                 if node not in limited and abs(other) > drive.limit:
                     over = node, math.copysign(drive.limit, other)
             if over:

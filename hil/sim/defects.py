@@ -58,6 +58,26 @@ BY_FAMILY = {
     },
 }
 
+EVERY_BOARD = {
+    "swapped-sense-wires": "The wires to two neighbouring cell inputs have changed places.",
+    "open-sense-wire": "The wire to one cell input is open.",
+    "shorted-charge-mosfet": "The charge MOSFET conducts whatever its gate does.",
+    "shorted-discharge-mosfet": "The discharge MOSFET conducts whatever its gate does.",
+    "open-charge-mosfet": "The charge MOSFET never turns on. Its body diode still conducts.",
+    "open-discharge-mosfet": "The discharge MOSFET never turns on. Its body diode still conducts.",
+    "unsoldered-mosfet": "One MOSFET is missing from the path, body diode and all.",
+}
+HM8250A_BOARD = {
+    "wrong-capacitor": "One overcharge or overdischarge capacitor has 0.1, 4.7 or 10 times its value.",
+    "wrong-overcurrent-capacitor": "So has C_OC1 or C_OC2. Only a test point on VIN can show it.",
+    "wrong-shunt": "The sense resistor has 0.1, 2 or 10 times its value.",
+    "missing-pull-down": "Nothing pulls the charge MOSFET's gate down when CO lets go.",
+}
+
+
+def assembly_defects(part: Part) -> dict[str, str]:
+    return (EVERY_BOARD | (HM8250A_BOARD if part.family.name == "HM8250A" else {})) if part.board else {}
+
 
 def defects_of(part: Part) -> dict[str, str]:
-    return EVERY_PART | BY_FAMILY[part.family.name]
+    return EVERY_PART | BY_FAMILY[part.family.name] | assembly_defects(part)

@@ -21,6 +21,8 @@ class Stack:
         """Channels whose two leads have changed places."""
         self.open_lead: int | None = None
         """The channel that is cut out of the stack, with its bleed resistor."""
+        self.loads: dict[int, float] = {}
+        """By channel: what a board draws, beside the bleed resistor."""
         self._scheduler = scheduler
         self._channels = channels
         self._moved = moved
@@ -47,7 +49,8 @@ class Stack:
 
     def flow(self, channel: int) -> Flow:
         volts = self._outputs[channel].at(self._scheduler.time)
-        return Flow(volts, volts / BLEED_OHMS if channel in self._channels else 0.0, self._limited[channel])
+        amps = volts / BLEED_OHMS + self.loads.get(channel, 0.0) if channel in self._channels else 0.0
+        return Flow(volts, amps, self._limited[channel])
 
     def _announce(self) -> None:
         self._pending = None

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.parts import Part
-from hil.sim.defects import defects_of
+from hil.sim.defects import EVERY_BOARD, HM8250A_BOARD, defects_of
 from hil.sim.faults import Fault
 from hil.userfile import Table, bad_key, load, unknown
 
@@ -84,6 +84,8 @@ def load_unit(part: Part, path: Path) -> Unit:
     file = load(UnitFile, path)
     known = defects_of(part)
     for name in set(file.defects) - set(known):
+        if not part.board and name in EVERY_BOARD | HM8250A_BOARD:
+            raise bad_key(path, "defects", f"{name!r} is a defect of a board. Add --board FILE.")
         raise bad_key(path, "defects", unknown(f"{part.name} defect", name, known))
     unit = replace(typical_unit(part, file.seed, frozenset(file.defects)), faults=tuple(file.faults))
     symbols = {symbol for symbol, _ in unit.values}

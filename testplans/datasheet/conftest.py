@@ -2,4 +2,4 @@ from hil.run.plan import Plan, declared
 
 
 def pytest_hil_plan() -> Plan:
-    return Plan("datasheet", declared("datasheet"))
+    return Plan("datasheet", declared("datasheet"), chips_only=True)

@@ -85,9 +85,9 @@ def test_discharge_overcurrent(dut: Dut, check: Check) -> None:
 
 def test_short_circuit(dut: Dut, check: Check, part: Part) -> None:
     """Above V_SIP, OD drops after the shorter T_SIP, and stays low until CS is below V_DIP."""
-    check(delay(dut, "T_SIP"))
     check(delay(dut, "T_RSIP"))
     check(threshold(dut, "V_SIP"))
+    check(delay(dut, "T_SIP"))
     check(trip(dut, "V_SIP").latches("SIP_LATCH", held_by={"CS": part.conditions["load"]}, freed_by={"CS": 0.0}))
 
 

@@ -5,6 +5,8 @@ import pytest
 from hil import Check, Dut
 from hil.measure import screen_cells, screen_sense
 
+pytestmark = pytest.mark.unit("chip")
+
 
 def test_overcurrent(dut: Dut, check: Check) -> None:
     """Both pins start high. Each level trips just inside its far limit, in time, and not just inside its near one."""

@@ -1,7 +1,11 @@
 """The same symbols as the production plan, each by the datasheet's own stimulus."""
 
+import pytest
+
 from hil import Check, Dut
 from hil.measure import power_up, screen_singly, sleep_current, supply_current
+
+pytestmark = pytest.mark.unit("chip")
 
 
 def test_power_up(dut: Dut, check: Check) -> None:

@@ -1,0 +1,137 @@
+"""After a board's first failure: which mistake of assembly would explain it. Only a bad board pays for this."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from hil.bench.board_dut import BoardDut
+from hil.bench.dut import PATIENCE
+from hil.errors import NoResponse
+from hil.measure.board_mosfets import GATES, blocking
+from hil.measure.result import Result
+from hil.measure.screen_levels import JITTER, safely_inside
+from hil.measure.stimulus import Transition
+from hil.parts.board_limits import CONDUCTS
+from hil.parts.family import CELL, Protection
+
+PROBING_VOLTS = 1.0
+DIODE_VOLTS = (0.25, 0.85)
+MOMENT = 2e-3
+"""Shorter than the HM5421's overcurrent delays, which a body diode's drop sets off."""
+WORST_CAPACITOR = 12
+"""How many times its limit a delay is waited for."""
+AWAKE_AMPS = 0.2e-6
+
+
+def explain(dut: BoardDut, failed: Result) -> Result:
+    """The result to record ahead of this one, or this one with what is known of its cause."""
+    dut.unsettle()
+    dut.head_start = None
+    with suppress(NoResponse):
+        for search in (_not_conducting, _not_blocking):
+            if found := search(dut):
+                return found
+        protection = next((each for each in dut.family.protections if failed.symbol in each.symbols), None)
+        if protection and (found := _open_middle_wire(dut, protection) or _capacitor(dut, protection, failed)):
+            return found
+    return failed
+
+
+def _not_conducting(dut: BoardDut) -> Result | None:
+    with suppress(NoResponse):
+        dut.rest()
+    if "T_OPEN" in dut.part.data.parameters:
+        dut.wait(dut.part.limit("T_OPEN").span[1])
+    gates = dut.pins.high() if dut.pins.tells_apart else {}
+    off = "Both MOSFETs are off with every cell at rest."
+    open_wire = Result("SENSE_WIRES", failure=off, cause="a sense wire is open")
+    if gates and not all(gates.values()):
+        return None if any(gates.values()) else open_wire
+    blocked = [_blocks(dut, sign * PROBING_VOLTS) for sign in (-1, 1)]
+    if all(blocked):
+        if not (gates or _is_awake(dut)):
+            return open_wire
+        failure = "P- conducts in neither direction, not even through a body diode."
+        return Result(CONDUCTS[1], failure=failure, cause="a MOSFET is missing or unsoldered, or the path is open")
+    for symbol, gate, stopped in zip(CONDUCTS, GATES, blocked, strict=True):
+        if stopped:
+            doubt = "" if gates else ", or its gate is held low"
+            return Result(symbol, failure=f"No {gate} current flows.", cause=f"the {gate} MOSFET is open{doubt}")
+    return None
+
+
+def _blocks(dut: BoardDut, volts: float) -> bool:
+    """By the sense probe on P-, in the first moment of a step."""
+    sense, kelvin, channel = dut.family.sense, dut.bench.wiring.relays.kelvin, dut.bench.wiring.meter.channel
+    assert kelvin is not None
+    with dut.meter.sense_borrowed():
+        dut.sources.relays.switch(on=[kelvin])
+        dut.pins.show(sense, -1.2 * PROBING_VOLTS, 1.2 * PROBING_VOLTS)
+        dut.pins.arm(sense, volts * DIODE_VOLTS[0], volts > 0, 0.0, MOMENT)
+        dut.meter.force(dut.family.load_pin, volts)
+        if moved := dut.pins.wait_seen(10 * MOMENT + dut.pins.latency):
+            dut.pins.finish(1.0, "the end of its capture")
+            wave = dut.pins.read(sense)
+            moved = np.median(np.abs(wave.volts[(wave.times > MOMENT / 2) & (wave.times < MOMENT)])) > DIODE_VOLTS[1]
+        dut.bench.meter.set_level(channel, 0.0)
+    dut.wait(max(dut.part.limit(each.release_delay).span[1] for each in dut.family.protections))
+    return bool(moved)
+
+
+def _is_awake(dut: BoardDut) -> bool:
+    """With no way to its gates: CO feeds its pull-down, or an HM5421 draws its supply current."""
+    if dut.board.pull_down:
+        return -dut.meter.pack_currents(PROBING_VOLTS)[0].amps > dut.part.limit("I_PULL").span[0] / 2
+    return -dut.meter.ground_current().amps > AWAKE_AMPS
+
+
+def _not_blocking(dut: BoardDut) -> Result | None:
+    """Every cell at once, so that no one comparator or capacitor can keep the gate high."""
+    for protection in dut.family.protections[1::-1]:
+        step = dut.part.level(protection.delay, "step")
+        if _trips(dut, protection, dut.all_cells(step), PATIENCE) or not dut.pins.tells_apart:
+            for result in blocking(dut, protection.pin):
+                if not safely_inside(dut, result):
+                    hidden = result.failure and not dut.pins.tells_apart
+                    return replace(result, cause=result.cause + (", or its gate stays high" if hidden else ""))
+    return None
+
+
+def _open_middle_wire(dut: BoardDut, protection: Protection) -> Result | None:
+    """A chip with no detection of its own then sees the mean of its two cells."""
+    if "T_OPEN" in dut.part.data.parameters or protection.input != CELL:
+        return None
+    high, low = dut.family.protections[:2]
+    empty, full = dut.part.limit(low.threshold).span[0] - 0.1, dut.part.limit(high.release_threshold or "").span[0]
+    for name in dut.family.cell_inputs:
+        if _trips(dut, low, dut.all_cells(full) | {name: empty}, PATIENCE):
+            return None
+    if not _trips(dut, low, dut.all_cells(empty), PATIENCE):
+        return None
+    return Result("SENSE_WIRES", failure="The cells trip together, but neither alone.", cause="the sense wire is open")
+
+
+def _capacitor(dut: BoardDut, protection: Protection, failed: Result) -> Result | None:
+    """A delay far too long first shows as a threshold that never trips."""
+    names = dut.part.parameter(protection.delay).capacitors
+    if not names:
+        return None
+    transition = Transition.of(dut, protection.threshold, failed.cell)
+    cause = f"capacitor {names[dut.family.half_of(transition.cell) if transition.cell else 0]} is wrong"
+    if failed.symbol == protection.delay:
+        return replace(failed, cause=cause)
+    level = dut.part.level(protection.threshold, "reach")
+    longest = dut.part.limit(protection.delay, transition.cell).span[1]
+    if _trips(dut, protection, {transition.input: level}, JITTER) or not dut.pins.wait_seen(WORST_CAPACITOR * longest):
+        return None
+    failure = f"{protection.pin} went low only after more than {longest:.3g} s."
+    return Result(*dut.part.slot(protection.delay, transition.cell), above=longest, failure=failure, cause=cause)
+
+
+def _trips(dut: BoardDut, protection: Protection, levels: dict[str, float], times_its_limit: float) -> bool:
+    longest = max(dut.part.limit(protection.delay, cell).span[1] for cell in dut.part.cells_of(protection.delay))
+    dut.rest()
+    dut.pins.watch(protection.pin, rising=False)
+    dut.apply(levels)
+    return dut.pins.wait_seen(times_its_limit * longest + dut.pins.latency)

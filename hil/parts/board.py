@@ -1,0 +1,57 @@
+"""The board file: what is fitted around the chip, and which of its nets the fixture reaches."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from hil.parts.part_tables import Override
+from hil.userfile import Table
+
+PACK = "P-"
+GATE_VOLTS = (9.0, 12.0)
+"""Of the HM8250A's CO when high. The datasheet gives the upper end; the lower is an assumption."""
+BLOCK_VOLTS = 5.0
+"""Across a MOSFET that is off. At much more, a probe on CO would lift its gate against the pull-down."""
+
+Share = Annotated[float, Field(ge=0, le=0.5)]
+
+
+class Filters(Table):
+    cell_ohms: Annotated[float, Field(ge=100, le=10e3)]
+    cell_farads: Annotated[float, Field(ge=0, le=100e-6)]
+    sense_ohms: Annotated[float, Field(ge=100, le=10e3)]
+    """From the shunt to VIN, or from P- to CS."""
+
+
+class Shunt(Table):
+    ohms: Annotated[float, Field(ge=0.2e-3, le=0.2)]
+    tolerance: Annotated[float, Field(ge=0.02, le=0.5)]
+    """With its joints and tracks."""
+
+
+class PullDown(Table):
+    ohms: Annotated[float, Field(ge=0.1e6, le=10e6)]
+    tolerance: Share
+
+
+class Mosfets(Table):
+    """For each of the two positions, with whatever is in parallel there."""
+
+    on_ohms_low: Annotated[float, Field(ge=0, le=0.15)]
+    on_ohms_high: Annotated[float, Field(gt=0, le=0.15)]
+    leakage_amps: Annotated[float, Field(ge=0.2e-6, le=500e-6)]
+    rated_volts: Annotated[float, Field(gt=0)]
+
+
+class Board(Table):
+    name: Annotated[str, Field(min_length=1, max_length=100)]
+    part: str
+    test_points: list[str]
+    """The chip's pins that the fixture reaches, beyond the cell taps, B- and P-."""
+    capacitors: dict[str, float] = {}
+    capacitor_tolerance: Share | None = None
+    filters: Filters
+    shunt: Shunt | None = None
+    pull_down: PullDown | None = None
+    mosfets: Mosfets
+    limits: dict[str, Override] = {}

@@ -1,0 +1,110 @@
+"""A part on a board: the board file's checks, and the parameters and limits that it adds."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from hil.parts.board import GATE_VOLTS, Board
+from hil.parts.family import CELL, Family, Protection
+from hil.parts.part import Part
+from hil.parts.part_tables import Override, Parameter
+from hil.userfile import bad_key, unknown
+
+PLAN = "board"
+LEAKAGE = ("I_LEAK_C", "I_LEAK_D")
+"""In the order of a family's pins, as is CONDUCTS."""
+CONDUCTS = ("FET_C_ON", "FET_D_ON")
+
+
+def trip_symbol(protection: Protection) -> str:
+    return "I" + protection.threshold.removeprefix("V")
+
+
+def sense_protections(family: Family) -> list[Protection]:
+    return [each for each in family.protections if each.input != CELL]
+
+
+def sensing_resistance(board: Board) -> str:
+    """The symbol of the resistance across which the chip senses current."""
+    return "R_SENSE" if board.shunt else "R_PATH"
+
+
+def on_board(part: Part, board: Board, path: Path) -> Part:
+    _check(part, board, path)
+    parameters = part.data.parameters | _assembly(board)
+    data = part.data.model_copy(update={"capacitors": board.capacitors, "parameters": parameters})
+    # A MOSFET that is off leaks into B-, where the sleep current is read.
+    sleep = "I_STB" if "I_STB" in parameters else "I_PD"
+    widened = Override(high=float(f"{part.limit(sleep).span[1] + board.mosfets.leakage_amps:.9g}"))
+    return with_trip_currents(replace(part, data=data, board=board, overrides={sleep: widened}))
+
+
+def with_trip_currents(part: Part) -> Part:
+    """Their limits follow those of the thresholds and the resistance, as they stand now."""
+    assert part.board
+    ohms, added = part.limit(sensing_resistance(part.board)).span, {}
+    for protection in sense_protections(part.family):
+        amps = [volts / max(each, 1e-6) for volts in part.limit(protection.threshold).span for each in ohms]
+        title = part.parameter(protection.threshold).title.replace("threshold", "trip current")
+        added[trip_symbol(protection)] = Parameter(title=title, unit="A", low=min(amps), high=max(amps), plan=PLAN)
+    return replace(part, data=part.data.model_copy(update={"parameters": part.data.parameters | added}))
+
+
+def _assembly(board: Board) -> dict[str, Parameter]:
+    def rule(title: str) -> Parameter:
+        return Parameter(title=title, plan=PLAN)
+
+    def ohms(title: str, low: float, high: float, typical: float | None = None) -> Parameter:
+        return Parameter(title=title, unit="ohm", low=round(low, 9), typical=typical, high=round(high, 9), plan=PLAN)
+
+    fets, added = board.mosfets, {"SENSE_WIRES": rule("No sense wire is swapped or open")}
+    for gate, conducts, leaks in zip(("charge", "discharge"), CONDUCTS, LEAKAGE, strict=True):
+        added[conducts] = rule(f"The {gate} MOSFET conducts")
+        most = fets.leakage_amps
+        title = f"Leakage of the {gate} MOSFET, when off"
+        added[leaks] = Parameter(title=title, unit="A", typical=most / 20, high=most, plan=PLAN)
+    low, high = 2 * fets.on_ohms_low, 2 * fets.on_ohms_high
+    if shunt := board.shunt:
+        least, most = shunt.ohms * (1 - shunt.tolerance), shunt.ohms * (1 + shunt.tolerance)
+        added["R_SENSE"] = ohms("Sense resistor", least, most, shunt.ohms)
+        added["R_FETS"] = ohms("Both MOSFETs in series", low, high, (low + high) / 2)
+        added["R_PATH"] = ohms("Path from B- to P-", low + least, high + most)
+    else:
+        added["R_PATH"] = ohms("Path from B- to P-", low, high, (low + high) / 2)
+    if pull := board.pull_down:
+        added["I_PULL"] = Parameter(
+            title="Current in CO's pull-down",
+            unit="A",
+            low=GATE_VOLTS[0] / (pull.ohms * (1 + pull.tolerance)),
+            typical=GATE_VOLTS[1] / pull.ohms,
+            high=1.02 * GATE_VOLTS[1] / (pull.ohms * (1 - pull.tolerance)),
+            plan=PLAN,
+        )
+    return added
+
+
+def _check(part: Part, board: Board, path: Path) -> None:
+    family, fets, timed = part.family, board.mosfets, bool(part.data.capacitors)
+    nets = (*family.pins, family.sense)
+    for net in board.test_points:
+        if net not in nets:
+            raise bad_key(path, "test_points", f"{unknown('net', net, nets)} The taps, B- and P- need no mention.")
+    if len(set(family.pins) & set(board.test_points)) == 1:
+        raise bad_key(path, "test_points", f"list both {' and '.join(family.pins)}, or neither.")
+    for name in board.capacitors.keys() - part.data.capacitors.keys():
+        raise bad_key(path, f"capacitors.{name}", unknown("capacitor", name, part.data.capacitors))
+    for name in sorted(part.data.capacitors.keys() - board.capacitors.keys()):
+        raise bad_key(path, f"capacitors.{name}", "this key is missing. Add it, in farads.")
+    wanted = {"capacitor_tolerance": timed, "shunt": family.name == "HM8250A", "pull_down": family.name == "HM8250A"}
+    for key, needed in wanted.items():
+        if needed != (getattr(board, key) is not None):
+            problem = "this key is missing. Add it." if needed else f"an {family.name} board has none. Remove it."
+            raise bad_key(path, key, problem)
+    if fets.on_ohms_low >= fets.on_ohms_high:
+        raise bad_key(path, "mosfets.on_ohms_low", "it is not below on_ohms_high. Give both, in ohms.")
+    full = len(family.cells) * part.limit(family.protections[0].threshold).span[1]
+    if fets.rated_volts < full:
+        problem = f"{fets.rated_volts:g} V is less than the {full:.3g} V of a full pack. Check it, and the design."
+        raise bad_key(path, "mosfets.rated_volts", problem)
+    if board.pull_down and fets.leakage_amps < (least := 3.0 / board.pull_down.ohms + 0.5e-6):
+        problem = f"beside this pull-down the bench cannot prove so little. Give {least:.2g} or more."
+        raise bad_key(path, "mosfets.leakage_amps", problem)

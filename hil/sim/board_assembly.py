@@ -1,0 +1,68 @@
+"""One concrete board: its parts' hidden values, and what went wrong when it was assembled."""
+
+import math
+import random
+from dataclasses import dataclass
+from typing import Literal
+
+from hil.parts import Part
+from hil.parts.board import GATE_VOLTS
+from hil.parts.board_limits import LEAKAGE
+from hil.sim.unit import Unit
+
+SHORT_OHMS = 0.5e-3
+TRACK_OHMS = 1e-5
+"""In the shunt's place, on a board that has none."""
+TIMERS = {"wrong-capacitor": ("T_OV", "T_OVD"), "wrong-overcurrent-capacitor": ("T_OC1", "T_OC2")}
+WRONG_CAPACITOR = (0.1, 4.7, 10.0)
+WRONG_SHUNT = (0.1, 2.0, 10.0)
+
+
+@dataclass(frozen=True)
+class Mosfet:
+    on_ohms: float
+    leakage_amps: float
+    state: Literal["good", "shorted", "open", "unsoldered"]
+
+
+@dataclass(frozen=True)
+class Assembly:
+    unit: Unit
+    """With the delays that the fitted capacitors give."""
+    mosfets: list[Mosfet]
+    shunt_ohms: float
+    pull_down_ohms: float
+    swapped_tap: int | None
+    """Counted from the bottom. Its wire and the next have changed places."""
+    open_tap: int | None
+
+
+def assemble(part: Part, unit: Unit) -> Assembly:
+    """The unit's seed chooses where a defect sits, and how wrong a wrong value is."""
+    rng, defects, values = random.Random(f"assembly {unit.seed}"), unit.defects, unit.values
+    tap = rng.randrange(1, len(part.family.cells))
+    for defect, symbols in TIMERS.items():
+        if defect in defects:
+            symbol, cell = rng.choice([slot for slot in values if slot[0] in symbols])
+            unit = unit.with_value(symbol, values[symbol, cell] * rng.choice(WRONG_CAPACITOR), cell)
+    shunt = values.get(("R_SENSE", None), TRACK_OHMS) * (rng.choice(WRONG_SHUNT) if "wrong-shunt" in defects else 1)
+    each = (values.get(("R_FETS", None)) or values["R_PATH", None]) / 2
+    unsoldered = rng.choice(LEAKAGE) if "unsoldered-mosfet" in defects else None
+    mosfets = []
+    for gate, symbol in zip(("charge", "discharge"), LEAKAGE, strict=True):
+        leakage = values[symbol, None]
+        if f"shorted-{gate}-mosfet" in defects:
+            mosfets.append(Mosfet(SHORT_OHMS, leakage, "shorted"))
+        elif f"open-{gate}-mosfet" in defects:
+            mosfets.append(Mosfet(each, leakage, "open"))
+        else:
+            mosfets.append(Mosfet(each, leakage, "unsoldered" if symbol == unsoldered else "good"))
+    amps = 0.0 if "missing-pull-down" in defects else values.get(("I_PULL", None), 0.0)
+    return Assembly(
+        unit,
+        mosfets,
+        shunt,
+        GATE_VOLTS[1] / amps if amps else math.inf,
+        tap if "swapped-sense-wires" in defects else None,
+        tap if "open-sense-wire" in defects else None,
+    )
