@@ -7,7 +7,19 @@ import re
 import sys
 from pathlib import Path
 
-NAMES = ["bench_time", "accuracy", "defects", "model", "compare", "link_faults", "safety"]
+NAMES = [
+    "bench_time",
+    "accuracy",
+    "defects",
+    "model",
+    "compare",
+    "link_faults",
+    "safety",
+    "production",
+    "long_shift",
+    "boards",
+    "sync",
+]
 FIGURES = Path(__file__).parent.parent / "docs" / "figures.md"
 INTRODUCTION = """# Figures
 

@@ -18,7 +18,7 @@ def covered(part):
 
 
 def unit_across_the_limits(part, seed):
-    """Every value anywhere in its window, and up to three of them at a limit: within the promised accuracy, either side."""
+    """Every value anywhere in its window, and up to three of them near a limit, on either side of it."""
     rng, unit = random.Random(f"line {seed}"), random_unit(part, seed, margin=0.02)
     symbols = rng.sample(sorted({symbol for symbol, _ in covered(part)}), rng.choice([0, 1, 1, 1, 2, 3]))
     for symbol in symbols:

@@ -5,7 +5,7 @@ import sys
 import typer
 
 from hil import __version__
-from hil.cli import model, panel, parts, run, runs, sim, station, sync
+from hil.cli import correlate, model, panel, parts, run, runs, sim, station, sync
 from hil.errors import BenchError, ExitCode, InputError, StoreError
 from instruments.errors import InstrumentError
 
@@ -19,6 +19,7 @@ app = typer.Typer(
 )
 app.command()(run.run)
 app.command()(panel.panel)
+app.command()(correlate.correlate)
 app.command()(parts.parts)
 app.command()(runs.runs)
 app.command()(sync.sync)

@@ -1,0 +1,40 @@
+"""Whether the quick production plan and the thorough one agree on the same units."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from hil.results.record import Record
+
+QUICK, THOROUGH = "production", "production-thorough"
+
+
+@dataclass(frozen=True)
+class Pair:
+    """The latest verdict of each plan on one serial."""
+
+    quick: Record
+    thorough: Record
+
+    @property
+    def finding(self) -> str:
+        if self.quick.verdict == self.thorough.verdict:
+            return "agree"
+        failed = self.thorough if self.quick.verdict == "pass" else self.quick
+        # Inside a guard band, two good tests can differ.
+        if any(each.marginal for each in failed.measurements if each.verdict == "fail"):
+            return "marginal"
+        return "escape" if self.quick.verdict == "pass" else "overkill"
+
+
+def pairs(records: Iterable[Record]) -> list[Pair]:
+    """Of runs with a verdict and the same limits, oldest first. Simulated and real ones are never paired."""
+    latest: dict[tuple[str, str, bool], dict[str, Record]] = {}
+    for record in records:
+        if (
+            record.serial
+            and record.plan in (QUICK, THOROUGH)
+            and record.verdict in ("pass", "fail")
+            and not record.partial
+        ):
+            latest.setdefault((record.serial, record.limits_origin, record.simulated), {})[record.plan] = record
+    return [Pair(found[QUICK], found[THOROUGH]) for found in latest.values() if len(found) == 2]
