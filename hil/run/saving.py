@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from hil.errors import StoreError
 from hil.report.run import run_report
 from hil.results.files import run_path, write_atomic, write_record
 from hil.results.record import Plot, Record
@@ -36,7 +35,7 @@ def save(
     try:
         for place in places:
             place()
-    except StoreError as error:
+    except Exception as error:  # a fault of our own in the report must not leave a pass without its record either
         if str(error) not in record.reason:
             record.reason = f"{record.reason} The results could not all be saved. {error}".strip()
         record.verdict, record.bin, record.bin_name = "error", None, None
@@ -46,8 +45,8 @@ def save(
                 path.unlink()
         # The record before the log, which could take the last of the room.
         for place in reversed(places):
-            with suppress(StoreError):
+            with suppress(Exception):
                 place()
         for place in places[1:] if record.traffic_log else []:
-            with suppress(StoreError):
+            with suppress(Exception):
                 place()
