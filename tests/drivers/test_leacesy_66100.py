@@ -108,7 +108,7 @@ def test_off_covers_every_channel_and_insists(script, cells):
 
 
 def test_confirming_off_gives_up_in_time(script, cells):
-    script.expect((":OUTP1?", None))
+    script.expect((":OUTP1?", None), ("*IDN?", None))
     asked = script.clock.now()
     with pytest.raises(InstrumentError):
         cells.confirm_off(0.5)
