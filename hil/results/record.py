@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,6 +40,12 @@ class Measurement(BaseModel):
     """The limit rests on a reading of the datasheet that its vendor has not confirmed: see Record.readings."""
     note: str = ""
     """Why it failed or was not tested, or what else a reader should know."""
+    temperature: float | None = None
+    """The chamber's set point in °C, if one was used. Away from 25 °C a value has no limits, and is not-tested."""
+    conditions: dict[str, float] = {}
+    """Of a point in a sweep, in volts, such as {"overdrive": 0.01}."""
+    test: str | None = None
+    """The test that took it, in a plan that can be resumed."""
     steps: list[Step] | None = None
     """Of a scenario: what was played."""
     derived: bool = False
@@ -99,6 +105,10 @@ class Record(BaseModel):
     """The delay capacitors that the limits follow, in farads."""
     readings: dict[str, str] = {}
     """The provisional readings of the datasheet, by name."""
+    sweep: dict[str, Any] | None = None
+    """The points and repeats of a characterization."""
+    resumed_from: str | None = None
+    """The id of the interrupted run whose measurements this one took over."""
     seed: int | None = None
     """From which the plan drew its random scenarios, if it has any."""
     instruments: list[InstrumentInfo] = []

@@ -65,6 +65,7 @@ measurements = sa.Table(
     sa.Column("low", sa.Double),
     sa.Column("high", sa.Double),
     sa.Column("uncertainty", sa.Double),
+    sa.Column("temperature", sa.Double),
     sa.Column("verdict", sa.Text, nullable=False),
     sa.Column("marginal", sa.Boolean, nullable=False),
     sa.Column("details", sa.JSON, nullable=False),

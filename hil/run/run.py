@@ -226,7 +226,8 @@ class Run:
         missing = [slot for slot in plan.required(self.part) if slot not in taken]
         if self._ended:
             return self._ended
-        record.partial |= bool(missing) and not self.tests_left
+        stopped = plan.stop_at_first_failure and any(each.verdict == "fail" for each in record.measurements)
+        record.partial |= bool(missing) and not (self.tests_left or stopped)
         record.complete = not (record.partial or missing or self.tests_left)
         if failed := [each for each in record.measurements if each.verdict == "fail"]:
             return "fail", _failed(failed)

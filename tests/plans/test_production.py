@@ -88,12 +88,26 @@ def test_a_value_inside_by_less_than_its_uncertainty_fails():
     assert (failed.symbol, failed.marginal) == ("T_OC", True)
 
 
-@pytest.mark.parametrize(
-    "defect", ["release-ignores-other-cells", "no-load-release", "dead-cell-input", "pins-swapped"]
-)
-def test_a_chip_that_breaks_the_shortcut_does_not_pass_by_it(defect):
+def test_a_failure_in_the_last_test_is_not_a_partial_run():
     part = load_part("HM5421-B")
-    unit = replace(typical_unit(part).with_value("V_CU", 4.39, 2), defects=frozenset([defect]))
+    record = run_unit(part, typical_unit(part).with_value("T_OD", 0.2), "production")
+    assert (record.verdict, record.partial) == ("fail", False)
+
+
+@pytest.mark.parametrize(
+    ("name", "defect", "symbol", "cell", "value"),
+    [
+        ("HM8250A", "no-load-release", "V_DET1", 3, 4.39),
+        ("HM8250A", "no-charger-release", "V_DET2", 8, 2.5),
+        ("HM8250A", "release-ignores-other-cells", "V_DET1", 3, 4.39),
+        ("HM5421-B", "no-load-release", "V_CU", 2, 4.39),
+        ("HM5421-B", "no-charger-release", "V_DL", 1, 2.1),
+        ("HM5421-C", "no-charger-release", "V_DL", 1, 2.5),
+    ],
+)
+def test_a_chip_that_breaks_the_shortcut_does_not_pass_by_it(name, defect, symbol, cell, value):
+    part = load_part(name)
+    unit = replace(typical_unit(part).with_value(symbol, value, cell), defects=frozenset([defect]))
     assert run_unit(part, unit, "production").verdict == "fail"
 
 

@@ -1,0 +1,1 @@
+"""Statistics of stored results: capability, sampling, gage studies, outliers and yield."""
