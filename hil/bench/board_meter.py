@@ -27,6 +27,21 @@ class BoardMeter(Meter):
         self._family = part.family
         self._sense, self._sense_channel = bench.sense, bench.wiring.sense.channel
         self._sense_lent = False
+        self._sleep_volts = part.conditions["sleep_cell"] if part.board and part.board.pull_down else None
+
+    def ground_current(self, not_before: float = 0.0) -> Reading:
+        """In sleep, CO's pull-down would lift P- and make a MOSFET leak. So the sense SMU ties P- to B- meanwhile."""
+        if any(self._sources.levels[name] != self._sleep_volts for name in self._family.cell_inputs):
+            return super().ground_current(not_before)
+        assert self._wiring.kelvin is not None
+        self._sense_lent = True
+        self._free_sense()
+        self._sense.source_voltage(self._sense_channel, KELVIN_RANGE, CURRENT_RANGES[0])
+        self._sources.relays.switch(on=[self._wiring.kelvin])
+        self._sense.set_output(self._sense_channel, True)
+        reading = super().ground_current(not_before)
+        self._return_sense()
+        return reading
 
     def pack_currents(self, *levels: float) -> list[Reading]:
         """Into P- at each of these voltages. The sense SMU must not hold CS meanwhile."""

@@ -280,8 +280,13 @@ class _Screen:
         dut.apply({dut.family.load_pin: self.signal}, settle=False)
         tried = {cell: point(dut, self.detect, cell, False, asleep) for cell in dut.family.cells}
         wait_until(dut, go_to(dut, {cell_input(cell): each.level for cell, each in tried.items() if cell != self.last}))
-        self._must_hold(self.last)
         longest = dut.part.limit(self.protection.release_delay, self.last).span[1]
+        if masked:
+            # Only once the load is gone does P- show whether the pin has held.
+            dut.wait(JITTER * longest)
+            dut.apply({dut.family.load_pin: 0.0})
+            dut.apply({dut.family.load_pin: self.signal}, settle=False)
+        self._must_hold(self.last)
         deadline = go_to(dut, {name: tried[self.last].level}) + JITTER * longest + dut.pins.latency
         if masked and not dut.pins.wait_seen(deadline - dut.clock.now()):
             # The cells are above their release threshold, so only a pin that the load has released can show now.

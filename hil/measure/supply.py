@@ -77,7 +77,7 @@ def ground_current(dut: Dut, symbol: str, note: str = "") -> Result:
     reading = dut.meter.ground_current(not_before=dut.clock.now() + SETTLE)
     if reading.limited:
         raise NoResponse(f"It draws more than the meter's limit of {abs(reading.amps) * 1e6:.0f} µA.")
-    pulled, doubt = dut.measured.get(("I_PULL", None), (0.0, 0.0)) if symbol == "I_VCC" else (0.0, 0.0)
+    pulled, doubt = dut.measured.get(("I_PULL", None), (0.0, 0.0))
     note = f"{note} Less I_PULL, which also returns by B-.".strip() if pulled else note
     # A nanoampere for what leaks across a clean fixture.
     return Result(symbol, None, -reading.amps - pulled, reading.amps_error + doubt + 1e-9, note=note)

@@ -32,10 +32,11 @@ def on_board(part: Part, board: Board, path: Path) -> Part:
     _check(part, board, path)
     parameters = part.data.parameters | _assembly(board)
     data = part.data.model_copy(update={"capacitors": board.capacitors, "parameters": parameters})
-    # A MOSFET that is off leaks into B-, where the sleep current is read.
-    sleep = "I_STB" if "I_STB" in parameters else "I_PD"
-    widened = Override(high=float(f"{part.limit(sleep).span[1] + board.mosfets.leakage_amps:.9g}"))
-    return with_trip_currents(replace(part, data=data, board=board, overrides={sleep: widened}))
+    overrides = {}
+    if "I_PD" in parameters:
+        # Asleep, the chip pulls P- up through CS, and what the MOSFET then leaks cannot be told from its own current.
+        overrides["I_PD"] = Override(high=float(f"{part.limit('I_PD').span[1] + board.mosfets.leakage_amps:.9g}"))
+    return with_trip_currents(replace(part, data=data, board=board, overrides=overrides))
 
 
 def with_trip_currents(part: Part) -> Part:
@@ -74,9 +75,9 @@ def _assembly(board: Board) -> dict[str, Parameter]:
         added["I_PULL"] = Parameter(
             title="Current in CO's pull-down",
             unit="A",
-            low=GATE_VOLTS[0] / (pull.ohms * (1 + pull.tolerance)),
+            low=round(GATE_VOLTS[0] / (pull.ohms * (1 + pull.tolerance)), 8),
             typical=GATE_VOLTS[1] / pull.ohms,
-            high=1.02 * GATE_VOLTS[1] / (pull.ohms * (1 - pull.tolerance)),
+            high=round(1.02 * GATE_VOLTS[1] / (pull.ohms * (1 - pull.tolerance)), 8),
             plan=PLAN,
         )
     return added

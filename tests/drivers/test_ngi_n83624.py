@@ -31,6 +31,11 @@ def test_a_voltage_is_one_write_and_one_read_back(script, cells):
     assert script.unsent == []
 
 
+def test_currents_come_in_milliamperes(script, cells):
+    script.expect(("MEAS:CURR?(@1,2)", "5.01,5.26"))
+    assert cells.measure_current([2, 1]) == pytest.approx([5.26e-3, 5.01e-3])
+
+
 def test_a_set_point_one_step_off_is_an_error(script, cells):
     attempt = both("SOUR:VOLT", 3.5, "3.5,3.5001")
     script.expect(*attempt, IDN, *attempt, IDN, *attempt)
