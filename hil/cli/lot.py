@@ -1,0 +1,173 @@
+"""hil lot"""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Option
+
+from hil.cli import options as o
+from hil.errors import ExitCode, InputError
+
+if TYPE_CHECKING:
+    from hil.analysis.lot import Lot
+    from hil.results.record import Sampling
+    from hil.results.store import Store
+
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Accept or reject an incoming lot by a sample.")
+
+Name = Annotated[str, Option("--lot", metavar="NAME", help="The lot.")]
+Size = Annotated[int | None, Option(metavar="N", help="The number of units in the lot.")]
+Aql = Annotated[float | None, Option(metavar="PERCENT", help="The acceptable quality level, such as 0.65.")]
+Level = Annotated[str | None, Option(metavar="NAME", help="The inspection level: I, II (default), III, or S1 to S4.")]
+Rate = Annotated[float | None, Option(metavar="PERCENT", help="Accept no failure, and catch a lot that is this bad.")]
+Confidence = Annotated[float | None, Option(metavar="PERCENT", help="How surely --defect-rate is caught. Default: 95.")]
+
+
+@app.command()
+def plan(
+    size: Size = None,
+    aql: Aql = None,
+    level: Level = None,
+    defect_rate: Rate = None,
+    confidence: Confidence = None,
+    json: o.Json = False,
+) -> None:
+    """Say how many units to test, and how many may fail."""
+    from hil.analysis.sampling import choose, describe, no_plan, protection
+
+    if not (sampling := choose(size, aql, level, defect_rate, confidence)):
+        raise no_plan()
+    points = [{"percent_defective": 100 * share, "percent_accepted": 100 * p} for share, p in protection(sampling)]
+    if json:
+        o.print_json(sampling.model_dump(exclude={"tests"}) | {"operating_curve": points})
+        return
+    print(describe(sampling).replace(": test", "\nTest") + ".\n\nDefective in the lot  Chance of acceptance")
+    for point in points:
+        print(f"{point['percent_defective']:18.3g} %  {point['percent_accepted']:18.1f} %")
+
+
+@app.command()
+def run(
+    part: o.PartName,
+    lot: Name,
+    size: Size = None,
+    aql: Aql = None,
+    level: Level = None,
+    defect_rate: Rate = None,
+    confidence: Confidence = None,
+    sim: o.Sim = False,
+    station: o.StationFile = None,
+    plan: Annotated[str | None, Option(help="The test plan. Default: datasheet; production for a board.")] = None,
+    operator: o.Operator = None,
+    limits: o.Limits = None,
+    board: o.Board = None,
+    sim_lot: Annotated[
+        Path | None, Option(metavar="FILE", help="The virtual lot's mean, spread and odd units.")
+    ] = None,
+    sim_bench: o.SimBench = None,
+    ask: Annotated[bool, Option("--ask", help="Ask for each serial with --sim too.")] = False,
+    allow_expired_calibration: Annotated[
+        str | None, Option(metavar="REASON", help="Run although a calibration has expired, and record why.")
+    ] = None,
+    out: o.Out = o.REPORTS,
+    json: o.Json = False,
+) -> None:
+    """Test the sample unit by unit, or go on with it. Exit codes: 0 accept, 1 reject, 3 incomplete."""
+    from hil.analysis.sampling import choose
+    from hil.cli.run import _stdout_kept_clear
+    from hil.run import lot_prompt
+    from hil.run.lot import Inspection
+    from hil.run.setup import Setup, open_lot_tester
+
+    if not lot.strip():
+        raise InputError("--lot is empty. Give the lot's name.")
+    asked = choose(size, aql, level, defect_rate, confidence)
+    reason = allow_expired_calibration
+    setup = Setup(
+        part, sim, station, limits, sim_bench=sim_bench, out=out, board=board, allow_expired_calibration=reason
+    )
+    with open_lot_tester(setup, lot, sim_lot) as (tester, insert):
+
+        def next_serial(so_far: "Lot", number: str) -> str | None:
+            serial = number if insert and not ask else lot_prompt.ask(so_far, number)
+            if serial and insert:
+                insert(serial)
+            return serial
+
+        inspection = Inspection(tester, lot, asked, plan, _say)
+        try:
+            with _stdout_kept_clear():
+                inspection.work(next_serial, operator)
+        except KeyboardInterrupt:
+            _say("Stopped by Ctrl-C.")
+        # From the store, so that only what was kept can accept a lot.
+        found = inspection.stored()
+    if found.decision == "incomplete":
+        _say("Give the same command again to go on.")
+    _conclude(found, None, out, None, json)
+
+
+@app.command()
+def report(
+    lot: Name,
+    reference: Annotated[str | None, Option(metavar="LOT", help="Show the shift from this lot.")] = None,
+    to: Annotated[Path | None, Option(metavar="FILE", help="The page. Default: in lots/ of the results.")] = None,
+    size: Size = None,
+    aql: Aql = None,
+    level: Level = None,
+    defect_rate: Rate = None,
+    confidence: Confidence = None,
+    include_simulated: Annotated[
+        bool, Option("--include-simulated", help="A simulated lot is reported anyway, and never mixed with a real one.")
+    ] = False,
+    out: o.FromOut = str(o.REPORTS),
+    database: o.FromDatabase = None,
+    json: o.Json = False,
+) -> None:
+    """Decide on a lot, and write the page for its supplier. Exit codes: 0 accept, 1 reject, 3 incomplete."""
+    from hil.analysis.sampling import choose
+    from hil.results.address import is_url
+    from hil.results.reading import open_store
+
+    asked = choose(size, aql, level, defect_rate, confidence)
+    if to and (to.suffix.lower() not in (".html", ".htm") or to.is_dir()):
+        raise InputError(f"--to: {to} is no name for a page. Give a file that ends in .html.")
+    with open_store(out, database) as store:
+        found = _read(store, lot, asked)
+        earlier = None if reference is None else _read(store, reference, None)
+    if include_simulated and not found.simulated:
+        _say("The lot holds real units, so simulated runs stay out of it.")
+    _conclude(found, earlier, o.REPORTS if is_url(out) else Path(out), to, json)
+
+
+def _read(store: "Store", name: str, asked: "Sampling | None") -> "Lot":
+    from hil.analysis.lot import gather
+
+    if not (records := list(store.records(name))):
+        raise InputError(f"{store.name} has no run of lot {name!r}. See the stored lots with hil runs.")
+    return gather(name, records, asked)
+
+
+def _conclude(lot: "Lot", reference: "Lot | None", out: Path, to: Path | None, json: bool) -> None:
+    from hil.analysis.lot_figures import parameters
+    from hil.report import lot_text
+    from hil.report.lot import lot_page, page_path
+    from hil.report.terminal import clean
+    from hil.results.files import write_atomic
+
+    figures, path = parameters(lot, reference), to or page_path(out, lot)
+    write_atomic(path, lot_page(lot, figures, reference))
+    if json:
+        o.print_json(lot_text.document(lot, figures, reference) | {"report": str(path)})
+    else:
+        for line in [*lot_text.lines(lot, figures, reference), f"Report: {path}"]:
+            print(clean(line, sys.stdout.encoding))
+    raise typer.Exit({"accept": ExitCode.PASS, "reject": ExitCode.FAIL}.get(lot.decision, ExitCode.NO_VERDICT))
+
+
+def _say(text: str) -> None:
+    from hil.report.terminal import clean
+
+    print(clean(text, sys.stderr.encoding), file=sys.stderr, flush=True)

@@ -1,0 +1,72 @@
+"""A virtual lot: chips that scatter normally about a mean, and any odd ones among them."""
+
+import math
+import random
+from pathlib import Path
+from typing import Any
+
+from pydantic import NonNegativeFloat
+
+from hil.parts import Part
+from hil.sim.unit import Unit, UnitFile, described, typical_unit
+from hil.userfile import Table, bad_key, load, unknown
+
+SIGMAS_TO_LIMIT = 8
+"""Where the file gives no sigma. Our choice: no real lot has been measured."""
+
+
+class OddUnit(Table):
+    serial: str
+    defects: list[str] = []
+    true: dict[str, Any] = {}
+
+
+class PopulationFile(Table):
+    seed: int = 0
+    mean: dict[str, float] = {}
+    sigma: dict[str, NonNegativeFloat] = {}
+    units: list[OddUnit] = []
+
+
+class Population:
+    def __init__(self, part: Part, lot: str, path: Path | None = None) -> None:
+        self._part, self._lot, self._path = part, lot, path or Path()
+        self._file = file = load(PopulationFile, path) if path else PopulationFile()
+        self._typical = typical_unit(part).values
+        symbols = sorted({symbol for symbol, _ in self._typical})
+        for table, given in (("mean", file.mean), ("sigma", file.sigma)):
+            for symbol in given.keys() - symbols:
+                raise bad_key(self._path, f"{table}.{symbol}", unknown("symbol", symbol, symbols))
+        for symbol, mean in file.mean.items():
+            if mean <= 0 and self._positive(symbol):
+                raise bad_key(self._path, f"mean.{symbol}", f"found {mean!r}. Give a number above zero.")
+        self._odd = {each.serial: each for each in file.units}
+        if len(self._odd) < len(file.units):
+            raise bad_key(self._path, "units.serial", "a serial appears twice. Give each unit one table.")
+        for serial in self._odd:
+            self.unit(serial)  # so that a mistake shows before the first test
+
+    def unit(self, serial: str) -> Unit:
+        """Always the same one for a seed, lot and serial."""
+        rng = random.Random(ascii((self._file.seed, self._lot, serial)))
+        seed = rng.getrandbits(32)
+        # The cells of one die share half of their variance.
+        shared = {symbol: rng.gauss() for symbol, _ in self._typical}
+        values = {}
+        for (symbol, cell), typical in self._typical.items():
+            mean = self._file.mean.get(symbol, typical)
+            sigma = self._file.sigma.get(symbol, self._usual_sigma(symbol, cell))
+            value = mean + sigma * (shared[symbol] + rng.gauss()) / math.sqrt(2)
+            values[symbol, cell] = max(value, mean / 100) if self._positive(symbol) else value
+        unit = Unit(values, seed)
+        if odd := self._odd.get(serial):
+            return described(self._part, unit, UnitFile(defects=odd.defects, true=odd.true), self._path)
+        return unit
+
+    def _usual_sigma(self, symbol: str, cell: int | None) -> float:
+        limit, typical = self._part.datasheet_limit(symbol, cell), self._typical[symbol, cell]
+        room = [abs(end - typical) for end in (limit.low, limit.high, 0.0 if typical else None) if end is not None]
+        return min(room, default=0.0) / SIGMAS_TO_LIMIT
+
+    def _positive(self, symbol: str) -> bool:
+        return self._part.parameter(symbol).unit in ("s", "ohm", "A")
