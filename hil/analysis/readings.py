@@ -1,0 +1,110 @@
+"""The values that `hil stats` works on, from a user's table or from the stored runs."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hil.errors import InputError
+from hil.results.selection import Selection, is_standard, is_whole
+from hil.table import Column, read_table
+from hil.table.columns import name_key, tidy
+
+
+@dataclass
+class Readings:
+    """In the order of testing."""
+
+    name: str
+    unit: str
+    cell: int | None = None
+    values: list[float] = field(default_factory=list)
+    labels: dict[str, list[str]] = field(default_factory=dict)
+    """For each value: its subgroup, part, operator or the like."""
+    limits: set[tuple[float | None, float | None]] = field(default_factory=set)
+    """Each pair that a stored value was judged by."""
+    notes: list[str] = field(default_factory=list)
+
+
+def from_table(path: Path, column: str, labels: Sequence[str], where: Sequence[str]) -> Readings:
+    """`labels` name columns of text, and each of `where` is COLUMN=VALUE. A column's several values are choices."""
+    wanted: dict[str, set[str]] = {}
+    for term in where:
+        name, _, value = term.partition("=")
+        if not (name.strip() and value.strip()):
+            raise InputError(f"--where needs COLUMN=VALUE, such as phase=1, not {term!r}.")
+        wanted.setdefault(name.strip(), set()).add(tidy(value).casefold())
+    roles = [name_key(name) for name in (column, *labels)]
+    if not all(roles) or len(set(roles)) < len(roles) or roles[0] in map(name_key, wanted):
+        raise InputError("Each option must name a column of its own.")
+    # A row that is filtered out may lack its value.
+    number = Column(column, blank=math.nan if wanted else None)
+    table = read_table(path, [number, *(Column(name, "text") for name in dict.fromkeys([*labels, *wanted]))])
+    rows = list(range(len(table.lines)))
+    for name, choices in wanted.items():
+        texts = table.texts[name]
+        found = dict.fromkeys(tidy(texts[row]).casefold() for row in rows)
+        if missing := sorted(choices - set(found)):
+            listed = ", ".join(map(repr, list(found)[:10])) + ", ..." * (len(found) > 10)
+            raise InputError(f"{path}: no row has {name} = {missing[0]!r}. Choose from {listed}.")
+        rows = [row for row in rows if tidy(texts[row]).casefold() in choices]
+    readings = Readings(column, table.unit(column), values=table.numbers[column][rows].tolist())
+    for row, reading in zip(rows, readings.values, strict=True):
+        if math.isnan(reading):
+            raise table.error(row, f"{column} is empty. Fill it in, or remove the row.")
+    readings.labels = {name: [tidy(table.texts[name][row]) for row in rows] for name in labels}
+    if wanted:
+        readings.notes.append(f"--where kept {len(rows)} of {len(table.lines)} rows.")
+    return readings
+
+
+def from_runs(
+    selection: Selection, symbol: str, cell: int | None, labels: Sequence[str], *, simulated: bool, once: bool
+) -> list[Readings]:
+    """One for each cell. `labels` name fields of the record. With `once`, a unit gives only its first value."""
+    cells: dict[int | None, Readings] = {}
+    taken: set[tuple[object, ...]] = set()
+    symbols: dict[str, None] = {}
+    parts: set[str] = set()
+    left: Counter[str] = Counter()
+    if not simulated:
+        left["simulated runs (see --simulated)"] = selection.count_simulated()
+    for record in selection.records(simulated):
+        if not is_whole(record):
+            left["partial or unfinished runs"] += 1
+            continue
+        symbols |= dict.fromkeys(each.symbol for each in record.measurements if each.value is not None)
+        matches = [m for m in record.measurements if m.symbol.upper() == symbol.upper() and cell in (None, m.cell)]
+        if matches and (unnamed := [name for name in labels if not getattr(record, name)]):
+            left[f"runs with no {unnamed[0]}"] += 1
+            continue
+        for each in matches:
+            unit = (record.lot, record.serial or record.id, each.cell)
+            if not is_standard(each):
+                left["results away from 25 °C, of a sweep, or not judged"] += 1
+            elif each.value is None or not math.isfinite(each.value):
+                left["FAILURES with no value" if each.verdict == "fail" else "passes with no value"] += 1
+            elif once and unit in taken:
+                left["values of retests and repeats"] += 1
+            else:
+                taken.add(unit)
+                parts.add(record.part)
+                readings = cells.setdefault(each.cell, Readings(each.symbol, each.unit or "", each.cell))
+                readings.values.append(each.value)
+                readings.limits.add((each.low, each.high))
+                for name in labels:
+                    readings.labels.setdefault(name, []).append(getattr(record, name))
+                if once and not record.serial:
+                    readings.notes = ["Each run with no serial was taken for a unit of its own."]
+    notes = [f"Left out: {what}: {count}." for what, count in left.items() if count]
+    if not cells:
+        name = symbol if cell is None else f"{symbol} cell {cell}"
+        others = [f"There are values of {', '.join(symbols)}."] * bool(symbols)
+        kind = "simulated" if simulated else "real"
+        raise InputError(" ".join([f"No {kind} run {selection} gives a value of {name}.", *notes, *others]))
+    if len(parts) > 1:
+        raise InputError(f"These runs are of {' and '.join(sorted(parts))}. Choose one with --part.")
+    for readings in cells.values():
+        readings.notes += notes
+    return sorted(cells.values(), key=lambda readings: readings.cell or 0)

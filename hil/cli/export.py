@@ -1,0 +1,84 @@
+"""hil export"""
+
+from collections import Counter
+from collections.abc import Iterator
+from enum import StrEnum
+from itertools import chain
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from hil.cli import options as o
+from hil.errors import InputError
+
+
+class Format(StrEnum):
+    CSV = "csv"
+    STDF = "stdf"
+
+
+def export(
+    format: Annotated[Format, Option(case_sensitive=False, help="A tidy table, or STDF V4.")],
+    to: Annotated[Path, Option(metavar="FILE", help="The file to write, or to replace.")],
+    lot: o.Lot = None,
+    serial: o.Serial = None,
+    part: Annotated[str | None, Option(help="Only this part.")] = None,
+    plan: Annotated[str | None, Option(help="Only this plan.")] = None,
+    include_simulated: Annotated[bool, Option("--include-simulated", help="Export simulated runs too.")] = False,
+    out: o.FromOut = str(o.REPORTS),
+    database: o.FromDatabase = None,
+    json: o.Json = False,
+) -> None:
+    """Write the stored runs to a CSV or an STDF file."""
+    from hil.report.csv_export import write_csv
+    from hil.report.stdf import write_stdf
+    from hil.results.reading import open_store
+    from hil.results.record import Record
+    from hil.results.selection import Selection, is_whole
+
+    _check_target(to)
+    counts = Counter(runs=0, measurements=0, simulated=0, unfinished=0)
+
+    def counted(records: Iterator[Record]) -> Iterator[Record]:
+        for record in records:
+            counts.update(runs=1, measurements=len(record.measurements))
+            counts.update(simulated=record.simulated, unfinished=not is_whole(record))
+            yield record
+
+    with open_store(out, database) as store:
+        selection = Selection(store, lot, serial, part, plan)
+        left_out = 0 if include_simulated else selection.count_simulated()
+        notices = [f"Left out {_runs(left_out, 'simulated')}: see --include-simulated."] * bool(left_out)
+        records = selection.records(None if include_simulated else False)
+        if (first := next(records, None)) is None:
+            hint = notices[0] if left_out else "List what there is with hil runs."
+            raise InputError(f"Nothing to export: there is no {'real ' * bool(left_out)}run {selection}. {hint}")
+        notices += (write_csv if format is Format.CSV else write_stdf)(to, counted(chain([first], records)))
+
+    if counts["simulated"]:
+        notices.append(f"It holds {_runs(counts['simulated'], 'SIMULATED')}, marked as such.")
+    if counts["unfinished"]:
+        notices.append(f"It holds {_runs(counts['unfinished'], 'partial or unfinished')}, marked as such.")
+    if json:
+        o.print_json({"file": str(to), **counts, "simulated_left_out": left_out, "notices": notices})
+    else:
+        print(f"Wrote {_runs(counts['runs'], 'stored')} to {to}.", *notices, sep="\n")
+
+
+def _runs(count: int, kind: str) -> str:
+    return f"{count} {kind} run{'s' * (count != 1)}"
+
+
+def _check_target(to: Path) -> None:
+    if to.suffix.lower() in (".xlsx", ".xls"):
+        raise InputError(f"{to} would not be a workbook. End its name in .csv, which Excel opens.")
+    if to.suffix.lower().startswith(".sqlite"):
+        raise InputError(f"{to} is the name of a database, which the export would replace. Give --to another name.")
+    try:
+        if to.exists() and not to.is_file():
+            raise InputError(f"{to} is a folder or a device. Give --to the name of a file.")
+        if not next(folder for folder in to.absolute().parents if folder.exists()).is_dir():
+            raise InputError(f"{to} leads through a file, as if it were a folder. Give --to another path.")
+    except (OSError, StopIteration) as error:
+        raise InputError(f"Cannot reach {to}. Give --to another path.") from error

@@ -1,0 +1,147 @@
+"""Runs as one STDF V4 file. docs/exports.md says what goes where."""
+
+import math
+import tempfile
+import zlib
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from hil.report import wording
+from hil.report.stdf_records import ABNORMAL_END, FAILED, NO_VERDICT, RETEST, Encoder
+from hil.results.bins import BINS, OTHER, PASS
+from hil.results.files import write_atomic
+from hil.results.frames import conditions
+from hil.results.record import Measurement, Record
+
+NO_VERDICT_BIN = 99
+MIXED = "MIXED"
+_HEADER = {
+    "LOT_ID": "lot",
+    "PART_TYP": "part",
+    "NODE_NAM": "station",
+    "JOB_NAM": "plan",
+    "OPER_NAM": "operator",
+    "EXEC_VER": "software",
+}
+
+
+def write_stdf(path: Path, records: Iterable[Record]) -> list[str]:
+    """Of at least one run. Returns what the user should be told."""
+    file = _File()
+
+    def blocks() -> Iterator[bytes]:
+        # The header speaks of every run, so the parts wait on disk until it is known.
+        with tempfile.TemporaryFile(dir=path.parent) as parts:
+            parts.writelines(map(file.part, records))
+            yield file.header()
+            parts.seek(0)
+            yield from iter(lambda: parts.read(1 << 20), b"")
+        yield file.summary()
+
+    write_atomic(path, blocks())
+    return file.notices()
+
+
+class _File:
+    def __init__(self) -> None:
+        self._encode = Encoder()
+        self._seen: dict[str, set[str]] = {field: set() for field in _HEADER}
+        self._tests: dict[int, str] = {}
+        self._units: dict[str, dict[tuple[object, ...], bool]] = {}
+        """For each serial, the units and plans that go by it, and whether each has had a verdict."""
+        self._bins: Counter[int] = Counter()
+        self._retests = self._simulated = 0
+        self._started, self._finished = math.inf, 0.0
+
+    def part(self, record: Record) -> bytes:
+        self._note(record)
+        blocks = [self._encode.pir()]
+        repeats: Counter[str] = Counter()
+        for each in record.measurements:
+            name = _test_name(each)
+            repeats[name] += 1
+            name += f" #{repeats[name]}" * (repeats[name] > 1)
+            blocks.append(self._encode.ptr(self._number(name), name, each))
+            ends = [
+                f"{side}={end!r}" for side, end in (("above", each.above), ("below", each.below)) if end is not None
+            ]
+            if ends:
+                blocks.append(self._encode.dtr(f"{name}: {' '.join(ends)}"))
+
+        outcome = wording.outcome(record)
+        if outcome == "PASS":
+            flags, bin = 0, PASS
+        elif outcome == "FAIL":
+            flags, bin = FAILED, record.bin if record.bin and record.bin != PASS else OTHER
+        else:
+            # FAILED too, for the readers that look at no other flag.
+            flags, bin = ABNORMAL_END | NO_VERDICT | FAILED, NO_VERDICT_BIN
+        name, retest = self._identify(record, judged=bin != NO_VERDICT_BIN)
+        self._bins[bin] += 1
+        self._retests += retest
+        marks = dict.fromkeys(["SIMULATED"] * record.simulated + ["PARTIAL"] * record.partial + [outcome])
+        text = f"{' '.join(marks)}; run={record.id}; part={record.part}; lot={record.lot or ''}; plan={record.plan}"
+        tests = sum(each.verdict != "not-tested" or each.value is not None for each in record.measurements)
+        blocks.append(self._encode.prr(flags | RETEST * retest, tests, bin, record.bench_seconds, name, text))
+        return b"".join(blocks)
+
+    def header(self) -> bytes:
+        texts = {field: MIXED if len(seen) > 1 else "".join(seen) for field, seen in self._seen.items()}
+        if self._simulated:
+            texts["USER_TXT"] = f"SIMULATED: {self._simulated} of {self._bins.total()} runs tested no real unit"
+        mode = "D" if self._simulated else " "  # development
+        return self._encode.far() + self._encode.mir(self._started, mode, TSTR_TYP="hil", EXEC_TYP="hil", **texts)
+
+    def summary(self) -> bytes:
+        names, bins = BINS | {NO_VERDICT_BIN: "No verdict"}, self._bins
+        blocks = [self._encode.bins(each, bins[each], each == PASS, names.get(each, "")) for each in sorted(bins)]
+        blocks.append(self._encode.pcr(bins.total(), self._retests, bins[NO_VERDICT_BIN], bins[PASS]))
+        return b"".join(blocks) + self._encode.mrr(self._finished)
+
+    def notices(self) -> list[str]:
+        notices = [
+            f"An STDF header names one {name}, so this one says {MIXED}. For a yield tool, export each --{name} alone."
+            for field, name in _HEADER.items()
+            if name in ("lot", "part", "plan") and len(self._seen[field]) > 1
+        ]
+        if self._encode.escaped:
+            notices.append("STDF text is ASCII, so other characters are written as escapes, such as \\u6279.")
+        if self._encode.shortened:
+            notices.append("STDF text ends at 255 characters, so some was cut short. The CSV export has it whole.")
+        return notices
+
+    def _note(self, record: Record) -> None:
+        for field, name in _HEADER.items():
+            self._seen[field].add(getattr(record, name) or "")
+        self._simulated += record.simulated
+        self._started = min(self._started, record.started.timestamp())
+        self._finished = max(self._finished, (record.finished or record.started).timestamp())
+
+    def _number(self, name: str) -> int:
+        """From the name alone, so that it is the same in every file. Some readers take it as signed."""
+        number = zlib.crc32(name.encode("unicode_escape")) & 0x7FFFFFFF
+        while self._tests.setdefault(number, name) != name:
+            number = (number + 1) & 0x7FFFFFFF
+        return number
+
+    def _identify(self, record: Record, judged: bool) -> tuple[str, bool]:
+        """The PART_ID, and whether this run replaces an earlier one.
+
+        A retest replaces whatever has its PART_ID. So a pass by another plan, in another lot or in simulation gets
+        its own, and a run without a verdict replaces no verdict.
+        """
+        if not record.serial:
+            return record.id, False
+        units = self._units.setdefault(record.serial, {})
+        unit = (record.part, record.board, record.lot, record.plan, record.simulated)
+        retest = unit in units and (judged or not units[unit])
+        units[unit] = judged or units.get(unit, False)
+        place = list(units).index(unit)
+        return record.serial + f"~{place + 1}" * bool(place), retest
+
+
+def _test_name(measurement: Measurement) -> str:
+    temperature = "" if measurement.temperature is None else f"at {measurement.temperature:g}C"
+    words = wording.name(measurement.symbol, measurement.cell), temperature, conditions(measurement)
+    return " ".join(filter(None, words))
