@@ -1,0 +1,125 @@
+"""The figures across runs: yield, causes of failure, control charts and stations, for each kind of run apart."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median
+
+import numpy as np
+import sqlalchemy as sa
+
+from hil.analysis import control
+from hil.analysis.control import Control
+from hil.analysis.summary_values import Series, series_of
+from hil.analysis.yields import JUDGED, Unit, Yield, units_of
+from hil.results import queries
+from hil.results.bins import BINS, OTHER, bin_of
+from hil.results.queries import Kind, Run, Selection
+
+
+@dataclass(frozen=True)
+class Cause:
+    symbol: str
+    title: str
+    bin: int
+    bin_name: str
+    units: int
+    passed_later: int
+
+
+@dataclass(frozen=True)
+class Station:
+    name: str
+    yields: Yield
+    outcomes: Counter[str]
+    bench_seconds: float | None
+    """The median of passing runs, since a failure changes how long a plan takes."""
+
+
+@dataclass(frozen=True)
+class Group:
+    kind: Kind
+    runs: list[Run]
+    units: list[Unit]
+    yields: Yield
+    yield_chart: Control | None
+    causes: list[Cause]
+    series: list[Series]
+    stations: list[Station]
+    left_out: Counter[str]
+    shared_serials: int
+    """Serials that stand in more than one lot, and so may be different units."""
+
+
+@dataclass(frozen=True)
+class Summary:
+    selection: Selection
+    groups: list[Group]
+    """The real ones first."""
+    left_out: Counter[str]
+    """Of all groups: simulated, partial, aborted, error, outside_retests and values_away_from_25c."""
+
+
+def summarize(connection: sa.Connection, selection: Selection, include_simulated: bool = False) -> Summary:
+    kinds: dict[Kind, list[Run]] = defaultdict(list)
+    left_out: Counter[str] = Counter()
+    for run in queries.headers(connection, selection):
+        if include_simulated or not run.kind.simulated:
+            kinds[run.kind].append(run)
+        else:
+            left_out["simulated"] += run.selected
+    groups = [_group(connection, kind, runs) for kind, runs in sorted(kinds.items()) if any(r.selected for r in runs)]
+    return Summary(selection, groups, sum((group.left_out for group in groups), +left_out))
+
+
+def _group(connection: sa.Connection, kind: Kind, related: list[Run]) -> Group:
+    units = units_of(related)
+    runs = [run for run in related if run.selected]
+    judged = [run for run in runs if run.outcome in JUDGED]
+    series, away = series_of(connection, units, (run.id for run in judged))
+    serials = {unit.first.serial for unit in units}
+    left_out = Counter(run.outcome for run in runs if run.outcome not in JUDGED)
+    left_out.update(outside_retests=sum(run.serial not in serials for run in judged), values_away_from_25c=away)
+    lots = Counter(serial for serial, _ in {(run.serial, run.lot) for run in judged if run.serial and run.lot})
+    return Group(
+        kind,
+        runs,
+        units,
+        Yield.of(units),
+        control.of_passes(np.array([unit.first.outcome == "pass" for unit in units], dtype=float)),
+        _causes(connection, [unit for unit in units if unit.first.outcome == "fail"]),
+        series,
+        _stations(runs, units),
+        +left_out,
+        sum(count > 1 for count in lots.values()),
+    )
+
+
+def _causes(connection: sa.Connection, failed: Sequence[Unit]) -> list[Cause]:
+    symbols = queries.first_failures(connection, (unit.first.id for unit in failed))
+    by_cause: dict[tuple[str, int], list[Unit]] = defaultdict(list)
+    for unit in failed:
+        symbol = symbols.get(unit.first.id, "Not recorded")
+        by_cause[symbol, unit.first.bin or bin_of(symbol)].append(unit)
+    causes = [
+        Cause(
+            symbol,
+            queries.title(connection, units[0].first.id, symbol),
+            number,
+            BINS.get(number, BINS[OTHER]),
+            len(units),
+            Yield.of(units).finally_passed,
+        )
+        for (symbol, number), units in by_cause.items()
+    ]
+    return sorted(causes, key=lambda cause: (-cause.units, cause.bin, cause.symbol))
+
+
+def _stations(runs: Sequence[Run], units: Sequence[Unit]) -> list[Station]:
+    stations = []
+    for name in sorted({run.station for run in runs}):
+        here = [run for run in runs if run.station == name]
+        seconds = [run.bench_seconds for run in here if run.outcome == "pass" and run.bench_seconds is not None]
+        yields = Yield.of([unit for unit in units if unit.first.station == name])
+        stations.append(Station(name, yields, Counter(r.outcome for r in here), median(seconds) if seconds else None))
+    return stations

@@ -1,0 +1,48 @@
+"""From runs to units. As on the operator's panel, a unit belongs to the time and station of its first verdict."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from hil.results.queries import Run
+
+JUDGED = ("pass", "fail")
+
+
+@dataclass(slots=True)
+class Unit:
+    first: Run
+    last: Run
+
+
+@dataclass(frozen=True)
+class Yield:
+    units: int
+    first_passed: int
+    finally_passed: int
+    retested: int
+
+    @classmethod
+    def of(cls, units: Sequence[Unit]) -> "Yield":
+        return cls(
+            len(units),
+            sum(unit.first.outcome == "pass" for unit in units),
+            sum(unit.last.outcome == "pass" for unit in units),
+            sum(unit.last is not unit.first for unit in units),
+        )
+
+    @property
+    def first_pass(self) -> float | None:
+        return self.first_passed / self.units if self.units else None
+
+    @property
+    def final(self) -> float | None:
+        return self.finally_passed / self.units if self.units else None
+
+
+def units_of(runs: Iterable[Run]) -> list[Unit]:
+    """Of runs of one kind, oldest first. A run without a verdict does not make the next one a retest."""
+    units: dict[tuple[str | None, str], Unit] = {}
+    for run in runs:
+        if run.outcome in JUDGED:
+            units.setdefault((run.serial, "" if run.serial else run.id), Unit(run, run)).last = run
+    return [unit for unit in units.values() if unit.first.selected]

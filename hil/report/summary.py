@@ -1,0 +1,48 @@
+"""The report across runs: a page that needs no other file, no script and no network."""
+
+from datetime import datetime
+
+from hil import __version__, units
+from hil.analysis.summary import Group, Summary
+from hil.analysis.summary_values import Series
+from hil.report import summary_charts, summary_text, wording
+from hil.report.page import render
+
+LOTS_NAMED = 8
+
+
+def summary_report(summary: Summary) -> str:
+    simulated = {group.kind.simulated for group in summary.groups}
+    return render(
+        "summary.html",
+        simulated=simulated == {True},
+        mixed=len(simulated) > 1,
+        summary=summary,
+        text=summary_text,
+        charts=summary_charts,
+        lots=_lots,
+        value=_value,
+        limits=_limits,
+        now=datetime.now().astimezone(),
+        version=__version__,
+    )
+
+
+def _lots(group: Group) -> str:
+    lots = list(dict.fromkeys(run.lot or "none given" for run in group.runs))
+    more = len(lots) - LOTS_NAMED
+    return ", ".join(lots[:LOTS_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def _value(series: Series, number: float | None) -> str:
+    """With the digits that the spread supports, down to five significant ones where there is none."""
+    if number is None:
+        return "–"
+    _, unit, low, high = series.parameter
+    spread = series.deviation if (series.deviation or 0) > 1e-9 * abs(number) else None
+    return units.quantity(float(number), unit, spread, low=low, high=high)
+
+
+def _limits(series: Series) -> str:
+    _, unit, low, high = series.parameter
+    return wording.limits(units.reading(None, unit, None, low, high)) or "none"

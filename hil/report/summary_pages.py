@@ -1,0 +1,84 @@
+"""Which page `hil report` makes of a store, or why there is none."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+
+from hil.analysis.summary import Summary, summarize
+from hil.errors import InputError
+from hil.parts.loading import same_name
+from hil.report import history, wording
+from hil.report import summary_text as text
+from hil.report.run import run_report
+from hil.report.summary import summary_report
+from hil.results import queries
+from hil.results.files import run_path
+from hil.results.queries import Selection
+from hil.results.store import Store
+
+SUGGESTED = 10
+
+
+@dataclass(frozen=True)
+class Page:
+    stem: str
+    html: str
+    lines: list[str]
+    document: dict[str, Any]
+
+
+def of_runs(store: Store, selection: Selection, include_simulated: bool) -> Page:
+    with store.transaction("read") as connection:
+        if (part := selection.part) is not None and part not in (parts := queries.known(connection, "part")):
+            selection = replace(selection, part=next((each for each in parts if same_name(each, part)), part))
+        summary = summarize(connection, selection, include_simulated)
+        # A history is worth a page even if no run gave a verdict.
+        if not any(group.units or selection.serial is not None for group in summary.groups):
+            raise InputError(f"Nothing to report from {store.name}: {_why_nothing(connection, summary)}")
+    simulated = any(group.kind.simulated for group in summary.groups)
+    stamp = f"{'SIM_' if simulated else ''}{datetime.now():%Y-%m-%d_%H%M%S}"
+    document = {"includes_simulated": simulated, **text.document(summary)}
+    if selection.serial is None:
+        return Page(f"summary_{stamp}", summary_report(summary), text.lines(summary), document)
+
+    wanted: dict[str, Any] = vars(selection)
+    found = history.histories(store.records(**wanted, simulated=None if include_simulated else False))
+    lines = [
+        f"{text.local(e.record.started)}  {e.record.id[:8]}  {'SIMULATED ' if e.record.simulated else ''}"
+        f"{e.record.part}, {e.record.plan} plan, {e.record.station}: {e.outcome}"
+        for each in found
+        for e in each.entries
+    ]
+    if hidden := summary.left_out["simulated"]:
+        lines.append(f"Left out: {text.count(hidden, 'simulated run')}")
+    document["history"] = history.document(found)
+    return Page(f"history_{stamp}", history.history_report(summary, found), lines, document)
+
+
+def of_run(store: Store, start: str) -> Page:
+    with store.transaction("read") as connection:
+        ids = queries.ids_from(connection, start.strip().lower(), most=2)
+    if len(ids) != 1:
+        problem = "More than one run" if ids else "No run"
+        raise InputError(f"{problem} in {store.name} has an id that begins {start!r}. hil runs --json gives the ids.")
+    [record] = store.records(id=ids[0])
+    line = f"{'SIMULATED ' if record.simulated else ''}{record.part} {record.serial or 'without a serial'}"
+    document = {"includes_simulated": record.simulated, "id": record.id, "verdict": record.verdict}
+    stem = f"run_{run_path(Path(), record).name}"
+    return Page(stem, run_report(record), [f"{line}: {wording.outcome(record)}"], document)
+
+
+def _why_nothing(connection: sa.Connection, summary: Summary) -> str:
+    if summary.left_out:
+        mend = " Add --include-simulated to see the simulated runs." if summary.left_out["simulated"] else ""
+        mend += " --serial or --run shows a run that does not count." if summary.groups else ""
+        return f"it has only {text.left_out(summary.left_out)}.{mend}"
+    for name, value in summary.selection.names().items():
+        if value not in (known := queries.known(connection, name)):
+            others = f" It has {', '.join(known)}." if 0 < len(known) <= SUGGESTED else " hil runs lists the runs."
+            return f"no run has the {name} {value!r}.{others}"
+    wanted = text.selected(summary.selection)
+    return f"no run matches {wanted}. Widen the selection." if wanted else "it holds no runs."
