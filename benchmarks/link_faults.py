@@ -33,7 +33,7 @@ def run():
 
 {first} seeded runs of the datasheet plan, half of them on a unit with one value outside its limits. Each meets 1 to 8
 [faults](virtual-bench.md#link-faults) of any kind, some of which last for good, or 40 delays that stay within the
-timeout. A run is wrong if a value is less accurate than promised, the verdict is wrong, a rating is exceeded at the chip,
+timeout. A run is wrong if a value is less accurate than promised, the verdict is wrong, a chip's rating is exceeded,
 an output is on that the record says is off, or it takes more than three times as long as usual plus a minute.
 
 {table(["Part", "Bench", "Runs", "Faults", "Retries", "Right verdict", "Exit 3", "Wrong"], rows)}

@@ -6,12 +6,21 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hil.bench.dut import Dut
     from hil.parts import Part, load_part
+    from hil.results.frames import load_results
     from hil.run.judge import Check
+    from hil.run.sweep import Sweep
 
 __version__ = "0.1.0"
-__all__ = ["Check", "Dut", "Part", "load_part"]
+__all__ = ["Check", "Dut", "Part", "Sweep", "load_part", "load_results"]
 
-_HOMES = {"Check": "run.judge", "Dut": "bench.dut", "Part": "parts", "load_part": "parts"}
+_HOMES = {
+    "Check": "run.judge",
+    "Dut": "bench.dut",
+    "Part": "parts",
+    "Sweep": "run.sweep",
+    "load_part": "parts",
+    "load_results": "results.frames",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,7 @@
 """The pytest plugin. It does nothing, and imports little, unless a part is named."""
 
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, nullcontext
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,7 +11,7 @@ import pytest
 from hil.errors import BenchError, ExitCode, InputError, StoreError
 
 if TYPE_CHECKING:
-    from hil import Check, Dut, Part
+    from hil import Check, Dut, Part, Sweep
     from hil.run.plan import Plan
     from hil.run.run import Run
 
@@ -44,6 +45,10 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("log-traffic", "keep a log of every byte to and from the instruments", action="store_true")
     add("allow-expired-calibration", "run although a calibration has expired, and record why", metavar="REASON")
     add("seed", "replay the random scenarios of the run with this seed", type=int, metavar="N")
+    add("sweep", "the points and repeats of a characterization", type=Path, metavar="FILE")
+    add("temperatures", "°C, as in --temperatures=25,-40,85", metavar="LIST")
+    add("repeats", "of each measurement at each temperature", type=int, metavar="N")
+    add("resume", "take over from this serial's interrupted characterization", action="store_true")
     for name in ("serial", "lot", "operator"):
         add(name, f"the {name}, for the record", metavar="TEXT")
 
@@ -75,7 +80,15 @@ def pytest_configure(config: pytest.Config) -> None:
         pytest.exit(str(error), ExitCode.BAD_INPUT)
     except BenchError as error:
         pytest.exit(str(error), ExitCode.NO_VERDICT)
+    run.on_progress = lambda text: _write_line(config, text)
     config.pluginmanager.register(Session(run))
+
+
+def _write_line(config: pytest.Config, text: str) -> None:
+    capture, terminal = (config.pluginmanager.get_plugin(name) for name in ("capturemanager", "terminalreporter"))
+    if terminal:
+        with capture.global_and_fixture_disabled() if capture else nullcontext():
+            terminal.write_line(text)
 
 
 @pytest.fixture
@@ -101,6 +114,24 @@ def part(hil_run: "Run") -> "Part":
 def seed(hil_run: "Run") -> int:
     """For random stimuli. It is new for each run unless --seed gives it, and the record keeps it."""
     return hil_run.seed
+
+
+@pytest.fixture
+def sweep(hil_run: "Run") -> "Sweep":
+    """The user's points and repeats."""
+    return hil_run.sweep
+
+
+@pytest.fixture
+def temperature(hil_run: "Run", request: pytest.FixtureRequest) -> Iterator[float]:
+    """Runs the test at each of the sweep's temperatures, for each repeat, once the unit has soaked."""
+    celsius: float = request.param[0]
+    hil_run.reach(celsius)
+    hil_run.temperature = celsius
+    yield celsius
+    hil_run.temperature = None
+    if hil_run.soak and not (hil_run.ended or hil_run.signals.received):
+        hil_run.soak.check()
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ _BUILT_IN = (
     ("keithley-2450", "instruments.keithley_2450:Keithley2450"),
     ("leacesy-66100", "instruments.leacesy_66100:Leacesy66100"),
     ("rigol-ds1000z", "instruments.rigol_ds1000z:RigolDs1000z"),
+    ("watlow-f4t", "instruments.watlow_f4t:WatlowF4T"),
     ("keysight-b2900", "instruments.keysight_b2900:KeysightB2900"),
     ("keysight-infiniivision", "instruments.keysight_infiniivision:KeysightInfiniiVision"),
     ("ngi-n83624", "instruments.ngi_n83624:NgiN83624"),

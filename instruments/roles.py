@@ -220,3 +220,19 @@ class RelayBoard(Instrument):
 
     @abstractmethod
     def energised(self) -> frozenset[int]: ...
+
+
+class Chamber(Instrument):
+    """A temperature chamber, in °C. Off means aiming at its safe temperature, which it may take long to reach."""
+
+    lowest: float
+    highest: float
+    safe: float
+
+    @abstractmethod
+    def set_temperature(self, celsius: float) -> None:
+        """Aim at this. Does not wait."""
+
+    @abstractmethod
+    def temperature(self) -> float:
+        """Of the air. Raises if the controller has lost its sensor."""

@@ -12,7 +12,7 @@ from hil.results.record import InstrumentInfo, Retry
 from instruments.clock import SystemClock
 from instruments.connector import Connector
 from instruments.errors import InstrumentError, LinkError
-from instruments.roles import CellSource, Instrument, RelayBoard, Scope, Smu
+from instruments.roles import CellSource, Chamber, Instrument, RelayBoard, Scope, Smu
 
 PATIENT = safe_state.PATIENT
 HEAD_START = 0.25
@@ -38,6 +38,9 @@ class Bench:
         self.meter = cast(Smu, self.instruments[wiring.meter.instrument])
         self.scope = cast(Scope, self.instruments[wiring.scope.instrument])
         self.relays = cast(RelayBoard, self.instruments[wiring.relays.instrument])
+        self.chamber = next((each for each in self.instruments.values() if isinstance(each, Chamber)), None)
+        self.uses_chamber = True
+        """A run that needs none leaves it alone: it may be off, or holding a temperature that was set by hand."""
         self._connected: set[Instrument] = set()
         self._unreached: dict[Instrument, Exception] = {}
         self._opening = {instrument: threading.Lock() for instrument in self.instruments.values()}
@@ -59,12 +62,16 @@ class Bench:
     @property
     def out_of_reach(self) -> bool:
         """Not one instrument could be opened."""
-        return len(self._unreached) == len(self.instruments)
+        return all(each in self._unreached for each in self.in_use.values())
+
+    @property
+    def in_use(self) -> dict[str, Instrument]:
+        return {name: each for name, each in self.instruments.items() if self.uses_chamber or each is not self.chamber}
 
     def connect(self) -> None:
         """Open whatever is not open yet. All are tried, so that those which answer can be switched off."""
         self._unreached.clear()
-        closed = [instrument for instrument in self.instruments.values() if instrument not in self._connected]
+        closed = [instrument for instrument in self.in_use.values() if instrument not in self._connected]
         if self._threads:
             safe_state.wait_for(safe_state.start_each(self._open, closed), math.inf)
         else:
@@ -87,8 +94,9 @@ class Bench:
 
         It opens what `connect` has not tried to.
         """
-        stacks = [each for each in self.instruments.values() if isinstance(each, CellSource)]
-        pins = [each for each in self.instruments.values() if not isinstance(each, CellSource | Scope)]
+        # The chamber goes with the cells, so that nothing waits for it.
+        stacks = [each for each in self.in_use.values() if isinstance(each, CellSource | Chamber)]
+        pins = [each for each in self.in_use.values() if not isinstance(each, CellSource | Chamber | Scope)]
         if self._threads:
             return list(safe_state.at_once(pins, stacks, self._reach, head_start).values())
         return list(safe_state.in_turn(pins, stacks, self._reach).values())
@@ -110,6 +118,7 @@ class Bench:
                 calibration_due=entry.calibration_due,
             )
             for name, entry in self.station.instruments.items()
+            if name in self.in_use
         ]
 
     def _open(self, instrument: Instrument) -> None:

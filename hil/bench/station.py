@@ -14,7 +14,7 @@ from hil.parts.fixture import Wiring, board_wiring, standard_wiring
 from hil.userfile import Table, bad_key, load, unknown, wrong_value
 from instruments import drivers
 from instruments.connector import Connector
-from instruments.roles import CellSource, Instrument, RelayBoard, Scope, Smu
+from instruments.roles import CellSource, Chamber, Instrument, RelayBoard, Scope, Smu
 
 PLACEHOLDER = "FILL-IN"
 """Stands for an address in a new file. A resource that holds it is never opened."""
@@ -151,6 +151,8 @@ def _check_channels(path: Path, wiring: Wiring, built: dict[str, Instrument]) ->
         ("scope", scope.instrument, Scope, "a scope", probes),
         ("relays", relays.instrument, RelayBoard, "a relay board", relay_numbers),
     ]
+    if len(chambers := [name for name, each in built.items() if isinstance(each, Chamber)]) > 1:
+        raise bad_key(path, "instruments", f"{' and '.join(chambers)} are both chambers. A station has one at most.")
     taken: set[tuple[str, int]] = set()
     for table, name, role, kind, channels in uses:
         if name not in built:

@@ -76,6 +76,9 @@ def station_text(station: Station) -> str:
             lines.append(f"# {_line('timeout', entry.timeout, 'timeout')}")
             if options := driver_options(drivers.find(entry.driver)):
                 lines.append(f"# {_line('options', {key: each.default for key, each in options.items()})}")
+    if not station.simulated:
+        lines += ["", "# For the characterization plan:", "# [instruments.chamber]", '# driver = "watlow-f4t"']
+        lines.append('# resource = "TCPIP0::its-address::5025::SOCKET"')
     lines += ["", "[wiring]", _line("fixture", station.wiring.fixture, "fixture")]
     apart = {"fixture", "test_points"}
     if station.wiring.test_points is not None:

@@ -28,6 +28,9 @@ def try_settings(bench: Bench, part: Part, name: str) -> None:
             smu.set_level(port.channel, 0.0)
     if name == wiring.scope.instrument:
         _try_scope(bench, part)
+    if bench.chamber is bench.instruments[name]:
+        bench.chamber.set_temperature(bench.chamber.safe)
+        bench.chamber.temperature()
     if name == wiring.relays.instrument:
         bench.relays.set_energised([])
         if held := bench.relays.energised():

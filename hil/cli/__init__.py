@@ -5,7 +5,7 @@ import sys
 import typer
 
 from hil import __version__
-from hil.cli import correlate, model, panel, parts, run, runs, sim, station, sync
+from hil.cli import correlate, export, lot, model, panel, parts, report, run, runs, sim, station, stats, sync
 from hil.errors import BenchError, ExitCode, InputError, StoreError
 from instruments.errors import InstrumentError
 
@@ -22,9 +22,13 @@ app.command()(panel.panel)
 app.command()(correlate.correlate)
 app.command()(parts.parts)
 app.command()(runs.runs)
+app.command()(report.report)
+app.command()(export.export)
 app.command()(sync.sync)
 app.command()(model.predict)
 app.command()(model.compare)
+app.add_typer(stats.app, name="stats")
+app.add_typer(lot.app, name="lot")
 app.add_typer(sim.app, name="sim")
 app.add_typer(station.app, name="station")
 

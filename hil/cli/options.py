@@ -12,7 +12,9 @@ StationFile = Annotated[Path | None, Option(metavar="FILE", help="Use the instru
 Limits = Annotated[Path | None, Option(metavar="FILE", help="Limits and delay capacitors of your own.")]
 Board = Annotated[Path | None, Option(metavar="FILE", help="Test the assembled board that this file describes.")]
 SimDut = Annotated[Path | None, Option(metavar="FILE", help="The virtual chip's hidden values and defects.")]
-SimBench = Annotated[str | None, Option(metavar="NAME", help="The virtual instruments: keysight (default) or keithley.")]
+SimBench = Annotated[
+    str | None, Option(metavar="NAME", help="The virtual instruments: keysight (default) or keithley.")
+]
 Out = Annotated[Path, Option(metavar="DIR", help="The results folder.")]
 Database = Annotated[
     str | None, Option("--database", metavar="URL", envvar="HIL_DATABASE", help="Upload to this PostgreSQL database.")

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -30,6 +31,10 @@ def run(
     lot: o.Lot = None,
     operator: o.Operator = None,
     seed: Annotated[int | None, typer.Option(help="Replay the random scenarios of the run with this seed.")] = None,
+    sweep: Annotated[Path | None, typer.Option(metavar="FILE", help="The points of a characterization.")] = None,
+    temperatures: Annotated[str | None, typer.Option(metavar="LIST", help="Its °C, as in 25,-40,85.")] = None,
+    repeats: Annotated[int | None, typer.Option(metavar="N", help="Its repeats at each temperature.")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Take over from this serial's interrupted one.")] = False,
     limits: o.Limits = None,
     board: o.Board = None,
     sim_dut: o.SimDut = None,
@@ -46,7 +51,7 @@ def run(
     """Test one unit."""
     from rich.console import Console
 
-    from hil.report.terminal import progress_line
+    from hil.report.terminal import clean, progress_line
     from hil.results.record import Measurement
     from hil.run.run import Label, exit_code
     from hil.run.setup import Setup, open_tester
@@ -56,12 +61,18 @@ def run(
     def show(measurement: Measurement) -> None:
         progress.print(progress_line(measurement, progress.encoding))
 
+    def tell(text: str) -> None:
+        progress.print(clean(text, progress.encoding))
+
     setup = Setup(
         part,
         sim=sim,
         station=station,
         limits=limits,
         board=board,
+        sweep=sweep,
+        temperatures=temperatures,
+        repeats=repeats,
         sim_dut=sim_dut,
         sim_bench=sim_bench,
         out=out,
@@ -73,7 +84,8 @@ def run(
             plan = "production" if board else "datasheet"
             if board and not json:
                 progress.print("No --plan was given, so the board gets the production plan.")
-        done = tester.test(plan, Label(serial, lot, operator, seed), select, None if json else show)
+        label = Label(serial, lot, operator, seed, resume)
+        done = tester.test(plan, label, select, None if json else show, None if json else tell)
     try:
         _print(done, json)
     except (OSError, SystemExit):

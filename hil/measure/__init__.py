@@ -11,13 +11,17 @@ from hil.measure.screen_cells import screen_cells
 from hil.measure.screen_sense import screen_sense
 from hil.measure.screen_singly import screen_singly
 from hil.measure.supply import sleep_current, supply_current
+from hil.measure.sweeps import current_at, delay_at_overdrive, drift, trip_time
 from hil.measure.thresholds import threshold
 
 __all__ = [
     "Result",
     "Scenario",
     "captures_against_model",
+    "current_at",
     "delay",
+    "delay_at_overdrive",
+    "drift",
     "just_inside",
     "not_recovered",
     "open_wire",
@@ -32,6 +36,7 @@ __all__ = [
     "supply_current",
     "threshold",
     "trip",
+    "trip_time",
     "vm_pull_down",
     "zero_volt_charging",
 ]

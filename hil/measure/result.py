@@ -1,7 +1,7 @@
 """What a method returns, and the frame that every method runs in."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 from hil.bench.dut import Dut
@@ -33,6 +33,9 @@ class Result:
     plot: Plot | None = None
     title: str = ""
     """For a symbol that the part's data does not have."""
+    unit: str | None = None
+    """Given for a value that is only recorded, and has no limits."""
+    conditions: dict[str, float] = field(default_factory=dict)
     untested: str | None = None
     """Why nothing was proved. A failure counts all the same."""
     steps: list[Step] | None = None

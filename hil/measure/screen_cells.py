@@ -196,6 +196,9 @@ class _Screen:
         allowed = min((dut.part.limit(self.protection.delay, half[0]).span[0] for half in others), default=math.inf)
         if allowed < METERING or not self.supply:
             return
+        if dut.part.board and others:
+            # A board's reading takes longer than the limit allows for, but the other half has been timed by now.
+            allowed = min(known(dut, self.protection.delay, half[0])[0] for half in others) / JITTER
         started = dut.clock.now()
         dut.apply(dut.all_cells(dut.part.conditions["sleep_cell"]), settle=False)
         with floating(dut):

@@ -1,4 +1,4 @@
-"""Supply currents, in the chip's ground pin. The probes and the pull-down return around it."""
+"""Supply currents, in the chip's ground pin. The probes return around it, and so does a bare chip's pull-down."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

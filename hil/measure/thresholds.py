@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 from hil.bench.dut import Dut
 from hil.errors import NoResponse
@@ -17,16 +18,16 @@ COARSE_STEPS = 100
 BISECTION_WIDTH = 14e-3
 
 
-def threshold(dut: Dut, symbol: str, cell: int | None = None) -> Result:
-    """A detection or release threshold. One that is out of its limits gets a value too."""
+def threshold(dut: Dut, symbol: str, cell: int | None = None, fine: bool = False) -> Result:
+    """A detection or release threshold. One that is out of its limits gets a value too. `fine` adds a slower ramp."""
     transition = Transition.of(dut, symbol, cell)
     if symbol not in (transition.protection.threshold, transition.protection.release_threshold):
         raise ValueError(f"{symbol} is not a threshold")
-    method = _by_delay if transition.protection.slower else _by_ramp
+    method = _by_delay if transition.protection.slower else partial(_by_ramp, fine=fine)
     return measuring(dut, symbol, cell, lambda: method(dut, transition, symbol))
 
 
-def _by_ramp(dut: Dut, transition: Transition, symbol: str) -> Result:
+def _by_ramp(dut: Dut, transition: Transition, symbol: str, fine: bool) -> Result:
     name, sign, protection = transition.input, transition.sign, transition.protection
     delay = _delay_of(dut, transition)
     shift, doubt = _supply_drop(dut, transition, symbol)
@@ -53,7 +54,7 @@ def _by_ramp(dut: Dut, transition: Transition, symbol: str) -> Result:
         return 2 * math.sqrt(crossing.spread**2 + (dut.sources.accuracy(name, crossing.volts) ** 2 + doubt**2) / 3)
 
     # Close to a limit, the verdict is worth a slower look.
-    if min(abs(found.volts - shift - limit) for limit in limits) < 1.5 * uncertainty(found):
+    if fine or min(abs(found.volts - shift - limit) for limit in limits) < 1.5 * uncertainty(found):
         found = around(found, step / 4) or found
     return Result(symbol, transition.cell, found.volts - shift, uncertainty(found))
 

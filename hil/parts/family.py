@@ -46,6 +46,8 @@ class Family:
     load_pin: str
     """The pin that tells a load from a charger."""
     protections: tuple[Protection, ...]
+    supply_currents: tuple[str, str]
+    """Awake, and asleep."""
     side_by_side: bool = False
     """Its datasheet has the protections work independently of each other."""
 
@@ -86,6 +88,7 @@ HM8250A = Family(
         Protection("VIN", True, "DO", "V_SHORT", "T_SHORT", "T_RSHORT", slower="V_OC2"),
         Protection("VIN", False, "CO", "V_OVCC", "T_OVCC", "T_ROVCC"),
     ),
+    supply_currents=("I_VCC", "I_STB"),
     side_by_side=True,
 )
 
@@ -103,6 +106,7 @@ HM5421 = Family(
         Protection("CS", True, "OD", "V_SIP", "T_SIP", "T_RSIP", slower="V_DIP"),
         Protection("CS", False, "OC", "V_CIP", "T_CIP", "T_RCIP"),
     ),
+    supply_currents=("I_DD", "I_PD"),
 )
 
 FAMILIES = {family.name: family for family in (HM8250A, HM5421)}

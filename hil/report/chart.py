@@ -96,6 +96,15 @@ class Chart:
         for left, right, height in zip(sides[:-1], sides[1:], np.asarray(heights, dtype=float), strict=True):
             self.band((left, right), (0.0, height), style)
 
+    def dots(self, x: ArrayLike, y: ArrayLike, style: str = "dots") -> None:
+        self.spans(x, y, y, style)
+
+    def spans(self, x: ArrayLike, low: ArrayLike, high: ArrayLike, style: str = "spans") -> None:
+        """An upright stroke at each x. Its ends are round, so one of no length is a dot."""
+        ends = zip(self._across(x), self._down(high), self._down(low), strict=True)
+        if path := "".join(f"M{across:.1f} {top:.1f}v{bottom - top:.3g}" for across, top, bottom in ends):
+            self._shapes.append(f'<path class="{escape(style)}" d="{path}"/>')
+
     def vertical(self, x: float, label: str = "", style: str = "reference") -> None:
         if self.x.low <= x <= self.x.high:
             self._shapes.append(f'<path class="{escape(style)}" d="M{self._across(x):.1f} {_TOP}V{self._bottom}"/>')
@@ -106,6 +115,12 @@ class Chart:
             down = float(self._down(y))
             self._shapes.append(f'<path class="{escape(style)}" d="M{_LEFT} {down:.1f}H{self._right}"/>')
             self._shapes.append(_text(self._right - 3, down - 3, label, "end"))
+
+    def key(self, place: int, label: str, style: str) -> None:
+        """An entry of a legend above the plotted area. Place 0 is at the right."""
+        right = self._right - 76 * place
+        self._shapes.append(f'<path class="{escape(style)}" d="M{right - 66} {_TOP - 8}h22"/>')
+        self._shapes.append(_text(right - 40, _TOP - 5, label, "start"))
 
     def caption(self, x: float, label: str) -> None:
         """Text above the plotted area, centred on x."""

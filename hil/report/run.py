@@ -8,6 +8,7 @@ from markupsafe import Markup
 
 from hil import units
 from hil.report import wording
+from hil.report.curves import curves
 from hil.report.page import render
 from hil.report.waveform import waveform
 from hil.results.record import Measurement, Plot, Record
@@ -48,7 +49,15 @@ def run_report(record: Record, plots: Sequence[Plot] = ()) -> str:
         Figure(wording.name(p.symbol, p.cell), by_name.get((p.symbol, p.cell)), waveform(p), bool(p.bands))
         for p in drawn
     ]
-    return render("run.html", simulated=record.simulated, record=record, rows=rows, failures=failures, figures=figures)
+    return render(
+        "run.html",
+        simulated=record.simulated,
+        record=record,
+        rows=rows,
+        failures=failures,
+        figures=figures,
+        curves=curves(record.measurements),
+    )
 
 
 def _margin(m: Measurement) -> str:

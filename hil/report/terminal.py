@@ -26,7 +26,7 @@ def progress_line(measurement: Measurement, encoding: str = "ascii") -> Text:
     """One line for a measurement just taken. Give the console's encoding to get µ and Ω where it has them."""
     m = measurement
     shown = wording.reading(m)
-    parts = [f"{wording.name(m.symbol, m.cell):<16}", shown.value]
+    parts = [f"{wording.label(m):<16}", shown.value]
     if m.value is not None and (m.verdict == "fail" or m.marginal) and (limits := wording.limits(shown)):
         parts.append(f"({limits})")
     if m.marginal:
@@ -34,7 +34,7 @@ def progress_line(measurement: Measurement, encoding: str = "ascii") -> Text:
     if m.value is None and m.verdict != "pass":
         parts.append(shorten(m.note, 50, placeholder="..."))  # the table at the end has all of it
     rest = clean(" ".join(filter(None, parts)).rstrip(), encoding)
-    return Text.assemble((f"{wording.RESULTS[m.verdict]:<4}", _RESULT_STYLES[m.verdict]), "  ", rest)
+    return Text.assemble((f"{wording.result(m):<4}", _RESULT_STYLES[m.verdict]), "  ", rest)
 
 
 def print_record(console: Console, record: Record) -> None:
@@ -98,7 +98,7 @@ def _print_measurements(console: Console, measurements: list[Measurement]) -> No
     console.print(Text(_pad(header, widths, "<>>>") + "  Result", "bold"))
     for m, row in zip(measurements, rows, strict=True):
         left = _pad(row, widths, "<>>>") if any(row[1:]) else _pad(row[:1], [sum(widths) + 6], "<")
-        result = wording.RESULTS[m.verdict] + (" !" if m.marginal else "") + (" *" if m.provisional else "")
+        result = wording.result(m) + (" !" if m.marginal else "") + (" *" if m.provisional else "")
         result += ", derived" if m.derived and m.verdict != "not-tested" else ""
         console.print(Text.assemble(left, "  ", (result, _RESULT_STYLES[m.verdict])))
         if m.note and m.verdict != "pass":
@@ -111,7 +111,7 @@ def _print_measurements(console: Console, measurements: list[Measurement]) -> No
 
 def _measurement_cells(measurement: Measurement) -> list[str]:
     shown = wording.reading(measurement)
-    return [wording.name(measurement.symbol, measurement.cell), shown.with_uncertainty, shown.low, shown.high]
+    return [wording.label(measurement), shown.with_uncertainty, shown.low, shown.high]
 
 
 def _run_cells(record: Record) -> list[str]:

@@ -32,8 +32,10 @@ def reason(record: Record) -> str:
 
 def tally(record: Record) -> str:
     """Such as "88 passed, 2 failed, 1 marginal"."""
-    verdicts = Counter(measurement.verdict for measurement in record.measurements)
-    counts = {"passed": verdicts["pass"], "failed": verdicts["fail"], "not tested": verdicts["not-tested"]}
+    results = Counter(map(result, record.measurements))
+    counts = {"passed": results["pass"], "failed": results["FAIL"]} | {
+        word: results[word] for word in ("recorded", "not tested")
+    }
     text = ", ".join(f"{count} {word}" for word, count in counts.items() if count) or "no measurements"
     marginal = sum(measurement.marginal for measurement in record.measurements)
     text = f"{text} ({marginal} marginal)" if marginal else text
@@ -42,6 +44,22 @@ def tally(record: Record) -> str:
 
 def name(symbol: str, cell: int | None) -> str:
     return symbol if cell is None else f"{symbol} cell {cell}"
+
+
+def where(measurement: Measurement) -> str:
+    """The point of a sweep, such as "85 °C, overdrive 10 mV"."""
+    points = [f"{name} {units.quantity(volts, 'V')}" for name, volts in measurement.conditions.items()]
+    return ", ".join(points if measurement.temperature is None else [f"{measurement.temperature:g} °C", *points])
+
+
+def label(measurement: Measurement) -> str:
+    return ", ".join(filter(None, (name(measurement.symbol, measurement.cell), where(measurement))))
+
+
+def result(measurement: Measurement) -> str:
+    """A value without limits is neither passed nor left out."""
+    unjudged = measurement.verdict == "not-tested" and measurement.value is not None
+    return "recorded" if unjudged else RESULTS[measurement.verdict]
 
 
 def reading(measurement: Measurement) -> units.Reading:

@@ -70,6 +70,24 @@ class Retry(BaseModel):
     cause: str
 
 
+class Sampling(BaseModel, frozen=True):
+    """How many units of a lot to test, and how many failures decide it."""
+
+    sample_size: int
+    accept: int
+    reject: int
+    lot_size: int | None = None
+    aql: float | None = None
+    """In percent. With `level` and `letter`, of a plan from the table."""
+    level: str | None = None
+    letter: str | None = None
+    defect_rate: float | None = None
+    confidence: float | None = None
+    """Both in percent, of a zero-acceptance plan."""
+    tests: str | None = None
+    """The test plan that `hil lot run` was asked for."""
+
+
 class Record(BaseModel):
     format: int = FORMAT
     id: str
@@ -105,10 +123,14 @@ class Record(BaseModel):
     """The delay capacitors that the limits follow, in farads."""
     readings: dict[str, str] = {}
     """The provisional readings of the datasheet, by name."""
+    sampling: Sampling | None = None
+    """The lot's sampling plan, if the unit was tested as one of its sample."""
     sweep: dict[str, Any] | None = None
     """The points and repeats of a characterization."""
     resumed_from: str | None = None
     """The id of the interrupted run whose measurements this one took over."""
+    last_finished_test: str | None = None
+    """In a plan that can be resumed."""
     seed: int | None = None
     """From which the plan drew its random scenarios, if it has any."""
     instruments: list[InstrumentInfo] = []

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 from hil.measure.result import Result
 from hil.parts import Limit, Part
 from hil.results.record import Measurement
 from hil.run.run import Run
+from hil.run.soak import ROOM
 
 
 class Check:
@@ -20,9 +22,21 @@ class Check:
     ) -> Measurement:
         """`low`, `high` and `unit` are for a symbol of your own."""
         own = None if low is None and high is None else Limit(low, None, high)
-        measurement = judge(self._run.part, result, own, unit, self._run.plan.screens)
-        self._run.add(measurement, result.plot)
+        run, temperature = self._run, self._run.temperature
+        parameter = run.part.data.parameters.get(result.symbol)
+        if temperature is not None and parameter and not ROOM[0] <= temperature <= ROOM[1]:
+            # The part's limits are those of 25 °C. A pin that never moves fails at any temperature.
+            result = replace(result, unit=parameter.unit, title=parameter.title)
+        measurement = unjudged(result) if result.unit else judge(run.part, result, own, unit, run.plan.screens)
+        measurement.temperature, measurement.conditions = temperature, result.conditions
+        # A sweep has too many captures for one page.
+        run.add(measurement, None if run.plan.sweeps else result.plot)
         return measurement
+
+    @property
+    def taken(self) -> list[Measurement]:
+        """This run's measurements so far."""
+        return list(self._run.record.measurements)
 
     def each(self, results: Iterable[Result]) -> None:
         """One after another. In a plan that stops at the first failure, nothing more is then measured."""
@@ -79,6 +93,19 @@ def judge(
         steps=result.steps,
         derived=result.derived,
         cause="" if passed else result.cause,
+    )
+
+
+def unjudged(result: Result) -> Measurement:
+    return Measurement(
+        symbol=result.symbol,
+        cell=result.cell,
+        value=result.value,
+        unit=result.unit,
+        uncertainty=result.uncertainty,
+        verdict="fail" if result.failure else "not-tested",
+        title=result.title,
+        note=" ".join(filter(None, (result.failure or result.untested, result.note))),
     )
 
 

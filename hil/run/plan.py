@@ -31,6 +31,8 @@ class Plan:
     """Sets up instruments for the first test, in the time that the cells take to switch on."""
     chips_only: bool = False
     """It is refused for an assembled board."""
+    sweeps: bool = False
+    """It follows the user's sweep, in the station's chamber, and can be resumed."""
 
 
 def declared(plan: str) -> Callable[[Part], list[Slot]]:

@@ -15,15 +15,18 @@ from hil.bench.board_dut import BoardDut
 from hil.bench.calibration import check_calibration
 from hil.bench.dut import Dut
 from hil.bench.guardian import Guardian
-from hil.errors import BenchError, ExitCode, Misassembled, StoreError
+from hil.errors import BenchError, ExitCode, InputError, Misassembled, StoreError
 from hil.parts import Part
 from hil.results.bins import BINS, PASS, bin_of
 from hil.results.files import run_path
 from hil.results.record import Measurement, Plot, Record, RunVerdict
 from hil.results.store import Store
 from hil.run.plan import Plan
+from hil.run.resuming import finished_measurements, interrupted_run
 from hil.run.saving import save
 from hil.run.signals import StopSignals
+from hil.run.soak import Soak
+from hil.run.sweep import Sweep
 from instruments.errors import InstrumentError
 
 BENCH_FAULTS = (BenchError, InstrumentError, StoreError)
@@ -38,6 +41,8 @@ class Label:
     operator: str | None = None
     seed: int | None = None
     """To replay the random scenarios of an earlier run."""
+    resume: bool = False
+    """Take over from this unit's interrupted run."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,8 @@ class Precautions:
     log_traffic: bool = False
     allow_expired_calibration: str | None = None
     """The reason."""
+    sweep: Sweep | None = None
+    """If the user gave one."""
 
 
 def exit_code(record: Record) -> ExitCode:
@@ -81,11 +88,18 @@ class Run:
             readings=part.data.readings,
             calibration_override=check_calibration(bench.station, now.date(), precautions.allow_expired_calibration),
         )
+        self.on_progress: Callable[[str], None] = lambda _: None
         self.plan = Plan("")
+        self.sweep = precautions.sweep or Sweep()
+        self.soak: Soak | None = None
+        self.temperature: float | None = None
+        """Of the test that is running."""
+        self.test: str | None = None
         self.tests_left = 0
         self.signals = StopSignals()
         self._precautions = precautions
         self._seed = label.seed
+        self._resume = label.resume
         self._bench = bench
         self._store = store
         self._out = out
@@ -112,6 +126,49 @@ class Run:
     def ended(self) -> bool:
         return self._ended is not None
 
+    def prepare(self, plan: Plan) -> None:
+        """Raises InputError if the plan does not suit the station or the options. Nothing is powered yet."""
+        bench, chamber = self._bench, self._bench.chamber
+        if self.part.board and plan.chips_only:
+            raise InputError(
+                "This plan needs every pin of a bare chip. For a board, use production or production-thorough."
+            )
+        bench.uses_chamber = plan.sweeps
+        if not plan.sweeps:
+            if self._resume or self._precautions.sweep:
+                raise InputError(f"The plan {plan.name} takes no sweep and cannot be resumed. Use characterization.")
+            return
+        if chamber is None:
+            raise InputError(f"The plan {plan.name} needs a chamber. Add one to the station file's instruments.")
+        for temperature in self.sweep.temperatures:
+            if not chamber.lowest <= temperature <= chamber.highest:
+                raise InputError(
+                    f"{temperature:g} °C is outside the chamber's {chamber.lowest:g} to {chamber.highest:g} °C. "
+                    "Change the sweep, or the chamber's options in the station file."
+                )
+        self.record.sweep = self.sweep.model_dump()
+        self.soak = Soak(bench, self.sweep, len(self.sweep.cells or self.part.family.cells), self._say)
+        if self._resume:
+            earlier = interrupted_run(self._store, self.record, plan.name)
+            self.record.resumed_from, self.record.measurements = earlier.id, finished_measurements(earlier)
+            self.record.last_finished_test = next((each.test for each in self.record.measurements[::-1]), None)
+
+    def reach(self, celsius: float) -> None:
+        """Soak the unit at this temperature, unless it is there. What was measured at another no longer holds."""
+        if self.soak is None:
+            raise ValueError(
+                "temperature needs a plan that sweeps: return Plan(name, sweeps=True) from pytest_hil_plan"
+            )
+        if self.soak.temperature != celsius:
+            # So that a run killed in the long wait need not go back to the last temperature.
+            self._store.finish(self.record)
+            self.dut.measured.clear()
+            self.dut.apply(self.dut.resting_levels)
+            self.soak.reach(celsius)
+
+    def _say(self, text: str) -> None:
+        self.on_progress(text)
+
     def end(self, verdict: RunVerdict, reason: str) -> None:
         """No verdict on the unit. The first cause is the one that is kept."""
         self._ended = self._ended or (verdict, reason)
@@ -125,6 +182,7 @@ class Run:
             self.dut.sources.guard.confirm(name, 0.0, 0.0)
 
     def add(self, measurement: Measurement, plot: Plot | None = None) -> None:
+        measurement.test = self.test
         self.record.measurements.append(measurement)
         self._store.add(self.record.id, measurement)
         self._plots += [plot] if plot else []
@@ -142,6 +200,8 @@ class Run:
                 if not self.ended:
                     with self._ending_on_fault():
                         self.dut.power_down()
+                        if self.soak and not self._bench.switch_off():
+                            self.soak.come_back()
                 signals.held = True
             except KeyboardInterrupt as stop:
                 signals.held = True
@@ -214,6 +274,8 @@ class Run:
             new = " ".join(problem for problem in problems if problem not in earlier)
             record.verdict = "error" if record.verdict != "aborted" else "aborted"
             record.reason = f"{earlier} Outputs could not be confirmed off: switch them off by hand. {new}".strip()
+        if self.soak and self.ended and record.outputs_off and bench.chamber:
+            record.reason += f" The chamber is on its way to {bench.chamber.safe:g} °C: check it before you open it."
         if record.verdict in ("pass", "fail"):
             record.bin = next((bin_of(each.symbol) for each in record.measurements if each.verdict == "fail"), PASS)
             record.bin_name = BINS[record.bin]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from hil.errors import ExitCode, NoResponse
+from hil.errors import ExitCode, InputError, NoResponse
 from hil.parts import Part
 from hil.plugin import RUN
 from hil.report.terminal import progress_line
@@ -37,10 +37,17 @@ class Session:
     def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> None:
         family = self.run.part.family
         given = {name for mark in metafunc.definition.iter_markers("parametrize") for name in _names(mark)}
+        cells, sweep = family.cells, self.run.sweep
+        if "temperature" in metafunc.fixturenames and "temperature" not in given:
+            cells = tuple(sweep.cells or cells)
+            stops = [(celsius, repeat) for celsius in sweep.temperatures for repeat in range(1, sweep.repeats + 1)]
+            ids = [f"{celsius:g}C" + f"-repeat{repeat}" * (sweep.repeats > 1) for celsius, repeat in stops]
+            metafunc.parametrize("temperature", stops, indirect=True, ids=ids)
         if "cell" in metafunc.fixturenames and "cell" not in given:
-            metafunc.parametrize("cell", family.cells, ids=lambda cell: f"cell{cell}")
+            metafunc.parametrize("cell", cells, ids=lambda cell: f"cell{cell}")
         if "half" in metafunc.fixturenames and "half" not in given:
-            metafunc.parametrize("half", family.halves, ids=lambda half: f"cells{half[0]}-{half[-1]}")
+            halves = [half for half in family.halves if set(half) & set(cells)]
+            metafunc.parametrize("half", halves, ids=lambda half: f"cells{half[0]}-{half[-1]}")
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> None:
@@ -49,6 +56,10 @@ class Session:
         items[:] = [item for item in items if all(family in mark.args for mark in item.iter_markers("family"))]
         unit = "board" if self.run.part.board else "chip"
         items[:] = [item for item in items if all(unit in mark.args for mark in item.iter_markers("unit"))]
+        if any(map(_stop, items)):
+            # All that belongs to one temperature together, and what belongs to none at the end.
+            order = self.run.sweep.temperatures
+            items.sort(key=lambda item: (order.index(stop[0]), stop[1]) if (stop := _stop(item)) else (len(order), 0))
 
     def pytest_deselected(self, items: Sequence[pytest.Item]) -> None:
         self.run.record.partial |= bool(items)
@@ -76,16 +87,17 @@ class Session:
         if self.problem:
             pytest.exit(self.problem, ExitCode.BAD_INPUT)
         self._plan = _plan_of(config)
-        if run.part.board and self._plan.chips_only:
-            self.problem = (
-                "This plan needs every pin of a bare chip. For a board, use production or production-thorough."
-            )
+        try:
+            run.prepare(self._plan)
+        except InputError as error:
+            self.problem = str(error)
             pytest.exit(self.problem, ExitCode.BAD_INPUT)
         # A test that is expected to fail vouches for nothing, even when it happens to pass.
         excused = any(item.get_closest_marker("xfail") for item in session.items)
         run.record.partial |= excused or _narrowed(config, run.part)
-        run.tests_left = len(session.items)
-        items = session.items
+        taken_over = {each.test for each in run.record.measurements}
+        items = [item for item in session.items if item.nodeid.partition("::")[2] not in taken_over]
+        run.tests_left = len(items)
         with run.powered(self._plan):
             session.items = [] if run.ended else items
             try:
@@ -95,6 +107,13 @@ class Session:
             except pytest.exit.Exception as stop:
                 run.end("aborted", f"Stopped: {stop.msg}")
         return True
+
+    def pytest_runtest_logstart(self, nodeid: str) -> None:
+        self.run.test = nodeid.partition("::")[2] if self._plan.sweeps else None
+
+    def pytest_runtest_logfinish(self) -> None:
+        if not self.run.ended:
+            self.run.record.last_finished_test = self.run.test
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_call(self, item: pytest.Item) -> Generator[None, None, None]:
@@ -159,6 +178,12 @@ class Session:
             session.exitstatus = exit_code(self.run.record)
 
 
+def _stop(item: pytest.Item) -> tuple[float, int] | None:
+    """A test's temperature and repeat."""
+    stop = getattr(getattr(item, "callspec", None), "params", {}).get("temperature")
+    return stop if isinstance(stop, tuple) else None
+
+
 def _narrowed(config: pytest.Config, part: Part) -> bool:
     """Whether the command line leaves tests out without deselecting them."""
     if any(config.getoption(option, None) for option in ("lf", "stepwise", "ignore", "ignore_glob")):
@@ -181,6 +206,7 @@ def _plan_of(config: pytest.Config) -> Plan:
         all(plan.screens for plan in plans),
         plans[0].while_powering,
         any(plan.chips_only for plan in plans),
+        any(plan.sweeps for plan in plans),
     )
 
 

@@ -1,6 +1,6 @@
 """What the user asked for, and the station that it opens. The only place that knows of simulation."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,6 +15,7 @@ from hil.parts import Part, load_part
 from hil.parts.fixture import BENCHES, with_board
 from hil.results.store import Store
 from hil.run.run import Precautions
+from hil.run.sweep import load_sweep
 from hil.run.tester import Tester
 from hil.userfile import bad_key, unknown
 from instruments.connector import Connector
@@ -37,6 +38,9 @@ class Setup:
     log_traffic: bool = False
     allow_expired_calibration: str | None = None
     board: Path | None = None
+    sweep: Path | None = None
+    temperatures: str | None = None
+    repeats: int | None = None
 
 
 @contextmanager
@@ -48,7 +52,9 @@ def open_tester(setup: Setup) -> Iterator[Tester]:
             + (" Both were given." if setup.sim else "")
         )
     part = load_part(setup.part, setup.limits, setup.board)
-    precautions = Precautions(None, setup.log_traffic, setup.allow_expired_calibration)
+    swept = (setup.sweep, setup.temperatures, setup.repeats)
+    sweep = load_sweep(part, *swept) if swept != (None, None, None) else None
+    precautions = Precautions(None, setup.log_traffic, setup.allow_expired_calibration, sweep)
     if setup.station is None:
         # This bench dies with the process and no other can reach it, so it needs no guardian and no locks.
         with virtual_tester(part, virtual_bench(part, setup), setup.out, precautions) as tester:
@@ -67,6 +73,30 @@ def open_tester(setup: Setup) -> Iterator[Tester]:
         _tester(part, Bench(station), setup.out, replace(precautions, guardian=guardian)) as tester,
     ):
         yield tester
+
+
+@contextmanager
+def open_lot_tester(
+    setup: Setup, lot: str, population: Path | None
+) -> Iterator[tuple[Tester, Callable[[str], None] | None]]:
+    """Also gives what puts the unit with a serial into a virtual socket. On a station, a person does that."""
+    if not setup.sim or setup.station:
+        if population and setup.station:
+            raise InputError("--sim-lot describes a virtual lot. Use it with --sim, or remove it.")
+        with open_tester(setup) as tester:
+            yield tester, None
+        return
+    from hil.sim.population import Population
+
+    part = load_part(setup.part, setup.limits, setup.board)
+    units, virtual = Population(part, lot, population), virtual_bench(part, setup)
+
+    def insert(serial: str) -> None:
+        virtual.scheduler.sleep(2.0)  # a change of units, in which the fixture discharges
+        virtual.circuit.insert(units.unit(serial))
+
+    with virtual_tester(part, virtual, setup.out, Precautions(log_traffic=setup.log_traffic)) as tester:
+        yield tester, insert
 
 
 def _fitted(station: Station, part: Part, path: Path) -> Station:

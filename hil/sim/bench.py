@@ -9,6 +9,7 @@ from hil.parts import Part
 from hil.parts.fixture import BENCHES, Wiring, bench_wiring
 from hil.sim.board import BoardCircuit
 from hil.sim.circuit import Circuit
+from hil.sim.climate import Climate
 from hil.sim.emulators.base import Emulator
 from hil.sim.faults import Saboteur
 from hil.sim.scheduler import Scheduler
@@ -24,6 +25,7 @@ EMULATORS = {
     "keysight-infiniivision": "InfiniiVision",
     "rigol-ds1000z": "DS1054Z",
     "numato-relay": "Numato",
+    "watlow-f4t": "F4T",
 }
 """By the driver's name, which also names the emulator's module."""
 
@@ -40,7 +42,9 @@ class VirtualBench:
         self.wiring = bench_wiring(part.family, models, part.board)
         self.scheduler = scheduler = Scheduler()
         self.circuit = circuit = (BoardCircuit if part.board else Circuit)(scheduler, part, unit, built or self.wiring)
-        terminals = {"cells": circuit.stack, "scope": circuit, "relays": circuit}
+        self.climate = Climate(scheduler, circuit.set_temperature)
+        terminals = {"cells": circuit.stack, "scope": circuit, "relays": circuit, "chamber": self.climate}
+        models = {**models, "chamber": "watlow-f4t"}
         self.emulators: dict[str, Emulator] = {}
         for name, driver in models.items():
             model = getattr(import_module(f"hil.sim.emulators.{driver.replace('-', '_')}"), EMULATORS[driver])

@@ -75,6 +75,10 @@ class Circuit:
         self._empty = True
         self._settle()
 
+    def set_temperature(self, celsius: float) -> None:
+        self.chip.set_temperature(celsius)
+        self._settle()
+
     def smu(self, instrument: str) -> "SmuTerminals":
         ports = {"sense": self.wiring.sense, "meter": self.wiring.meter}
         return SmuTerminals(self, {port.channel: node for node, port in ports.items() if port.instrument == instrument})

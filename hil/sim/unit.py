@@ -82,12 +82,17 @@ def random_unit(part: Part, seed: int, margin: float = 0.1) -> Unit:
 
 def load_unit(part: Part, path: Path) -> Unit:
     file = load(UnitFile, path)
+    return described(part, typical_unit(part, file.seed), file, path)
+
+
+def described(part: Part, base: Unit, file: UnitFile, path: Path) -> Unit:
+    """`base` with a file's defects, faults and values."""
     known = defects_of(part)
     for name in set(file.defects) - set(known):
         if not part.board and name in EVERY_BOARD | HM8250A_BOARD:
             raise bad_key(path, "defects", f"{name!r} is a defect of a board. Add --board FILE.")
         raise bad_key(path, "defects", unknown(f"{part.name} defect", name, known))
-    unit = replace(typical_unit(part, file.seed, frozenset(file.defects)), faults=tuple(file.faults))
+    unit = replace(base, defects=frozenset(file.defects), faults=tuple(file.faults))
     symbols = {symbol for symbol, _ in unit.values}
     for symbol, given in file.true.items():
         if symbol not in symbols:

@@ -13,7 +13,7 @@ def test_power_up(dut: Dut, check: Check) -> None:
 
 
 def test_supply_currents(dut: Dut, check: Check) -> None:
-    awake, asleep = ("I_VCC", "I_STB") if dut.family.name == "HM8250A" else ("I_DD", "I_PD")
+    awake, asleep = dut.family.supply_currents
     check(supply_current(dut, awake))
     check(sleep_current(dut, asleep))
 

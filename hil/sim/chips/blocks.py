@@ -13,10 +13,12 @@ JITTER = 0.002
 
 
 class Comparator:
-    __slots__ = ("above", "level", "pending")
+    __slots__ = ("above", "drift", "level", "nominal", "pending")
 
-    def __init__(self, level: float) -> None:
-        self.level = level
+    def __init__(self, level: float, drift: float) -> None:
+        self.level = self.nominal = level
+        self.drift = drift
+        """Volts for each °C."""
         self.above = level < 0
         self.pending: Event | None = None
 
@@ -31,13 +33,22 @@ class Input:
         self._changed = changed
         self._comparators: list[Comparator] = []
 
-    def compare(self, level: float) -> Comparator:
-        self._comparators.append(Comparator(level))
+    def compare(self, level: float, drift: float = 0.0) -> Comparator:
+        self._comparators.append(Comparator(level, drift))
         return self._comparators[-1]
 
     def move(self, target: float, tau: float) -> None:
-        now = self._scheduler.time
-        self.signal.move(now, target, tau)
+        self.signal.move(self._scheduler.time, target, tau)
+        self._foresee()
+
+    def warm(self, degrees: float) -> None:
+        """To this much above 25 °C."""
+        for comparator in self._comparators:
+            comparator.level = comparator.nominal + comparator.drift * degrees
+        self._foresee()
+
+    def _foresee(self) -> None:
+        now, target = self._scheduler.time, self.signal.target
         for comparator in self._comparators:
             if comparator.pending:
                 comparator.pending.cancel()
@@ -65,6 +76,7 @@ class Timer:
     ) -> None:
         self._scheduler = scheduler
         self._rng = rng
+        self.scale = 1.0
         self._delay = delay
         self._expired = expired
         self._accumulates = accumulates
@@ -76,7 +88,7 @@ class Timer:
         if condition and not self._event:
             jitter = min(max(self._rng.gauss(0, JITTER), -3 * JITTER), 3 * JITTER)
             self._since = self._scheduler.time
-            self._event = self._scheduler.after(self._delay * (1 + jitter) - self._elapsed, self._expire)
+            self._event = self._scheduler.after(self._delay * self.scale * (1 + jitter) - self._elapsed, self._expire)
         elif self._event and not condition:
             self._event.cancel()
             self._event = None

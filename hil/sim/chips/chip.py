@@ -8,12 +8,19 @@ from dataclasses import dataclass
 from hil.parts import Part
 from hil.parts.family import Protection, cell_input
 from hil.sim.chips.blocks import Comparator, Input, Timer
+from hil.sim.climate import ROOM
 from hil.sim.network import Branch, Current
 from hil.sim.scheduler import Scheduler
 from hil.sim.unit import Unit
 
 OUT_OF_REACH = 99.0
 """The level of a comparator that a defect has killed."""
+
+# For each °C. The datasheets give none of these, so they are our choices.
+DELAY_DRIFT = -0.001
+CURRENT_DRIFT = 0.003
+MOST_DRIFT = {"K_U1": 0.3e-3, "K_U2": 0.05e-3}
+"""Of a part that has no such parameter."""
 
 
 class Latch:
@@ -92,6 +99,8 @@ class Chip(ABC):
             for term in weights:
                 self._ratings.setdefault(term, []).append((name, low, high, list(weights.items())))
         self.inputs: dict[str, Input] = {}
+        self._timers: list[Timer] = []
+        self._warmth = 0.0
         self.bad_cell = self._rng.choice(self.family.cells)
         """Where a defect of one cell sits."""
         overcharge, overdischarge = self.family.protections[:2]
@@ -118,7 +127,20 @@ class Chip(ABC):
 
     def currents(self, supply: float) -> list[Current]:
         leak = 40e-6 * (self.has("leaky-supply") or bool(self.damage)) * min(supply, 1.0)
-        return [Current(self.supply_pin, "GND", self.supply_amps(supply) + leak)]
+        return [Current(self.supply_pin, "GND", self.supply_amps(supply) * (1 + CURRENT_DRIFT * self._warmth) + leak)]
+
+    def set_temperature(self, celsius: float) -> None:
+        self._warmth = celsius - ROOM
+        for timer in self._timers:
+            timer.scale = 1 + DELAY_DRIFT * self._warmth
+        for pin in self.inputs.values():
+            pin.warm(self._warmth)
+
+    def drift(self, symbol: str, cell: int | None = None) -> float:
+        """K_U1 or K_U2. That input's other thresholds share its reference, so they follow in proportion."""
+        if (symbol, cell) in self.unit.values:
+            return self.unit.values[symbol, cell]
+        return random.Random(f"{symbol} {cell} {self.unit.seed}").uniform(-1, 1) * MOST_DRIFT[symbol]
 
     def evaluate(self) -> None:
         if (state := self.run_timers()) != self._state:
@@ -141,7 +163,8 @@ class Chip(ABC):
         return self.inputs[name]
 
     def timer(self, delay: float, expired: Callable[[], None], accumulates: bool = False) -> Timer:
-        return Timer(self._scheduler, self._rng, delay, expired, accumulates)
+        self._timers.append(Timer(self._scheduler, self._rng, delay, expired, accumulates))
+        return self._timers[-1]
 
     def latch(self, protection: Protection, name: str, cell: int | None = None) -> Latch:
         return Latch(self, self.value(protection.delay, cell), self.value(protection.release_delay, cell), name)
@@ -153,7 +176,8 @@ class Chip(ABC):
             level = OUT_OF_REACH
         if protection is charge and self.has("no-charge-overcurrent"):
             level = -OUT_OF_REACH
-        return self.input(protection.input).compare(level)
+        lowest = self.value(self.family.protections[2].threshold)
+        return self.input(protection.input).compare(level, self.drift("K_U2") * level / (lowest or 1.0))
 
     def move(self, name: str, volts: float, tau: float) -> None:
         pin = self.inputs[name]
@@ -189,5 +213,6 @@ class Chip(ABC):
                 levels[1] = levels[0] if protection.rising else lowest - 0.05
             if cell == self.bad_cell and (self.has("dead-cell-input") or self.has(f"dead-{name}-comparator")):
                 levels = [OUT_OF_REACH if protection.rising else -OUT_OF_REACH] * 2
-            detect[cell], release[cell] = map(self.input(cell_input(cell)).compare, levels)
+            share = self.drift("K_U1", cell) / (self.value(self.family.protections[0].threshold, cell) or 1.0)
+            detect[cell], release[cell] = (self.input(cell_input(cell)).compare(each, share * each) for each in levels)
         return CellComparators(protection.rising, detect, release, self.has("release-ignores-other-cells"))

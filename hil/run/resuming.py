@@ -1,0 +1,29 @@
+"""Taking over what an interrupted run of a long plan had measured."""
+
+from hil.errors import InputError
+from hil.results.record import Measurement, Record
+from hil.results.store import Store
+
+SAME = {"sweep": "other points or repeats", "limits_origin": "other limits", "station": "another station"}
+
+
+def interrupted_run(store: Store, new: Record, plan: str) -> Record:
+    """This unit's latest run of the plan, which must be unfinished and set up as the new one is."""
+    if not new.serial:
+        raise InputError("--resume finds the interrupted run by its --serial. Give that too.")
+    runs = list(store.records(serial=new.serial, part=new.part, plan=plan, simulated=new.simulated))
+    if not runs or runs[-1].verdict in ("pass", "fail"):
+        raise InputError(f"--resume: {new.serial!r} has no interrupted {plan} run in {store.name}. Leave it out.")
+    last = runs[-1]
+    for field, difference in SAME.items():
+        if getattr(last, field) != getattr(new, field):
+            raise InputError(
+                f"--resume: run {last.id[:8]} had {difference}: {getattr(last, field)}. Use the same, or start afresh."
+            )
+    return last
+
+
+def finished_measurements(record: Record) -> list[Measurement]:
+    """Without those of a last test that was cut short, or may have been spoilt by what ended the run."""
+    last = record.measurements[-1].test if record.measurements else None
+    return [each for each in record.measurements if each.test != last or last == record.last_finished_test]

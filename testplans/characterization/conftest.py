@@ -1,0 +1,5 @@
+from hil.run.plan import Plan
+
+
+def pytest_hil_plan() -> Plan:
+    return Plan("characterization", chips_only=True, sweeps=True)
