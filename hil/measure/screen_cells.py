@@ -26,7 +26,7 @@ from hil.measure.screen_levels import (
     safely_inside,
     wait_until,
 )
-from hil.measure.screen_singly import screen_singly
+from hil.measure.screen_singly import at_the_edge, screen_singly
 from hil.measure.stimulus import Transition
 from hil.measure.supply import floating, ground_current, sleep_current, supply_current
 from hil.parts.family import cell_input
@@ -45,6 +45,7 @@ def screen_cells(dut: Dut, symbol: str, supply: str | None = None) -> Iterator[R
     except NoResponse as doubt:
         dut.unsettle()
         yield from screen_singly(dut, symbol, doubt.suspects if isinstance(doubt, Doubt) else ())
+        yield from at_the_edge(dut, symbol)
         yield Result(
             "RELEASE_RULES", title="Release follows the datasheet", failure=f"{doubt} Yet each cell passes alone."
         )

@@ -1,12 +1,14 @@
 """Each threshold by a trip of its own. It is slow, and rests on no release rule."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import product
 
 from hil.bench.dut import Dut
 from hil.errors import NoResponse
 from hil.measure.delays import delay
 from hil.measure.result import Result, known, undisturbed
-from hil.measure.screen_levels import JITTER, between, beyond, go_to, point, wait_until
+from hil.measure.screen_levels import JITTER, between, beyond, go_to, point, safely_inside, wait_until
 from hil.measure.stimulus import Transition, prepare
 from hil.measure.thresholds import threshold
 from hil.parts.family import CELL, Protection
@@ -23,6 +25,16 @@ def screen_singly(dut: Dut, symbol: str, first: Iterable[int] = ()) -> Iterator[
             timed.add(slot)
             yield from _delays(dut, protection, slot[1])
         yield from _thresholds(dut, protection, cell)
+
+
+def at_the_edge(dut: Dut, symbol: str) -> Iterator[Result]:
+    """A cell's threshold right at a level that is tried can answer either way. Only its value can name it."""
+    for name, cell in product((symbol, dut.family.protection(symbol).release_threshold or symbol), dut.family.cells):
+        found = threshold(dut, name, cell)
+        guard = max(point(dut, name, cell, side).uncertainty for side in (False, True))
+        if not safely_inside(dut, replace(found, uncertainty=2 * guard)):
+            failure = found.failure or "Too near a limit to be proved inside it."
+            yield replace(found, uncertainty=max(found.uncertainty or 0.0, guard), failure=failure)
 
 
 def _delays(dut: Dut, protection: Protection, cell: int | None) -> Iterator[Result]:

@@ -88,6 +88,14 @@ def test_a_value_inside_by_less_than_its_uncertainty_fails():
     assert (failed.symbol, failed.marginal) == ("T_OC", True)
 
 
+def test_a_threshold_that_answers_either_way_is_named_and_not_the_release_rules():
+    part = load_part("HM5421-B")
+    with line(part, seed=180) as test:
+        records = [test(unit_across_the_limits(part, seed)) for seed in range(180, 186)]
+    assert (failures(records[-1]), records[-1].bin) == ([("V_CU", 1)], 4)
+    assert records[-1].measurements[-1].note.startswith("Too near a limit")
+
+
 def test_a_failure_in_the_last_test_is_not_a_partial_run():
     part = load_part("HM5421-B")
     record = run_unit(part, typical_unit(part).with_value("T_OD", 0.2), "production")
