@@ -19,6 +19,7 @@ NAMES = [
     "long_shift",
     "boards",
     "sync",
+    "drift",
     "report",
 ]
 FIGURES = Path(__file__).parent.parent / "docs" / "figures.md"

@@ -28,7 +28,7 @@ def seconds(station, then, number, dead, how):
         time.sleep(0.2)
         if dead:
             rig.cables[dead].cut(how)
-        live = [cable for name, cable in rig.cables.items() if name not in (dead, "scope")]
+        live = [cable for name, cable in rig.cables.items() if name not in (dead, "scope", "chamber")]
         started = time.perf_counter()
         if number:
             os.killpg(rig.run.pid, number)

@@ -129,7 +129,7 @@ class Record(BaseModel):
     """The points and repeats of a characterization."""
     resumed_from: str | None = None
     """The id of the interrupted run whose measurements this one took over."""
-    last_finished_test: str | None = None
+    finished_tests: list[str] = []
     """In a plan that can be resumed."""
     seed: int | None = None
     """From which the plan drew its random scenarios, if it has any."""

@@ -1,7 +1,7 @@
 """Taking over what an interrupted run of a long plan had measured."""
 
 from hil.errors import InputError
-from hil.results.record import Measurement, Record
+from hil.results.record import Record
 from hil.results.store import Store
 
 SAME = {"sweep": "other points or repeats", "limits_origin": "other limits", "station": "another station"}
@@ -21,9 +21,3 @@ def interrupted_run(store: Store, new: Record, plan: str) -> Record:
                 f"--resume: run {last.id[:8]} had {difference}: {getattr(last, field)}. Use the same, or start afresh."
             )
     return last
-
-
-def finished_measurements(record: Record) -> list[Measurement]:
-    """Without those of a last test that was cut short, or may have been spoilt by what ended the run."""
-    last = record.measurements[-1].test if record.measurements else None
-    return [each for each in record.measurements if each.test != last or last == record.last_finished_test]

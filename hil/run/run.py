@@ -22,7 +22,7 @@ from hil.results.files import run_path
 from hil.results.record import Measurement, Plot, Record, RunVerdict
 from hil.results.store import Store
 from hil.run.plan import Plan
-from hil.run.resuming import finished_measurements, interrupted_run
+from hil.run.resuming import interrupted_run
 from hil.run.saving import save
 from hil.run.signals import StopSignals
 from hil.run.soak import Soak
@@ -95,6 +95,7 @@ class Run:
         self.temperature: float | None = None
         """Of the test that is running."""
         self.test: str | None = None
+        """Its name, in a plan that can be resumed."""
         self.tests_left = 0
         self.signals = StopSignals()
         self._precautions = precautions
@@ -150,8 +151,16 @@ class Run:
         self.soak = Soak(bench, self.sweep, len(self.sweep.cells or self.part.family.cells), self._say)
         if self._resume:
             earlier = interrupted_run(self._store, self.record, plan.name)
-            self.record.resumed_from, self.record.measurements = earlier.id, finished_measurements(earlier)
-            self.record.last_finished_test = next((each.test for each in self.record.measurements[::-1]), None)
+            self.record.resumed_from, self.record.finished_tests = earlier.id, earlier.finished_tests
+            # Not those of a test that was cut short, or spoilt by what ended the run.
+            self.record.measurements = [each for each in earlier.measurements if each.test in earlier.finished_tests]
+
+    def finish_test(self) -> None:
+        """Note that a run which takes over from this one need not repeat the test."""
+        if self.test and not self.ended:
+            self.record.finished_tests.append(self.test)
+            with self._ending_on_fault():
+                self._store.finish(self.record)
 
     def reach(self, celsius: float) -> None:
         """Soak the unit at this temperature, unless it is there. What was measured at another no longer holds."""
@@ -160,8 +169,6 @@ class Run:
                 "temperature needs a plan that sweeps: return Plan(name, sweeps=True) from pytest_hil_plan"
             )
         if self.soak.temperature != celsius:
-            # So that a run killed in the long wait need not go back to the last temperature.
-            self._store.finish(self.record)
             self.dut.measured.clear()
             self.dut.apply(self.dut.resting_levels)
             self.soak.reach(celsius)
@@ -297,7 +304,10 @@ class Run:
             left = f" Not measured: {_listed(missing)}." if missing else ""
             return "aborted", f"Only a part of the plan ran, so the unit has not passed.{left}"
         if not any(each.verdict == "pass" for each in record.measurements):
-            return "error", "The plan measured nothing, so the unit has not passed. Call check() in its tests."
+            mend = (
+                "The limits hold only at 25 °C: add it to the sweep." if plan.sweeps else "Call check() in its tests."
+            )
+            return "error", f"The plan judged nothing, so the unit has not passed. {mend}"
         return "pass", ""
 
 

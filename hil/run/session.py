@@ -95,8 +95,7 @@ class Session:
         # A test that is expected to fail vouches for nothing, even when it happens to pass.
         excused = any(item.get_closest_marker("xfail") for item in session.items)
         run.record.partial |= excused or _narrowed(config, run.part)
-        taken_over = {each.test for each in run.record.measurements}
-        items = [item for item in session.items if item.nodeid.partition("::")[2] not in taken_over]
+        items = [item for item in session.items if _name(item) not in run.record.finished_tests]
         run.tests_left = len(items)
         with run.powered(self._plan):
             session.items = [] if run.ended else items
@@ -108,12 +107,9 @@ class Session:
                 run.end("aborted", f"Stopped: {stop.msg}")
         return True
 
-    def pytest_runtest_logstart(self, nodeid: str) -> None:
-        self.run.test = nodeid.partition("::")[2] if self._plan.sweeps else None
-
-    def pytest_runtest_logfinish(self) -> None:
-        if not self.run.ended:
-            self.run.record.last_finished_test = self.run.test
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_setup(self, item: pytest.Item) -> None:
+        self.run.test = _name(item) if self._plan.sweeps else None
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_call(self, item: pytest.Item) -> Generator[None, None, None]:
@@ -150,6 +146,8 @@ class Session:
             self._judge(item, call, error)
         if run.signals.received and not run.ended:
             run.end("aborted", f"Stopped by {run.signals.received}.")  # The test swallowed it.
+        if call.when == "teardown":
+            run.finish_test()
         if run.ended:
             item.session.shouldfail = "no verdict is possible"
             # Rendering a traceback takes time, and so may a teardown. With --pdb the user wants the unit as it is.
@@ -160,7 +158,7 @@ class Session:
     def _judge(self, item: pytest.Item, call: pytest.CallInfo[None], error: BaseException) -> None:
         run = self.run
         if isinstance(error, pytest.skip.Exception | pytest.xfail.Exception):
-            run.record.partial = True
+            run.record.partial, run.test = True, None
         elif call.when == "call" and isinstance(error, FAILURES):
             # unittest and subtests catch a failure themselves, and only report it.
             if error is not self._recorded:
@@ -176,6 +174,11 @@ class Session:
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         if self.run.record.finished:
             session.exitstatus = exit_code(self.run.record)
+
+
+def _name(item: pytest.Item) -> str:
+    """The same wherever pytest was started."""
+    return f"{item.path.name}::{item.nodeid.partition('::')[2]}"
 
 
 def _stop(item: pytest.Item) -> tuple[float, int] | None:

@@ -49,7 +49,7 @@ def test_the_example_driver_passes_the_station_check(install, write, monkeypatch
         bench.close()
         ports.close()
     assert report["verdict"] == "sound"
-    assert report["instruments"][-1]["driver"] == "slow-relay" and report["instruments"][-1]["commands"]
+    assert {each["driver"]: each["commands"] for each in report["instruments"]}["slow-relay"]
 
 
 @pytest.mark.parametrize(

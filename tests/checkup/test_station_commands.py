@@ -44,8 +44,9 @@ def test_a_new_file_leads_nowhere_until_it_is_filled_in(hil, write, part, bench)
         done = hil(*command, "station.toml")
         assert done.code == 2 and "fill in the address of cells" in done.err
     text = re.sub("FILL-IN", lambda found: f"host-{found.start()}", Path("station.toml").read_text())
-    station = load_station(write("filled.toml", re.sub(r"(?m)^# (\w+ = )", r"\1", text)))
-    assert {name: entry.driver for name, entry in station.instruments.items()} == BENCHES[bench]
+    station = load_station(write("filled.toml", re.sub(r"(?m)^# (\w+ = |\[)", r"\1", text)))
+    drivers = {name: entry.driver for name, entry in station.instruments.items()}
+    assert drivers == {**BENCHES[bench], "chamber": "watlow-f4t"}
     assert station.instruments["relays"].options == {"relays": 16}
 
 

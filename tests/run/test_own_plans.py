@@ -71,7 +71,7 @@ def test_one_good_test_does_not_pass_the_unit(run_own, ending):
 def test_a_plan_that_checks_nothing_has_no_verdict(run_own):
     done = run_own("def test_x(dut): pass")
     assert done.code == 3
-    assert "measured nothing" in done.json["reason"]
+    assert "judged nothing" in done.json["reason"]
 
 
 @pytest.mark.parametrize(

@@ -55,7 +55,12 @@ class Rig:
         """Returns once the unit is powered."""
         for name in ("powered", "go", "teardown"):
             (self.folder / name).unlink(missing_ok=True)
-        command = command or ["hil", "run", self.part, "--plan", PLAN, "--json"]
+        self.launch(command or ["hil", "run", self.part, "--plan", PLAN, "--json"], then)
+        until(lambda: (self.folder / "powered").exists() or self.run.poll() is not None)
+        assert self.run.poll() is None, self.text("err") + self.text("out")
+        (self.guardian,) = psutil.Process(self.run.pid).children()
+
+    def launch(self, command, then=""):
         with (self.folder / "out").open("wb") as out, (self.folder / "err").open("wb") as err:
             self.run = subprocess.Popen(
                 [sys.executable, "-m", *command, "--station", self.station],
@@ -66,9 +71,6 @@ class Rig:
                 stderr=err,
                 start_new_session=True,
             )
-        until(lambda: (self.folder / "powered").exists() or self.run.poll() is not None)
-        assert self.run.poll() is None, self.text("err") + self.text("out")
-        (self.guardian,) = psutil.Process(self.run.pid).children()
 
     def go(self):
         (self.folder / "go").touch()
@@ -86,17 +88,17 @@ class Rig:
     def record(self):
         return json.loads(self.text("out"))
 
+    def ask(self, name, question):
+        """An instrument on the LAN, past its cable."""
+        port = int(self.entries[name].resource.split("::")[2])
+        with socket.create_connection(("127.0.0.1", port), 20) as link, link.makefile("rb") as replies:
+            link.sendall(f"{question}\n".encode())
+            return replies.readline()
+
     def on(self):
-        """The instruments on the LAN that say that an output is on. They are asked past the cables."""
-        found = set()
-        for name, entry in self.entries.items():
-            for question in QUESTIONS.get(entry.driver, []):
-                port = int(entry.resource.split("::")[2])
-                with socket.create_connection(("127.0.0.1", port), 20) as link, link.makefile("rb") as replies:
-                    link.sendall(f"{question}\n".encode())
-                    if float(replies.readline()):
-                        found.add(name)
-        return found
+        """The instruments on the LAN that say that an output is on."""
+        questions = [(name, each) for name, entry in self.entries.items() for each in QUESTIONS.get(entry.driver, [])]
+        return {name for name, question in questions if float(self.ask(name, question))}
 
     def energised(self):
         """The relays' mask. Only while no run has the port."""

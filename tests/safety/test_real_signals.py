@@ -94,6 +94,21 @@ def test_the_guardian_switches_off_after_a_kill_and_the_next_run_waits_for_it(ri
     assert "guardian switched every output off" in rig.text("err")
 
 
+@pytest.mark.parametrize("number", ["SIGTERM", "SIGKILL"])
+def test_the_chamber_is_left_safe_in_the_midst_of_a_sweep(rig, number):
+    def aims_at():
+        return float(rig.ask("chamber", ":SOURCE:CLOOP1:SPOINT?"))
+
+    (rig.folder / "sweep.toml").write_text("temperatures = [85]")
+    rig.launch(["hil", "run", PART, "--plan", "characterization", "--sweep", "sweep.toml"])
+    until(lambda: "Going to 85 °C" in rig.text("err"))
+    (rig.guardian,) = psutil.Process(rig.run.pid).children()
+    assert aims_at() == 85
+    rig.run.send_signal(getattr(signal, number))
+    rig.end()
+    assert (aims_at(), rig.on()) == (25, set())
+
+
 def test_a_guardian_that_cannot_confirm_says_so(rig, hil):
     rig.start("wait")
     rig.cables["cells"].cut("closed")
