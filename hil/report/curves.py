@@ -1,17 +1,30 @@
 """A characterization's values as charts: each parameter against temperature, and each curve at each temperature."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 from markupsafe import Markup
 
+from hil import units
 from hil.report.chart import Axis, Chart, svg
 from hil.results.record import Measurement
 
 Series = dict[str, list[tuple[float, float]]]
 
 STYLES = ("line", "line dashed", "line dotted", "line stimulus")
+
+
+class Decades(Axis):
+    """Its values are logarithms to base ten."""
+
+    def ticks(self) -> list[tuple[float, str]]:
+        powers = range(math.ceil(self.low), math.floor(self.high) + 1)
+        return [(power, units.quantity(10.0**power, self.unit)) for power in powers]
+
+    def title(self) -> str:
+        return ""
 
 
 def curves(measurements: Sequence[Measurement]) -> list[tuple[str, str, Markup]]:
@@ -61,10 +74,9 @@ def _chart(
         for points in series.values():
             points[:] = [(x, float(np.log10(y))) for x, y in points]
     x, y = np.array([point for points in series.values() for point in points]).T
-    vertical = Axis.around([*y, *also], None if decades else unit, f"log10 of {unit}" if decades else "", pad=0.15)
+    vertical = (Decades if decades else Axis).around([*y, *also], unit, pad=0.15)
     chart = Chart(Axis.around(x, x_unit, x_label, pad=0.04), vertical, height=130)
-    for across, up in zip(x, y, strict=True):
-        chart.line([across], [up], "line dot")
+    chart.dots(x, y)
     return chart
 
 

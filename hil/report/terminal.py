@@ -93,14 +93,22 @@ def clean(text: str, encoding: str = "utf-8") -> str:
 def _print_measurements(console: Console, measurements: list[Measurement]) -> None:
     header = ["Symbol", "Value", "Low", "High"]
     rows = [[clean(cell, console.encoding) for cell in _measurement_cells(m)] for m in measurements]
-    # A check of behaviour has no numbers, so its long name can run on into their columns.
     widths = _widths([header, *(row for row in rows if any(row[1:]))])
     console.print(Text(_pad(header, widths, "<>>>") + "  Result", "bold"))
+    temperature = None
     for m, row in zip(measurements, rows, strict=True):
-        left = _pad(row, widths, "<>>>") if any(row[1:]) else _pad(row[:1], [sum(widths) + 6], "<")
+        if m.temperature != temperature:
+            temperature = m.temperature
+            heading = "Over all temperatures" if temperature is None else f"At {temperature:g} °C"
+            console.print(Text(clean(heading, console.encoding), "bold"))
+        # A rule has no numbers and a curve no limits, so a long name can run on into their columns.
+        if any(row[2:]) or cell_len(row[0]) <= widths[0]:
+            left = _pad(row, widths, "<>>>")
+        else:
+            left = _pad(["  ".join(row).rstrip()], [sum(widths) + 6], "<")
         result = wording.result(m) + (" !" if m.marginal else "") + (" *" if m.provisional else "")
         result += ", derived" if m.derived and m.verdict != "not-tested" else ""
-        console.print(Text.assemble(left, "  ", (result, _RESULT_STYLES[m.verdict])))
+        console.print(Text.assemble(left, "  ", (result, _RESULT_STYLES[m.verdict])), soft_wrap=True)
         if m.note and m.verdict != "pass":
             console.print(Padding(Text(clean(m.note, console.encoding)), (0, 0, 0, 4), expand=False))
     if any(m.marginal for m in measurements):
@@ -111,7 +119,8 @@ def _print_measurements(console: Console, measurements: list[Measurement]) -> No
 
 def _measurement_cells(measurement: Measurement) -> list[str]:
     shown = wording.reading(measurement)
-    return [wording.label(measurement), shown.with_uncertainty, shown.low, shown.high]
+    label = wording.label(measurement.model_copy(update={"temperature": None}))
+    return [label, shown.with_uncertainty, shown.low, shown.high]
 
 
 def _run_cells(record: Record) -> list[str]:

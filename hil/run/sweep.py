@@ -31,8 +31,9 @@ class Sweep(Table):
             return self.sense_volts
         levels: set[float] = set()
         for protection in part.family.protections[2:]:
-            far = part.limit(protection.threshold).span[protection.rising]
-            levels |= {1.05 * far, part.level(protection.delay, "step"), part.level(protection.threshold, "reach")}
+            first = 1.05 * part.limit(protection.threshold).span[protection.rising]
+            last = part.level(protection.threshold, "reach")
+            levels |= {first, (first + last) / 2, last}
         return sorted(round(level, 3) for level in levels)
 
 
