@@ -13,6 +13,8 @@ FEWEST = 5
 """Below this many values there is no figure."""
 ENOUGH = 30
 """Below this many, a figure is rough."""
+LARGEST_RANGED = 10
+"""The range of a larger subgroup wastes most of its values."""
 # Neighbouring moving ranges share a value, so each is worth only this much of a degree of freedom.
 _MOVING_RANGE_WORTH = 0.6
 
@@ -36,7 +38,7 @@ class Capability:
     sigma_within: float
     sigma_overall: float
     within_from: str
-    """Either "subgroup ranges" or "moving range"."""
+    """One of "subgroup ranges", "pooled standard deviation" and "moving range"."""
     subgroups: int | None
     cp: float | None
     pp: float | None
@@ -75,12 +77,16 @@ def capability(
 
     groups = [] if subgroups is None else _grouped(data, subgroups)
     sizes = {len(group) for group in groups} or {1}
-    if ranged := [group for group in groups if len(group) > 1]:
+    ranged = [group for group in groups if len(group) > 1]
+    if max(sizes) > LARGEST_RANGED:
+        source, freedom = "pooled standard deviation", float(n - len(groups))
+        within = math.sqrt(sum(float(np.var(group)) * len(group) for group in ranged) / freedom)
+    elif ranged:
+        source, freedom = "subgroup ranges", sum(map(len, ranged)) - 1.0
         within = float(np.mean([(max(group) - min(group)) / d2(len(group)) for group in ranged]))
-        freedom = sum(map(len, ranged)) - 1.0
     else:
+        source, freedom = "moving range", _MOVING_RANGE_WORTH * (n - 1)
         within = float(np.abs(np.diff(data)).mean()) / d2(2)
-        freedom = _MOVING_RANGE_WORTH * (n - 1)
     if _flat(within, data):
         raise TooFew("The values do not vary within any subgroup, so there is no spread to work from.")
 
@@ -97,7 +103,7 @@ def capability(
         outside=(0 if low is None else int((data < low).sum())) + (0 if high is None else int((data > high).sum())),
         sigma_within=within,
         sigma_overall=overall,
-        within_from="subgroup ranges" if ranged else "moving range",
+        within_from=source,
         subgroups=len(groups) if ranged else None,
         cp=cp,
         pp=pp,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import bdtr
+from scipy.special import bdtr, bdtrc
 
 from hil.analysis.capability import d2
 
@@ -17,6 +17,8 @@ FEWEST_UNITS = 20
 YIELD_SUBGROUP = 25
 TAIL = 0.00135
 """What a normal distribution has beyond three standard deviations, on one side."""
+FAR = 1.5
+"""Times as far from the centre as its limit, a single point is no chance."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,17 @@ class Control:
         """The points that are out of control."""
         rounding = 1e-12 * abs(self.centre)
         return np.flatnonzero((self.points < self.lower - rounding) | (self.points > self.upper + rounding))
+
+    @property
+    def unsteady(self) -> bool:
+        """More than chance explains. One steady chart in four of a hundred points has a point outside."""
+        outside = self.outside
+        if not outside.size:
+            return False
+        points = self.points[outside]
+        limits = np.where(points < self.centre, self.lower[outside], self.upper[outside])
+        far = np.abs(points - self.centre) > FAR * np.abs(limits - self.centre)
+        return bool(far.any() or bdtrc(outside.size - 1, self.points.size, 2 * TAIL) < 2 * TAIL)
 
 
 def of_values(values: Floats) -> Control:

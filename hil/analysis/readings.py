@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hil.errors import InputError
-from hil.results.selection import Selection, is_standard, is_whole
+from hil.results.selection import JUDGED, Selection, is_standard, standing
+from hil.results.store import Store
 from hil.table import Column, read_table
 from hil.table.columns import name_key, tidy
 
@@ -19,6 +20,7 @@ class Readings:
     name: str
     unit: str
     cell: int | None = None
+    simulated: bool = False
     values: list[float] = field(default_factory=list)
     labels: dict[str, list[str]] = field(default_factory=dict)
     """For each value: its subgroup, part, operator or the like."""
@@ -60,18 +62,24 @@ def from_table(path: Path, column: str, labels: Sequence[str], where: Sequence[s
 
 
 def from_runs(
-    selection: Selection, symbol: str, cell: int | None, labels: Sequence[str], *, simulated: bool, once: bool
+    store: Store,
+    selection: Selection,
+    symbol: str,
+    cell: int | None,
+    labels: Sequence[str],
+    *,
+    simulated: bool,
+    once: bool,
 ) -> list[Readings]:
     """One for each cell. `labels` name fields of the record. With `once`, a unit gives only its first value."""
     cells: dict[int | None, Readings] = {}
     taken: set[tuple[object, ...]] = set()
     symbols: dict[str, None] = {}
     parts: set[str] = set()
+    plans: set[str] = set()
     left: Counter[str] = Counter()
-    if not simulated:
-        left["simulated runs (see --simulated)"] = selection.count_simulated()
-    for record in selection.records(simulated):
-        if not is_whole(record):
+    for record in selection.records(store, simulated):
+        if standing(record) not in JUDGED:
             left["partial or unfinished runs"] += 1
             continue
         symbols |= dict.fromkeys(each.symbol for each in record.measurements if each.value is not None)
@@ -80,7 +88,7 @@ def from_runs(
             left[f"runs with no {unnamed[0]}"] += 1
             continue
         for each in matches:
-            unit = (record.lot, record.serial or record.id, each.cell)
+            unit = (record.part, record.board, record.lot, record.serial or record.id, each.cell)
             if not is_standard(each):
                 left["results away from 25 °C, of a sweep, or not judged"] += 1
             elif each.value is None or not math.isfinite(each.value):
@@ -89,8 +97,9 @@ def from_runs(
                 left["values of retests and repeats"] += 1
             else:
                 taken.add(unit)
-                parts.add(record.part)
-                readings = cells.setdefault(each.cell, Readings(each.symbol, each.unit or "", each.cell))
+                parts.add(record.part + f" on {record.board}" * bool(record.board))
+                plans.add(record.plan)
+                readings = cells.setdefault(each.cell, Readings(each.symbol, each.unit or "", each.cell, simulated))
                 readings.values.append(each.value)
                 readings.limits.add((each.low, each.high))
                 for name in labels:
@@ -102,9 +111,15 @@ def from_runs(
         name = symbol if cell is None else f"{symbol} cell {cell}"
         others = [f"There are values of {', '.join(symbols)}."] * bool(symbols)
         kind = "simulated" if simulated else "real"
-        raise InputError(" ".join([f"No {kind} run {selection} gives a value of {name}.", *notes, *others]))
+        raise InputError(
+            " ".join([f"No {kind} run {selection.place(store)} gives a value of {name}.", *notes, *others])
+        )
     if len(parts) > 1:
-        raise InputError(f"These runs are of {' and '.join(sorted(parts))}. Choose one with --part.")
+        raise InputError(
+            f"These runs are of {' and '.join(sorted(parts))}. Choose one with --part, --lot or --station."
+        )
+    if len(plans) > 1:
+        notes.append(f"The values are from the plans {' and '.join(sorted(plans))}. --plan chooses one.")
     for readings in cells.values():
         readings.notes += notes
     return sorted(cells.values(), key=lambda readings: readings.cell or 0)

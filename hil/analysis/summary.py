@@ -11,10 +11,11 @@ import sqlalchemy as sa
 from hil.analysis import control
 from hil.analysis.control import Control
 from hil.analysis.summary_values import Series, series_of
-from hil.analysis.yields import JUDGED, Unit, Yield, units_of
+from hil.analysis.yields import Unit, Yield, identity, units_of
 from hil.results import queries
 from hil.results.bins import BINS, OTHER, bin_of
-from hil.results.queries import Kind, Run, Selection
+from hil.results.queries import Kind, Run
+from hil.results.selection import JUDGED, Selection
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Group:
     stations: list[Station]
     left_out: Counter[str]
     shared_serials: int
-    """Serials that stand in more than one lot, and so may be different units."""
+    """Serials that stand in more than one lot, and so may be one unit counted twice."""
 
 
 @dataclass(frozen=True)
@@ -77,10 +78,10 @@ def _group(connection: sa.Connection, kind: Kind, related: list[Run]) -> Group:
     runs = [run for run in related if run.selected]
     judged = [run for run in runs if run.outcome in JUDGED]
     series, away = series_of(connection, units, (run.id for run in judged))
-    serials = {unit.first.serial for unit in units}
+    counted = {identity(unit.first) for unit in units}
     left_out = Counter(run.outcome for run in runs if run.outcome not in JUDGED)
-    left_out.update(outside_retests=sum(run.serial not in serials for run in judged), values_away_from_25c=away)
-    lots = Counter(serial for serial, _ in {(run.serial, run.lot) for run in judged if run.serial and run.lot})
+    left_out.update(outside_retests=sum(identity(run) not in counted for run in judged), values_away_from_25c=away)
+    lots = Counter(serial for serial, _ in {(run.serial, run.lot) for run in judged if run.serial})
     return Group(
         kind,
         runs,

@@ -4,8 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from hil.results.queries import Run
-
-JUDGED = ("pass", "fail")
+from hil.results.selection import JUDGED
 
 
 @dataclass(slots=True)
@@ -39,10 +38,15 @@ class Yield:
         return self.finally_passed / self.units if self.units else None
 
 
+def identity(run: Run) -> tuple[str | None, ...]:
+    """With its lot, since lots may reuse serials, and one's pass must not undo another's failure."""
+    return (run.lot, run.serial) if run.serial else (run.id,)
+
+
 def units_of(runs: Iterable[Run]) -> list[Unit]:
     """Of runs of one kind, oldest first. A run without a verdict does not make the next one a retest."""
-    units: dict[tuple[str | None, str], Unit] = {}
+    units: dict[tuple[str | None, ...], Unit] = {}
     for run in runs:
         if run.outcome in JUDGED:
-            units.setdefault((run.serial, "" if run.serial else run.id), Unit(run, run)).last = run
+            units.setdefault(identity(run), Unit(run, run)).last = run
     return [unit for unit in units.values() if unit.first.selected]

@@ -9,8 +9,9 @@ from typing import Annotated
 
 from typer import Option
 
+from hil.cli import choosing as c
 from hil.cli import options as o
-from hil.errors import InputError
+from hil.errors import InputError, StoreError
 
 
 class Format(StrEnum):
@@ -21,11 +22,14 @@ class Format(StrEnum):
 def export(
     format: Annotated[Format, Option(case_sensitive=False, help="A tidy table, or STDF V4.")],
     to: Annotated[Path, Option(metavar="FILE", help="The file to write, or to replace.")],
-    lot: o.Lot = None,
-    serial: o.Serial = None,
-    part: Annotated[str | None, Option(help="Only this part.")] = None,
-    plan: Annotated[str | None, Option(help="Only this plan.")] = None,
-    include_simulated: Annotated[bool, Option("--include-simulated", help="Export simulated runs too.")] = False,
+    lot: c.Lot = None,
+    serial: c.Serial = None,
+    part: c.Part = None,
+    plan: c.Plan = None,
+    station: c.Station = None,
+    since: c.Since = None,
+    until: c.Until = None,
+    include_simulated: c.IncludeSimulated = False,
     out: o.FromOut = str(o.REPORTS),
     database: o.FromDatabase = None,
     json: o.Json = False,
@@ -35,26 +39,36 @@ def export(
     from hil.report.stdf import write_stdf
     from hil.results.reading import open_store
     from hil.results.record import Record
-    from hil.results.selection import Selection, is_whole
+    from hil.results.selection import JUDGED, Selection, standing
 
+    selection = Selection.of(since, until, lot=lot, serial=serial, part=part, plan=plan, station=station)
     _check_target(to)
     counts = Counter(runs=0, measurements=0, simulated=0, unfinished=0)
 
     def counted(records: Iterator[Record]) -> Iterator[Record]:
         for record in records:
             counts.update(runs=1, measurements=len(record.measurements))
-            counts.update(simulated=record.simulated, unfinished=not is_whole(record))
+            counts.update(simulated=record.simulated, unfinished=standing(record) not in JUDGED)
             yield record
 
     with open_store(out, database) as store:
-        selection = Selection(store, lot, serial, part, plan)
-        left_out = 0 if include_simulated else selection.count_simulated()
+        left_out = 0 if include_simulated else selection.count(store, simulated=True)
         notices = [f"Left out {_runs(left_out, 'simulated')}: see --include-simulated."] * bool(left_out)
-        records = selection.records(None if include_simulated else False)
+        records = selection.records(store, None if include_simulated else False)
         if (first := next(records, None)) is None:
             hint = notices[0] if left_out else "List what there is with hil runs."
-            raise InputError(f"Nothing to export: there is no {'real ' * bool(left_out)}run {selection}. {hint}")
-        notices += (write_csv if format is Format.CSV else write_stdf)(to, counted(chain([first], records)))
+            real = "real " * bool(left_out)
+            raise InputError(f"Nothing to export: there is no {real}run {selection.place(store)}. {hint}")
+        records = counted(chain([first], records))
+        try:
+            if format is Format.CSV:
+                notices += write_csv(to, records)
+            else:
+                notices += write_stdf(to, records, any_real=selection.count(store, simulated=False) > 0)
+        except StoreError as error:
+            if not isinstance(error.__cause__, OSError):
+                raise
+            raise InputError(f"{error}. Close it if it is open, or name another file with --to.") from error
 
     if counts["simulated"]:
         notices.append(f"It holds {_runs(counts['simulated'], 'SIMULATED')}, marked as such.")

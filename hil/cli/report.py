@@ -1,28 +1,26 @@
 """hil report"""
 
-import re
-from datetime import date, datetime, time, timedelta
+import sys
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
+from hil.cli import choosing as c
 from hil.cli import options as o
 from hil.errors import InputError, StoreError
 
 
 def report(
-    lot: Annotated[str | None, Option(help="Only this lot.")] = None,
-    serial: Annotated[str | None, Option(help="This unit's history.")] = None,
-    part: Annotated[str | None, Option(help="Only this part.")] = None,
-    plan: Annotated[str | None, Option(help="Only this plan.")] = None,
-    station: Annotated[str | None, Option(metavar="NAME", help="Only this station.")] = None,
-    since: Annotated[
-        str | None, Option(metavar="DATE", help="From this day, or from a time such as 2026-03-09T14:00.")
-    ] = None,
-    until: Annotated[str | None, Option(metavar="DATE", help="To the end of this day, or up to this time.")] = None,
+    lot: c.Lot = None,
+    serial: c.Serial = None,
+    part: c.Part = None,
+    plan: c.Plan = None,
+    station: c.Station = None,
+    since: c.Since = None,
+    until: c.Until = None,
+    include_simulated: c.IncludeSimulated = False,
     run: Annotated[str | None, Option(metavar="ID", help="The page of one run, by its id or the start of it.")] = None,
-    include_simulated: Annotated[bool, Option("--include-simulated", help="Also show simulated runs, apart.")] = False,
     out: o.FromOut = str(o.REPORTS),
     database: o.FromDatabase = None,
     to: Annotated[
@@ -30,16 +28,15 @@ def report(
     ] = None,
     json: o.Json = False,
 ) -> None:
-    """Write a page on the stored runs: yield, failures, control charts and stations."""
+    """Write a page on the stored runs: yield, failures, control charts and stations. With --serial, a history."""
     from hil.report import summary_pages
+    from hil.report.terminal import clean
     from hil.results.address import is_url
     from hil.results.files import write_atomic
-    from hil.results.queries import Selection
     from hil.results.reading import open_store
+    from hil.results.selection import Selection
 
-    selection = Selection(lot, serial, part, plan, station, _moment("--since", since, 0), _moment("--until", until, 1))
-    if selection.since and selection.before and selection.since >= selection.before:
-        raise InputError(f"--since {since} is not before --until {until}. Swap them.")
+    selection = Selection.of(since, until, lot=lot, serial=serial, part=part, plan=plan, station=station)
     if run is not None and selection != Selection():
         raise InputError("--run names one run. Leave out the options that select runs.")
     # This also keeps a slip of the hand from replacing the results themselves.
@@ -59,19 +56,7 @@ def report(
     if json:
         o.print_json({"report": str(path), **page.document})
     else:
-        print(*page.lines, f"Report: {path}", sep="\n")
-
-
-def _moment(option: str, text: str | None, days_after: int) -> datetime | None:
-    """Local, unless it has an offset. A day without a time stands for the midnight `days_after` its start."""
-    if text is None:
-        return None
-    try:
-        if re.search(r"\d[Tt ]\d", text):
-            return datetime.fromisoformat(text.strip()).astimezone()
-        return datetime.combine(date.fromisoformat(text.strip()) + timedelta(days_after), time()).astimezone()
-    except (ValueError, OverflowError, OSError):
-        raise InputError(f"{option} {text!r} is not a date. Write it as 2026-03-09 or 2026-03-09T14:00.") from None
+        print(*(clean(line, sys.stdout.encoding or "ascii") for line in page.lines), f"Report: {path}", sep="\n")
 
 
 def _unused(folder: Path, stem: str) -> Path:

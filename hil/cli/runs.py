@@ -2,30 +2,44 @@
 
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Annotated
 
+from typer import Option
+
+from hil.cli import choosing as c
 from hil.cli import options as o
 
 
 def runs(
-    lot: o.Lot = None,
-    serial: o.Serial = None,
+    lot: c.Lot = None,
+    serial: c.Serial = None,
+    part: c.Part = None,
+    plan: c.Plan = None,
+    station: c.Station = None,
+    since: c.Since = None,
+    until: c.Until = None,
+    include_simulated: Annotated[
+        bool, Option("--include-simulated", help="Changes nothing: they are always listed.")
+    ] = False,
     out: o.FromOut = str(o.REPORTS),
     database: o.FromDatabase = None,
     json: o.Json = False,
 ) -> None:
     """List the stored runs, oldest first."""
-    from json import dumps
+    from json import dumps, loads
 
     from rich.console import Console
 
     from hil.report.terminal import print_runs
     from hil.results.address import is_url
     from hil.results.reading import open_store
+    from hil.results.selection import Selection
     from hil.results.store import NoResults
 
+    selection = Selection.of(since, until, lot=lot, serial=serial, part=part, plan=plan, station=station)
     with ExitStack() as stack:
         try:
-            records = stack.enter_context(open_store(out, database)).records(lot, serial)
+            records = selection.records(stack.enter_context(open_store(out, database)), simulated=None)
         except NoResults:
             if not (database or is_url(out) or Path(out).is_dir() or Path(out) == o.REPORTS):
                 raise
@@ -36,5 +50,7 @@ def runs(
         # One at a time, since a line's records do not fit in memory.
         print("[", end="")
         for index, record in enumerate(records):
-            print(",\n" if index else "", dumps(record.model_dump(mode="json")), sep="", end="")
+            # JSON has no NaN or infinity. As in a run's own file, they become null.
+            fields = loads(dumps(record.model_dump(mode="json")), parse_constant=lambda _: None)
+            print(",\n" if index else "", dumps(fields), sep="", end="")
         print("]")

@@ -2,18 +2,22 @@
 
 import math
 import sys
+from collections.abc import Callable
 from dataclasses import asdict
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument, Option, Typer
 
+from hil.cli import choosing as c
 from hil.cli import options as o
 from hil.errors import InputError
 
 if TYPE_CHECKING:
     from hil.analysis.readings import Readings
+    from hil.results.selection import Selection
+    from hil.results.store import Store
 
 app = Typer(no_args_is_help=True, rich_markup_mode=None, help="Capability and gage studies.")
 
@@ -22,14 +26,17 @@ Values = Annotated[str | None, Option(metavar="NAME", help="FILE: the column of 
 Where = Annotated[list[str] | None, Option(metavar="COLUMN=VALUE", help="FILE: only such rows. May be repeated.")]
 Symbol = Annotated[str | None, Option(help="Runs: the parameter, such as V_DET1.")]
 Cell = Annotated[int | None, Option(help="Runs: only this cell.")]
-Lot = Annotated[str | None, Option(help="Runs: only this lot.")]
-Plan = Annotated[str | None, Option(help="Runs: only this plan.")]
-Simulated = Annotated[bool, Option("--simulated", help="Runs: the simulated ones, in place of the real ones.")]
 
 
 class Appraiser(StrEnum):
     OPERATOR = "operator"
     STATION = "station"
+
+
+class Figures(NamedTuple):
+    study: "Readings"
+    document: dict[str, Any]
+    lines: list[str]
 
 
 @app.command()
@@ -44,10 +51,13 @@ def capability(
     coverage: Annotated[float, Option(help="The share of units that a tolerance bound holds.")] = 0.99,
     symbol: Symbol = None,
     cell: Cell = None,
-    lot: Lot = None,
-    part: Annotated[str | None, Option(help="Runs: only this part.")] = None,
-    plan: Plan = None,
-    simulated: Simulated = False,
+    lot: c.Lot = None,
+    part: c.Part = None,
+    plan: c.Plan = None,
+    station: c.Station = None,
+    since: c.Since = None,
+    until: c.Until = None,
+    include_simulated: c.IncludeSimulated = False,
     out: o.FromOut = str(o.REPORTS),
     database: o.FromDatabase = None,
     json: o.Json = False,
@@ -65,37 +75,42 @@ def capability(
     if not all(end is None or math.isfinite(end) for end in (low, high)):
         raise InputError("A limit must be a finite number. Leave out the one that does not apply.")
     labels = [] if subgroup is None else [subgroup]
-    if file:
-        _only("stored runs", symbol=symbol, cell=cell, lot=lot, part=part, plan=plan, simulated=simulated or None)
-        studies = [from_table(file, _needed("column", column), labels, where or [])]
-    else:
-        _only("a FILE", column=column, where=where or None)
-        if subgroup not in (None, "lot", "station", "operator"):
-            raise InputError("For stored runs, --subgroup is lot, station or operator.")
-        symbol = _needed("symbol", symbol)
-        with open_store(out, database) as store:
-            selection = Selection(store, lot, None, part, plan)
-            studies = from_runs(selection, symbol, cell, labels, simulated=simulated, once=True)
 
-    results = []
-    for study in studies:
-        groups = None if subgroup is None else study.labels[subgroup]
-        try:
-            results.append((analysis.capability(study.values, *_limits(study, low, high), groups, confidence), study))
-        except ValueError as error:
-            raise InputError(" ".join([f"{_title(study)}: {error}", *study.notes])) from None
-    found, study = min(results, key=lambda result: result[0].cpk or 0)
-    if found.n < analysis.ENOUGH:
-        study.notes.append(f"With fewer than {analysis.ENOUGH} values these figures are rough: go by the bounds.")
-    if len(results) > 1:
-        each = ", ".join(f"{other.cell}: {result.cpk:.2f}" for result, other in results)
-        study.notes.insert(0, f"This is the cell with the lowest Cpk. By cell: {each}.")
-    factor = analysis.tolerance_factor(found.n, coverage, confidence)
-    bounds = found.mean - factor * found.sigma_overall, found.mean + factor * found.sigma_overall
-    document = asdict(found) | {"coverage": coverage, "tolerance_factor": factor, "tolerance_bounds": bounds}
-    if len(results) > 1:
-        document["cells"] = [{"cell": other.cell, **asdict(result)} for result, other in results]
-    _show(study, simulated, document if json else capability_lines(found, coverage, bounds))
+    def figures(studies: list["Readings"]) -> Figures:
+        results = []
+        for each in studies:
+            groups = None if subgroup is None else each.labels[subgroup]
+            try:
+                results.append((analysis.capability(each.values, *_limits(each, low, high), groups, confidence), each))
+            except ValueError as error:
+                raise _refusal(each, error) from None
+        found, study = min(results, key=lambda result: result[0].cpk or 0)
+        if found.n < analysis.ENOUGH:
+            study.notes.append(f"With fewer than {analysis.ENOUGH} values these figures are rough: go by the bounds.")
+        factor = analysis.tolerance_factor(found.n, coverage, confidence)
+        bounds = found.mean - factor * found.sigma_overall, found.mean + factor * found.sigma_overall
+        document = asdict(found) | {"coverage": coverage, "tolerance_factor": factor, "tolerance_bounds": bounds}
+        if len(results) > 1:
+            listed = ", ".join(f"{other.cell}: {result.cpk:.2f}" for result, other in results)
+            study.notes.insert(0, f"This is the cell with the lowest Cpk. By cell: {listed}.")
+            document["cells"] = [{"cell": other.cell, **asdict(result)} for result, other in results]
+        return Figures(study, document, capability_lines(found, coverage, bounds))
+
+    chosen = {"lot": lot, "part": part, "plan": plan, "station": station, "since": since, "until": until}
+    if file:
+        _only("stored runs", symbol=symbol, cell=cell, **chosen)
+        _show([figures([from_table(file, _needed("column", column), labels, where or [])])], json)
+        return
+    _only("a FILE", column=column, where=where or None)
+    if subgroup not in (None, "lot", "station", "operator"):
+        raise InputError("For stored runs, --subgroup is lot, station or operator.")
+    wanted, selection = _needed("symbol", symbol), Selection.of(**chosen)
+    with open_store(out, database) as store:
+
+        def of_runs(simulated: bool) -> Figures:
+            return figures(from_runs(store, selection, wanted, cell, labels, simulated=simulated, once=True))
+
+        _show(_apart(of_runs, store, selection, include_simulated), json)
 
 
 @app.command()
@@ -109,9 +124,12 @@ def gage(
     symbol: Symbol = None,
     cell: Cell = None,
     by: Annotated[Appraiser | None, Option(help="Runs: what is compared (default operator).")] = None,
-    lot: Lot = None,
-    plan: Plan = None,
-    simulated: Simulated = False,
+    lot: c.Lot = None,
+    plan: c.Plan = None,
+    station: c.Station = None,
+    since: c.Since = None,
+    until: c.Until = None,
+    include_simulated: c.IncludeSimulated = False,
     out: o.FromOut = str(o.REPORTS),
     database: o.FromDatabase = None,
     json: o.Json = False,
@@ -126,26 +144,57 @@ def gage(
 
     if tolerance is not None and not 0 < tolerance < math.inf:
         raise InputError("--tolerance is the high limit less the low one, so it must be above 0.")
-    if file:
-        _only("stored runs", symbol=symbol, cell=cell, by=by, lot=lot, plan=plan, simulated=simulated or None)
-        labels = [_needed("part", part), _needed("operator", operator)]
-        study = from_table(file, _needed("column", column), labels, where or [])
-    else:
-        _only("a FILE", column=column, operator=operator, where=where or None)
-        symbol, labels = _needed("symbol", symbol), ["serial", (by or Appraiser.OPERATOR).value]
-        with open_store(out, database) as store:
-            selection = Selection(store, lot, None, part, plan)
-            study, *others = from_runs(selection, symbol, cell, labels, simulated=simulated, once=False)
+
+    def figures(studies: list["Readings"]) -> Figures:
+        study, *others = studies
         if others:
             raise InputError(f"{study.name} has a value for each of several cells. Choose one with --cell.")
-        (low, high), *differing = study.limits
-        if tolerance is None and not differing and low is not None and high is not None:
-            tolerance = high - low
-    try:
-        found = analysis.gage(study.values, study.labels[labels[0]], study.labels[labels[1]], tolerance)
-    except TooFew as error:
-        raise InputError(" ".join([f"{_title(study)}: {error}", *study.notes])) from None
-    _show(study, simulated, asdict(found) if json else gage_lines(found))
+        (low, high), *differing = study.limits or {(None, None)}
+        stored = None if differing or low is None or high is None else high - low
+        parts, appraisers = study.labels.values()
+        try:
+            found = analysis.gage(study.values, parts, appraisers, tolerance or stored)
+        except TooFew as error:
+            raise _refusal(study, error) from None
+        return Figures(study, asdict(found), gage_lines(found))
+
+    chosen = {"lot": lot, "plan": plan, "station": station, "since": since, "until": until}
+    if file:
+        _only("stored runs", symbol=symbol, cell=cell, by=by, **chosen)
+        labels = [_needed("part", part), _needed("operator", operator)]
+        _show([figures([from_table(file, _needed("column", column), labels, where or [])])], json)
+        return
+    _only("a FILE", column=column, operator=operator, where=where or None)
+    wanted, selection = _needed("symbol", symbol), Selection.of(part=part, **chosen)
+    labels = ["serial", (by or Appraiser.OPERATOR).value]
+    with open_store(out, database) as store:
+
+        def of_runs(simulated: bool) -> Figures:
+            return figures(from_runs(store, selection, wanted, cell, labels, simulated=simulated, once=False))
+
+        _show(_apart(of_runs, store, selection, include_simulated), json)
+
+
+def _apart(
+    of_runs: Callable[[bool], Figures], store: "Store", selection: "Selection", include_simulated: bool
+) -> list[Figures]:
+    """The real runs' figures, then the simulated ones'. It is enough that one kind gives any."""
+    virtual = selection.count(store, simulated=True)
+    kinds = [False]
+    if virtual and include_simulated:
+        kinds = [False, True] if selection.count(store, simulated=False) else [True]
+    found, notes = [], []
+    for simulated in kinds:
+        try:
+            found.append(of_runs(simulated))
+        except InputError as error:
+            notes.append(f"{'Simulated' if simulated else 'Real'} runs: " * (len(kinds) > 1) + str(error))
+    if virtual and not include_simulated:
+        notes.append(f"Left out: simulated runs (see --include-simulated): {virtual}.")
+    if not found:
+        raise InputError(" ".join(notes))
+    found[0].study.notes.extend(notes)
+    return found
 
 
 def _needed(option: str, value: str | None) -> str:
@@ -177,14 +226,22 @@ def _title(study: "Readings") -> str:
     return name(study.name, study.cell)
 
 
-def _show(study: "Readings", simulated: bool, result: dict[str, Any] | list[str]) -> None:
+def _refusal(study: "Readings", error: ValueError) -> InputError:
+    return InputError(" ".join([f"{_title(study)}: {error}", *study.notes]))
+
+
+def _show(found: list[Figures], json: bool) -> None:
     from hil.report.terminal import clean
     from hil.report.wording import SIMULATED
 
-    if isinstance(result, dict):
-        about = {"name": study.name, "cell": study.cell, "unit": study.unit or None, "simulated": simulated}
-        o.print_json(about | result | {"notes": study.notes})
+    if json:
+        first, *apart = (
+            {"name": s.name, "cell": s.cell, "unit": s.unit or None, "simulated": s.simulated, **rest, "notes": s.notes}
+            for s, rest, _ in found
+        )
+        o.print_json(first | {"of_simulated_runs": apart[0] if apart else None})
         return
-    title = _title(study) + f", in {study.unit}" * bool(study.unit)
-    for line in [*[SIMULATED] * simulated, title, *result, *study.notes]:
-        print(clean(line, sys.stdout.encoding or "ascii"))
+    for place, (study, _, lines) in enumerate(found):
+        title = _title(study) + f", in {study.unit}" * bool(study.unit)
+        for line in [*[""] * place, *[SIMULATED] * study.simulated, title, *lines, *study.notes]:
+            print(clean(line, sys.stdout.encoding or "ascii"))

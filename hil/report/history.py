@@ -7,14 +7,17 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from hil import __version__, units
+from hil import __version__
 from hil.analysis.summary import Summary
 from hil.report import summary_text, wording
 from hil.report.page import render
-from hil.results.queries import ROOM
+from hil.report.wording import label
 from hil.results.record import Measurement, Record
+from hil.results.selection import JUDGED, standing
 
 SIDE_BY_SIDE = 4
+CHANGES_SHOWN = 12
+"""For each run on the page, besides those of a verdict."""
 _FACTS = ("plan", "lot", "board", "station", "operator", "limits_origin", "software")
 
 
@@ -23,6 +26,7 @@ class Change:
     what: str
     before: str
     after: str
+    of_verdict: bool = False
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,11 @@ class Entry:
     outcome: str
     failures: list[Measurement]
     changes: list[Change]
+    """Those of a verdict first."""
+
+    @property
+    def shown(self) -> list[Change]:
+        return self.changes[: sum(change.of_verdict for change in self.changes) + CHANGES_SHOWN]
 
 
 @dataclass
@@ -51,8 +60,9 @@ class History:
                 taken[label(m)] = m
         changes = _other_facts(self.entries[-1].record, record) if self.entries else []
         for name, m in taken.items():
-            if name in self._latest and _differs(self._latest[name], m):
-                changes.append(Change(name, result(self._latest[name]), result(m)))
+            if (old := self._latest.get(name)) and _differs(old, m):
+                changes.append(Change(name, result(old), result(m), old.verdict != m.verdict))
+        changes.sort(key=lambda change: not change.of_verdict)
         failures = [m for m in record.measurements if m.verdict == "fail"]
         outcome = wording.outcome(record) + (" (partial)" if record.partial and record.verdict != "pass" else "")
         entry = Entry(len(self.entries) + 1, record.model_copy(update={"measurements": []}), outcome, failures, changes)
@@ -61,8 +71,15 @@ class History:
             self.recent.append((entry, taken))
             self._latest |= taken
 
-    def names(self) -> list[str]:
-        return list(dict.fromkeys(name for _, taken in self.recent for name in taken))
+    def rows(self) -> dict[str, Measurement]:
+        """What the recent runs measured, each as in the latest of them."""
+        return {name: m for _, taken in self.recent for name, m in taken.items()}
+
+    def still_failed(self) -> list[Entry]:
+        """Earlier failures that no pass on the same terms has answered."""
+        judged = (e for e in self.entries if standing(e.record) in JUDGED)
+        latest = {(e.record.lot, e.record.plan, e.record.board, e.record.limits_origin): e for e in judged}
+        return [e for e in latest.values() if e.record.verdict == "fail" and e is not self.entries[-1]]
 
 
 def histories(records: Iterable[Record]) -> list[History]:
@@ -82,7 +99,6 @@ def history_report(summary: Summary, found: list[History]) -> str:
         summary=summary,
         histories=found,
         text=summary_text,
-        label=label,
         now=datetime.now().astimezone(),
         version=__version__,
     )
@@ -98,14 +114,8 @@ def document(found: list[History]) -> list[dict[str, Any]]:
     ]
 
 
-def label(m: Measurement) -> str:
-    at = [] if m.temperature in (None, ROOM) else [f"{m.temperature:g} °C"]
-    at += [f"{name} {units.quantity(volts, 'V')}" for name, volts in m.conditions.items()]
-    return wording.name(m.symbol, m.cell) + (f" at {', '.join(at)}" if at else "")
-
-
 def result(m: Measurement) -> str:
-    return ", ".join(filter(None, (wording.reading(m).with_uncertainty, wording.RESULTS[m.verdict])))
+    return ", ".join(filter(None, (wording.reading(m).with_uncertainty, wording.result(m))))
 
 
 def _differs(old: Measurement, new: Measurement) -> bool:

@@ -13,8 +13,9 @@ from hil.results.bins import BINS, OTHER, PASS
 from hil.results.files import write_atomic
 from hil.results.frames import conditions
 from hil.results.record import Measurement, Record
+from hil.results.selection import JUDGED, standing
 
-NO_VERDICT_BIN = 99
+SIMULATED_BIN, NO_VERDICT_BIN = 98, 99
 MIXED = "MIXED"
 _HEADER = {
     "LOT_ID": "lot",
@@ -26,9 +27,9 @@ _HEADER = {
 }
 
 
-def write_stdf(path: Path, records: Iterable[Record]) -> list[str]:
+def write_stdf(path: Path, records: Iterable[Record], any_real: bool) -> list[str]:
     """Of at least one run. Returns what the user should be told."""
-    file = _File()
+    file = _File(any_real)
 
     def blocks() -> Iterator[bytes]:
         # The header speaks of every run, so the parts wait on disk until it is known.
@@ -44,7 +45,8 @@ def write_stdf(path: Path, records: Iterable[Record]) -> list[str]:
 
 
 class _File:
-    def __init__(self) -> None:
+    def __init__(self, any_real: bool) -> None:
+        self._any_real = any_real
         self._encode = Encoder()
         self._seen: dict[str, set[str]] = {field: set() for field in _HEADER}
         self._tests: dict[int, str] = {}
@@ -70,14 +72,18 @@ class _File:
                 blocks.append(self._encode.dtr(f"{name}: {' '.join(ends)}"))
 
         outcome = wording.outcome(record)
-        if outcome == "PASS":
-            flags, bin = 0, PASS
-        elif outcome == "FAIL":
-            flags, bin = FAILED, record.bin if record.bin and record.bin != PASS else OTHER
-        else:
+        counts = standing(record) in JUDGED
+        if record.simulated and self._any_real:
+            # A yield tool adds up the bins of the whole file.
+            flags, bin = NO_VERDICT | FAILED, SIMULATED_BIN
+        elif not counts:
             # FAILED too, for the readers that look at no other flag.
             flags, bin = ABNORMAL_END | NO_VERDICT | FAILED, NO_VERDICT_BIN
-        name, retest = self._identify(record, judged=bin != NO_VERDICT_BIN)
+        elif outcome == "PASS":
+            flags, bin = 0, PASS
+        else:
+            flags, bin = FAILED, record.bin if record.bin and record.bin != PASS else OTHER
+        name, retest = self._identify(record, judged=counts)
         self._bins[bin] += 1
         self._retests += retest
         marks = dict.fromkeys(["SIMULATED"] * record.simulated + ["PARTIAL"] * record.partial + [outcome])
@@ -94,7 +100,7 @@ class _File:
         return self._encode.far() + self._encode.mir(self._started, mode, TSTR_TYP="hil", EXEC_TYP="hil", **texts)
 
     def summary(self) -> bytes:
-        names, bins = BINS | {NO_VERDICT_BIN: "No verdict"}, self._bins
+        names, bins = BINS | {SIMULATED_BIN: "Simulated", NO_VERDICT_BIN: "No verdict"}, self._bins
         blocks = [self._encode.bins(each, bins[each], each == PASS, names.get(each, "")) for each in sorted(bins)]
         blocks.append(self._encode.pcr(bins.total(), self._retests, bins[NO_VERDICT_BIN], bins[PASS]))
         return b"".join(blocks) + self._encode.mrr(self._finished)
@@ -128,17 +134,18 @@ class _File:
     def _identify(self, record: Record, judged: bool) -> tuple[str, bool]:
         """The PART_ID, and whether this run replaces an earlier one.
 
-        A retest replaces whatever has its PART_ID. So a pass by another plan, in another lot or in simulation gets
-        its own, and a run without a verdict replaces no verdict.
+        A retest replaces whatever has its PART_ID. So a pass on other terms, or in simulation, gets its own,
+        and a run without a verdict replaces no verdict.
         """
         if not record.serial:
             return record.id, False
-        units = self._units.setdefault(record.serial, {})
-        unit = (record.part, record.board, record.lot, record.plan, record.simulated)
+        serial = record.serial + "~SIM" * (record.simulated and self._any_real)
+        units = self._units.setdefault(serial, {})
+        unit = (record.part, record.board, record.lot, record.plan, record.limits_origin)
         retest = unit in units and (judged or not units[unit])
         units[unit] = judged or units.get(unit, False)
         place = list(units).index(unit)
-        return record.serial + f"~{place + 1}" * bool(place), retest
+        return serial + f"~{place + 1}" * bool(place), retest
 
 
 def _test_name(measurement: Measurement) -> str:

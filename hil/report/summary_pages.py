@@ -1,6 +1,6 @@
 """Which page `hil report` makes of a store, or why there is none."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -9,14 +9,13 @@ import sqlalchemy as sa
 
 from hil.analysis.summary import Summary, summarize
 from hil.errors import InputError
-from hil.parts.loading import same_name
 from hil.report import history, wording
 from hil.report import summary_text as text
 from hil.report.run import run_report
 from hil.report.summary import summary_report
 from hil.results import queries
 from hil.results.files import run_path
-from hil.results.queries import Selection
+from hil.results.selection import Selection, known
 from hil.results.store import Store
 
 SUGGESTED = 10
@@ -31,9 +30,8 @@ class Page:
 
 
 def of_runs(store: Store, selection: Selection, include_simulated: bool) -> Page:
+    selection = selection.spelled_as_in(store)
     with store.transaction("read") as connection:
-        if (part := selection.part) is not None and part not in (parts := queries.known(connection, "part")):
-            selection = replace(selection, part=next((each for each in parts if same_name(each, part)), part))
         summary = summarize(connection, selection, include_simulated)
         # A history is worth a page even if no run gave a verdict.
         if not any(group.units or selection.serial is not None for group in summary.groups):
@@ -44,8 +42,7 @@ def of_runs(store: Store, selection: Selection, include_simulated: bool) -> Page
     if selection.serial is None:
         return Page(f"summary_{stamp}", summary_report(summary), text.lines(summary), document)
 
-    wanted: dict[str, Any] = vars(selection)
-    found = history.histories(store.records(**wanted, simulated=None if include_simulated else False))
+    found = history.histories(selection.records(store, None if include_simulated else False))
     lines = [
         f"{text.local(e.record.started)}  {e.record.id[:8]}  {'SIMULATED ' if e.record.simulated else ''}"
         f"{e.record.part}, {e.record.plan} plan, {e.record.station}: {e.outcome}"
@@ -77,8 +74,8 @@ def _why_nothing(connection: sa.Connection, summary: Summary) -> str:
         mend += " --serial or --run shows a run that does not count." if summary.groups else ""
         return f"it has only {text.left_out(summary.left_out)}.{mend}"
     for name, value in summary.selection.names().items():
-        if value not in (known := queries.known(connection, name)):
-            others = f" It has {', '.join(known)}." if 0 < len(known) <= SUGGESTED else " hil runs lists the runs."
+        if value not in (stored := known(connection, name)):
+            others = f" It has {', '.join(stored)}." if 0 < len(stored) <= SUGGESTED else " hil runs lists the runs."
             return f"no run has the {name} {value!r}.{others}"
-    wanted = text.selected(summary.selection)
+    wanted = str(summary.selection)
     return f"no run matches {wanted}. Widen the selection." if wanted else "it holds no runs."

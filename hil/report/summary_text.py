@@ -8,8 +8,7 @@ from typing import Any
 from hil.analysis.summary import Group, Summary
 from hil.analysis.summary_values import Series
 from hil.analysis.yields import Yield
-from hil.report import wording
-from hil.results.queries import Kind, Selection
+from hil.results.queries import Kind
 
 MIXED = "INCLUDES SIMULATED RUNS. They are marked, and share no figure with the real ones."
 _LEFT_OUT = {
@@ -49,12 +48,6 @@ def left_out(counts: Counter[str]) -> str:
     return ", ".join(count(counts[key], noun) + rest for key, (noun, rest) in _LEFT_OUT.items() if counts[key])
 
 
-def selected(selection: Selection) -> str:
-    terms = [f"{key} {value}" for key, value in selection.names().items()]
-    times = {"from": selection.since, "before": selection.before}
-    return ", ".join(terms + [f"{word} {wording.moment(time)}" for word, time in times.items() if time])
-
-
 def lines(summary: Summary) -> list[str]:
     said = []
     for group in summary.groups:
@@ -64,7 +57,7 @@ def lines(summary: Summary) -> list[str]:
         if group.causes:
             said.append("  Commonest failures: " + ", ".join(f"{c.symbol} ({c.units:,})" for c in group.causes[:3]))
         if names := unsteady(group):
-            said.append("  Points out of control: " + ", ".join(names))
+            said.append("  Out of control: " + ", ".join(names))
         if group.shared_serials:
             said.append("  " + shared_serials(group))
     return said + ([f"Left out: {left_out(summary.left_out)}"] if summary.left_out else [])
@@ -72,13 +65,13 @@ def lines(summary: Summary) -> list[str]:
 
 def unsteady(group: Group) -> list[str]:
     charts = [("yield", group.yield_chart), *((each.parameter.symbol, each.chart) for each in group.series)]
-    return list(dict.fromkeys(label for label, chart in charts if chart and chart.outside.size))
+    return list(dict.fromkeys(label for label, chart in charts if chart and chart.unsteady))
 
 
 def shared_serials(group: Group) -> str:
     return (
-        f"{count(group.shared_serials, 'serial')} found in more than one lot, each counted as one unit. "
-        "If your lots reuse serials, report one lot at a time."
+        f"{count(group.shared_serials, 'serial')} found in more than one lot, and counted as a unit of each. "
+        "A run is a retest only within its own lot."
     )
 
 
@@ -123,5 +116,6 @@ def _series(series: Series) -> dict[str, Any]:
         "greatest": float(series.most.max()),
         "outside_limits": series.beyond,
         "out_of_control": None if series.chart.sigma is None else len(series.chart.outside),
+        "unsteady": series.chart.unsteady,
         "station_means": series.station_means,
     }

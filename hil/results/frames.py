@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from datetime import date
 from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from hil.report.wording import outcome, reason
 from hil.results.reading import open_store
 from hil.results.record import Measurement, Record
-from hil.results.selection import Selection, is_standard, is_whole
+from hil.results.selection import JUDGED, Selection, is_standard, standing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,7 +47,7 @@ def rows(record: Record) -> Iterator[dict[str, Any]]:
     """In the order of COLUMNS. A run that measured nothing has one row all the same, so that it is not lost."""
     run = _EMPTY | {name: getattr(record, name) for name in _OF_RUN}
     run |= {"run_id": record.id, "run_verdict": outcome(record).lower(), "reason": reason(record)}
-    counts = is_whole(record) and not record.simulated
+    counts = standing(record) in JUDGED and not record.simulated
     for each in record.measurements:
         own = {name: getattr(each, name) for name in _OF_MEASUREMENT}
         yield run | own | {"conditions": conditions(each), "countable": counts and is_standard(each)}
@@ -65,6 +66,9 @@ def load_results(
     serial: str | None = None,
     part: str | None = None,
     plan: str | None = None,
+    station: str | None = None,
+    since: str | date | None = None,
+    until: str | date | None = None,
     include_simulated: bool = False,
 ) -> "pd.DataFrame":
     """The measurements in a results folder, or at a database's URL, oldest first. See docs/exports.md."""
@@ -74,11 +78,13 @@ def load_results(
         values = {name: [None if row[name] == "" else row[name] for row in block] for name in COLUMNS}
         return pd.DataFrame({name: pd.Series(values[name], dtype=kind) for name, kind in COLUMNS.items()})
 
+    selection = Selection.of(since, until, lot=lot, serial=serial, part=part, plan=plan, station=station)
     with open_store(source) as store:
-        selection = Selection(store, lot, serial, part, plan)
-        found = chain.from_iterable(map(rows, selection.records(None if include_simulated else False)))
+        found = chain.from_iterable(map(rows, selection.records(store, None if include_simulated else False)))
         # In blocks, since a row is far smaller in a frame than as a dictionary.
         frames = [frame(block) for block in iter(lambda: list(islice(found, _BLOCK)), [])]
-        if not frames and selection.count_simulated():
-            warnings.warn(f"Every run {selection} is simulated. Pass include_simulated=True.", stacklevel=2)
+        if not frames and selection.count(store, simulated=True):
+            warnings.warn(
+                f"Every run {selection.place(store)} is simulated. Pass include_simulated=True.", stacklevel=2
+            )
     return pd.concat(frames, ignore_index=True) if frames else frame([])

@@ -1,43 +1,17 @@
 """Reading many runs at once, without building their records. The same statements serve SQLite and PostgreSQL."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from hil.results.schema import column_value, measurements, runs
+from hil.results.selection import ROOM, Selection, standing
 
-ROOM = 25.0
-"""°C. The limits hold here only."""
 CHUNK = 500
 """Runs read at a time."""
-NAMES = ("lot", "serial", "part", "plan", "station")
-
-
-@dataclass(frozen=True)
-class Selection:
-    """None matches all."""
-
-    lot: str | None = None
-    serial: str | None = None
-    part: str | None = None
-    plan: str | None = None
-    station: str | None = None
-    since: datetime | None = None
-    before: datetime | None = None
-
-    def names(self) -> dict[str, str]:
-        return {name: getattr(self, name) for name in NAMES if getattr(self, name) is not None}
-
-    def clause(self, table: sa.FromClause = runs) -> sa.ColumnElement[bool]:
-        terms = [table.c[name] == column_value(value) for name, value in self.names().items()]
-        if self.since:
-            terms.append(table.c.started >= column_value(self.since))
-        if self.before:
-            terms.append(table.c.started < column_value(self.before))
-        return sa.and_(sa.true(), *terms)
 
 
 class Kind(NamedTuple):
@@ -88,7 +62,7 @@ def headers(connection: sa.Connection, selection: Selection) -> list[Run]:
         board, limits, origin = (row.details.get(name) or "" for name in ("board", "limits_origin", "board_origin"))
         kind = Kind(row.simulated, row.part, board, row.plan, limits, origin)
         started = row.started if row.started.tzinfo else row.started.replace(tzinfo=UTC)
-        facts = (row.serial or None, row.lot, row.station, _outcome(row), row.bin, row.bench_seconds)
+        facts = (row.serial or None, row.lot or None, row.station, standing(row), row.bin, row.bench_seconds)
         found.append(Run(started, row.id, kinds.setdefault(kind, kind), *facts, bool(row.selected)))
     return sorted(found)
 
@@ -100,7 +74,8 @@ def values(connection: sa.Connection, ids: Iterable[str]) -> Iterator[Sequence[A
     (None if there are none), and how many values were taken at another temperature.
     """
     m = measurements.c
-    away = sa.func.coalesce(m.temperature, ROOM) != ROOM
+    # As selection.is_standard, in SQL.
+    away = m.temperature.is_not(None) & ~m.temperature.between(*ROOM)
     swept = sa.cast(m.details, sa.Text).like('%"conditions": {%')
     value = sa.case((~away & (m.verdict != "not-tested") & ~swept, m.value)).label("value")
     key = (m.run, m.symbol, m.unit, m.low, m.high)
@@ -133,20 +108,9 @@ def title(connection: sa.Connection, run: str, symbol: str) -> str:
     return str((details or {}).get("title", ""))
 
 
-def known(connection: sa.Connection, name: str) -> list[str]:
-    """Every value that one of NAMES has."""
-    return sorted(connection.scalars(sa.select(runs.c[name]).where(runs.c[name].is_not(None)).distinct()))
-
-
 def ids_from(connection: sa.Connection, start: str, most: int) -> list[str]:
     query = sa.select(runs.c.id).where(runs.c.id.startswith(column_value(start), autoescape=True))
     return list(connection.scalars(query.order_by(runs.c.id).limit(most)))
-
-
-def _outcome(row: sa.Row[Any]) -> str:
-    if row.verdict != "error" and (row.partial or (row.verdict == "pass" and not row.complete)):
-        return "partial"
-    return str(row.verdict)
 
 
 def _chunks(ids: Iterable[str]) -> Iterator[list[str]]:

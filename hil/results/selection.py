@@ -1,62 +1,109 @@
-"""The stored runs that a user asks for."""
+"""The stored runs that a user asks for, and which of them count."""
 
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date, datetime, time, timedelta
+from typing import Any, Self
 
 import sqlalchemy as sa
 
+from hil.errors import InputError
 from hil.parts.loading import same_name
 from hil.results.record import Measurement, Record
 from hil.results.schema import column_value, runs
 from hil.results.store import Store
 
-ROOM = 25.0
+ROOM = (23.0, 27.0)
+"""°C within which the datasheet's limits hold."""
+JUDGED = ("pass", "fail")
+NAMES = ("lot", "serial", "part", "plan", "station")
 
 
 @dataclass(frozen=True)
 class Selection:
-    """None matches all. The case and hyphens of a part's name do not matter."""
+    """None matches all."""
 
-    store: Store
     lot: str | None = None
     serial: str | None = None
     part: str | None = None
     plan: str | None = None
+    station: str | None = None
+    since: datetime | None = None
+    before: datetime | None = None
 
-    def records(self, simulated: bool | None) -> Iterator[Record]:
-        return self.store.records(**self._wanted(), simulated=simulated)  # type: ignore[arg-type]
+    @classmethod
+    def of(cls, since: str | date | None = None, until: str | date | None = None, **names: str | None) -> Self:
+        """From the options as they are typed."""
+        start, end = _moment("--since", since, 0), _moment("--until", until, 1)
+        if start and end and start >= end:
+            raise InputError(f"--since {since} is not before --until {until}. Swap them.")
+        given = {name: str(value) for name, value in names.items() if value is not None}
+        return cls(**given, since=start, before=end)
 
-    def count_simulated(self) -> int:
-        matches = [runs.c[name] == column_value(value) for name, value in self._wanted().items()]
-        with self.store.transaction("read") as connection:
-            return connection.scalar(sa.select(sa.func.count()).where(runs.c.simulated, *matches)) or 0
+    def spelled_as_in(self, store: Store) -> Self:
+        """The case and hyphens of a part's name do not matter."""
+        if (part := self.part) is None:
+            return self
+        with store.transaction("read") as connection:
+            stored = known(connection, "part")
+        return self if part in stored else replace(self, part=next((n for n in stored if same_name(n, part)), part))
+
+    def records(self, store: Store, simulated: bool | None) -> Iterator[Record]:
+        return store.records(**vars(self.spelled_as_in(store)), simulated=simulated)
+
+    def count(self, store: Store, simulated: bool) -> int:
+        query = sa.select(sa.func.count()).where(runs.c.simulated == simulated, self.spelled_as_in(store).clause())
+        with store.transaction("read") as connection:
+            return connection.scalar(query) or 0
+
+    def names(self) -> dict[str, str]:
+        return {name: getattr(self, name) for name in NAMES if getattr(self, name) is not None}
+
+    def clause(self, table: sa.FromClause = runs) -> sa.ColumnElement[bool]:
+        terms = [table.c[name] == column_value(value) for name, value in self.names().items()]
+        if self.since:
+            terms.append(table.c.started >= column_value(self.since))
+        if self.before:
+            terms.append(table.c.started < column_value(self.before))
+        return sa.and_(sa.true(), *terms)
+
+    def place(self, store: Store) -> str:
+        """Such as "in reports/results.sqlite (lot 2641)"."""
+        return f"in {store.name}" + f" ({self})" * bool(str(self))
 
     def __str__(self) -> str:
-        """Such as "in reports/results.sqlite with lot '2641'"."""
-        terms = " and ".join(f"{name} {value!r}" for name, value in self._given().items())
-        return f"in {self.store.name}{' with ' * bool(terms)}{terms}"
-
-    def _given(self) -> dict[str, str]:
-        given = {"lot": self.lot, "serial": self.serial, "part": self.part, "plan": self.plan}
-        return {name: str(value) for name, value in given.items() if value is not None}
-
-    def _wanted(self) -> dict[str, str]:
-        wanted = self._given()
-        if (part := self.part) is not None:
-            with self.store.transaction("read") as connection:
-                stored = connection.scalars(sa.select(runs.c.part).distinct()).all()
-            if part not in stored:
-                wanted["part"] = next((name for name in stored if same_name(name, part)), part)
-        return wanted
+        times = {"from": self.since, "before": self.before}
+        terms = self.names() | {word: when.isoformat(" ", "seconds") for word, when in times.items() if when}
+        return ", ".join(f"{word} {value}" for word, value in terms.items())
 
 
-def is_whole(record: Record) -> bool:
-    """The run judged its unit, and left out no test on purpose. It may have stopped at a failure."""
-    return not record.partial and (record.verdict == "fail" or (record.verdict == "pass" and record.complete))
+def known(connection: sa.Connection, name: str) -> list[str]:
+    """Every value that one of NAMES has."""
+    return sorted(connection.scalars(sa.select(runs.c[name]).where(runs.c[name].is_not(None)).distinct()))
+
+
+def standing(run: Record | sa.Row[Any]) -> str:
+    """pass, fail, partial, aborted or error. Only the JUDGED count. A failure may have ended its plan early."""
+    if run.verdict != "error" and (run.partial or (run.verdict == "pass" and not run.complete)):
+        return "partial"
+    return str(run.verdict)
 
 
 def is_standard(measurement: Measurement) -> bool:
-    """Taken under the datasheet's conditions: at room temperature, and not as a point of a sweep."""
-    return (
-        measurement.temperature in (None, ROOM) and not measurement.conditions and measurement.verdict != "not-tested"
-    )
+    """Judged under the datasheet's conditions: at room temperature, and not as a point of a sweep."""
+    at_room = measurement.temperature is None or ROOM[0] <= measurement.temperature <= ROOM[1]
+    return at_room and not measurement.conditions and measurement.verdict != "not-tested"
+
+
+def _moment(option: str, when: str | date | None, days_after: int) -> datetime | None:
+    """Local, unless it has an offset. A day without a time stands for the midnight `days_after` its start."""
+    if when is None:
+        return None
+    text = str(when).strip()
+    try:
+        if re.search(r"\d[Tt ]\d", text):
+            return datetime.fromisoformat(text).astimezone()
+        return datetime.combine(date.fromisoformat(text) + timedelta(days_after), time()).astimezone()
+    except (ValueError, OverflowError, OSError):
+        raise InputError(f"{option} {text!r} is not a date. Write it as 2026-03-09 or 2026-03-09T14:00.") from None
