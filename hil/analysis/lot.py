@@ -120,6 +120,11 @@ def difference(basis: Record, run: Record) -> str:
     return ""
 
 
+def numbered(lot: str, number: int) -> str:
+    """The name of a unit with no serial. It holds the lot's, since a serial stands for one unit in all lots."""
+    return f"{lot}-{number:03}"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 

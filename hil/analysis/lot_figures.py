@@ -106,7 +106,7 @@ def _collect(lot: Lot) -> list[Parameter]:
             if serial not in series or m.verdict == "fail":
                 series[serial] = m.value
             each.uncertainties += [m.uncertainty] if m.uncertainty else []
-    return list(found.values())
+    return sorted(found.values(), key=lambda each: each.first.symbol)
 
 
 def _rate(each: Parameter) -> None:

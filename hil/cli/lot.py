@@ -90,8 +90,8 @@ def run(
     )
     with open_lot_tester(setup, lot, sim_lot) as (tester, insert):
 
-        def next_serial(so_far: "Lot", number: str) -> str | None:
-            serial = number if insert and not ask else lot_prompt.ask(so_far, number)
+        def next_serial(so_far: "Lot", free: str) -> str | None:
+            serial = free if insert and not ask else lot_prompt.ask(so_far, free)
             if serial and insert:
                 insert(serial)
             return serial
@@ -104,7 +104,7 @@ def run(
             _say("Stopped by Ctrl-C.")
         # From the store, so that only what was kept can accept a lot.
         found = inspection.stored()
-    if found.decision == "incomplete":
+    if found.decision == "incomplete" and not found.disputed:
         _say("Give the same command again to go on.")
     _conclude(found, None, out, None, json)
 
@@ -119,9 +119,7 @@ def report(
     level: Level = None,
     defect_rate: Rate = None,
     confidence: Confidence = None,
-    include_simulated: Annotated[
-        bool, Option("--include-simulated", help="A simulated lot is reported anyway, and never mixed with a real one.")
-    ] = False,
+    include_simulated: Annotated[bool, Option("--include-simulated", hidden=True)] = False,
     out: o.FromOut = str(o.REPORTS),
     database: o.FromDatabase = None,
     json: o.Json = False,

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from markupsafe import Markup
 
+from hil.analysis.capability import FEWEST
 from hil.analysis.lot import Lot
 from hil.analysis.lot_figures import Parameter
 from hil.analysis.sampling import describe, protection
@@ -32,11 +33,12 @@ def lot_page(lot: Lot, figures: list[Parameter], reference: Lot | None = None) -
         runs=runs,
         reference=reference,
         text=lot_text,
-        figures=figures,
+        figures=figures if len(runs) >= FEWEST else [],
         findings=lot_text.findings(lot, figures, reference),
         outliers=[outlier for each in figures for outlier in each.outliers],
-        histograms=[(each, histogram(each)) for each in figures if each.cells and not each.screened],
-        sampling=lot.sampling and describe(lot.sampling),
+        histograms=[(each, histogram(each)) for each in figures if each.units >= FEWEST and not each.screened],
+        sampling=lot.sampling and describe(lot.sampling).split(": "),
+        marginal=any(m.marginal for run in runs for m in lot_text.failures(run)),
         protection=protection(lot.sampling) if lot.sampling else [],
         instruments=dict.fromkeys((i.name, i.identity, i.calibration_due) for run in runs for i in run.instruments),
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 from hil import units
 from hil.analysis import outliers
-from hil.analysis.capability import ENOUGH, Bounds
+from hil.analysis.capability import ENOUGH, FEWEST, Bounds
 from hil.analysis.lot import Lot, counted
 from hil.analysis.lot_figures import Outlier, Parameter
 from hil.analysis.sampling import describe
@@ -58,6 +58,8 @@ def is_weak(each: Parameter) -> bool:
 def findings(lot: Lot, figures: list[Parameter], reference: Lot | None) -> list[str]:
     """What a reader should know beside the decision. None of it changes the decision."""
     said = []
+    if len(lot.units) < FEWEST:
+        said.append(f"Too few units for histograms, Cpk and Ppk: {len(lot.units)}, and it takes {FEWEST}.")
     odd = dict.fromkeys(outlier.serial for each in figures for outlier in each.outliers)
     passed = len(lot.units) - len(lot.failed)
     if any(each.searched for each in figures):
@@ -85,7 +87,7 @@ def lines(lot: Lot, figures: list[Parameter], reference: Lot | None) -> list[str
     said += [f"{describe(lot.sampling)}."] if lot.sampling else []
     rows = [["Symbol", "Units", "Mean", "Cpk (95 %)", "Ppk (95 %)", "Shift" if reference else ""]]
     unrated: dict[str, list[Parameter]] = {}
-    for each in figures:
+    for each in figures if len(lot.units) >= FEWEST else []:
         if not (c := each.capability):
             unrated.setdefault(each.statement, []).append(each)
             continue

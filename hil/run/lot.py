@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from hil.analysis.lot import Lot, difference, gather, why_not
+from hil.analysis.lot import Lot, difference, gather, numbered, why_not
 from hil.analysis.sampling import describe, no_plan
 from hil.errors import InputError
 from hil.report import wording
@@ -52,12 +52,12 @@ class Inspection:
             self._check_same(begun, earlier)
 
     def work(self, next_serial: Callable[[Lot, str], str | None], operator: str | None = None) -> None:
-        """Until the sample is whole, a run gives no verdict, or `next_serial`, given a free number, returns None."""
+        """Until the sample is whole, a run gives no verdict, or `next_serial`, given a free name, returns None."""
         lot, size = self._lot(), self.sampling.sample_size
         self._say(f"Lot {self._name}. {describe(self.sampling)}.")
         if lot.units:
             self._say(f"Already tested: {lot.reason}")
-        while len(lot.units) < size and (serial := next_serial(lot, self._free_number())):
+        while len(lot.units) < size and (serial := next_serial(lot, self._free_name())):
             run = self._tester.test(self._plan, Label(serial, self._name, operator))
             record = run.record
             self._runs.append(record)
@@ -80,9 +80,9 @@ class Inspection:
     def _lot(self) -> Lot:
         return gather(self._name, self._runs, terms=self._terms)
 
-    def _free_number(self) -> str:
+    def _free_name(self) -> str:
         taken = {run.serial for run in self._runs if not why_not(run)}
-        return next(serial for number in count(1) if (serial := f"{number:03}") not in taken)
+        return next(serial for number in count(1) if (serial := numbered(self._name, number)) not in taken)
 
     def _check_same(self, begun: Record, earlier: Sampling) -> None:
         if other := difference(self._terms, begun):

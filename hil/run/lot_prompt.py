@@ -1,30 +1,44 @@
 """Asking the operator for the next unit of a sample."""
 
+import io
 import sys
 
-from hil.analysis.lot import Lot
+from hil.analysis.lot import Lot, numbered
+from hil.report.terminal import clean
 
 
-def ask(lot: Lot, number: str) -> str | None:
+def ask(lot: Lot, free: str) -> str | None:
     """The serial, or None to stop."""
     # Among scanned serials, a bare Enter is a scanner's second line end, and the last unit is still in the socket.
-    numbered = all(serial == f"{place:03}" for place, serial in enumerate(sorted(lot.units, key=_order), 1))
-    choices = f"its serial, Enter to call it {number}," if numbered else "its serial,"
+    unmarked = lot.units.keys() == {numbered(lot.name, place + 1) for place in range(len(lot.units))}
+    choices = f"its serial, Enter to call it {free}," if unmarked else "its serial,"
+    question = f"Insert unit {len(lot.units) + 1}. Type {choices} or q to stop:"
     _forget_typing()
     while True:
-        print(f"Insert unit {len(lot.units) + 1}. Type {choices} or q to stop: ", end="", file=sys.stderr, flush=True)
-        line = sys.stdin.readline()
+        print(clean(question, sys.stderr.encoding), end=" ", file=sys.stderr, flush=True)
+        line = _read_line()
         if not (line and sys.stdin.isatty()):
             print(file=sys.stderr)
         answer = line.lstrip("\ufeff").strip()
         if not line or answer.lower() == "q":
             return None
-        if answer or numbered:
-            return answer or number
+        if not answer.isprintable():
+            print("That serial has a character that cannot be printed. Type it again.", file=sys.stderr)
+        elif answer or unmarked:
+            return _known(lot, answer) if answer else free
 
 
-def _order(serial: str) -> tuple[int, str]:
-    return len(serial), serial
+def _read_line() -> str:
+    """Bytes that are no text must not end the session."""
+    if isinstance(sys.stdin, io.TextIOWrapper) and sys.stdin.errors == "strict":
+        sys.stdin.reconfigure(errors="surrogateescape")
+    return sys.stdin.readline()
+
+
+def _known(lot: Lot, answer: str) -> str:
+    """A numbered unit may be retested by its number alone. As a new serial, that would count it twice."""
+    name = numbered(lot.name, int(answer)) if answer.isdecimal() and len(answer) < 10 else answer
+    return name if name in lot.units else answer
 
 
 def _forget_typing() -> None:

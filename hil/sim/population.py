@@ -3,9 +3,9 @@
 import math
 import random
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import NonNegativeFloat
+from pydantic import Field
 
 from hil.parts import Part
 from hil.sim.unit import Unit, UnitFile, described, typical_unit
@@ -17,14 +17,15 @@ SIGMAS_TO_LIMIT = 8
 
 class OddUnit(Table):
     serial: str
+    """Or the number alone, of a unit that is named after its lot."""
     defects: list[str] = []
     true: dict[str, Any] = {}
 
 
 class PopulationFile(Table):
     seed: int = 0
-    mean: dict[str, float] = {}
-    sigma: dict[str, NonNegativeFloat] = {}
+    mean: dict[str, Annotated[float, Field(gt=-1e12, lt=1e12)]] = {}
+    sigma: dict[str, Annotated[float, Field(ge=0, lt=1e12)]] = {}
     units: list[OddUnit] = []
 
 
@@ -40,7 +41,9 @@ class Population:
         for symbol, mean in file.mean.items():
             if mean <= 0 and self._positive(symbol):
                 raise bad_key(self._path, f"mean.{symbol}", f"found {mean!r}. Give a number above zero.")
-        self._odd = {each.serial: each for each in file.units}
+        self._odd = {self._short(each.serial): each for each in file.units}
+        if "" in self._odd:
+            raise bad_key(self._path, "units.serial", "it is empty. Give the unit's number or serial.")
         if len(self._odd) < len(file.units):
             raise bad_key(self._path, "units.serial", "a serial appears twice. Give each unit one table.")
         for serial in self._odd:
@@ -48,6 +51,7 @@ class Population:
 
     def unit(self, serial: str) -> Unit:
         """Always the same one for a seed, lot and serial."""
+        serial = self._short(serial)
         rng = random.Random(ascii((self._file.seed, self._lot, serial)))
         seed = rng.getrandbits(32)
         # The cells of one die share half of their variance.
@@ -62,6 +66,11 @@ class Population:
         if odd := self._odd.get(serial):
             return described(self._part, unit, UnitFile(defects=odd.defects, true=odd.true), self._path)
         return unit
+
+    def _short(self, serial: str) -> str:
+        """In lot L, "L-007", "007" and "7" are one unit."""
+        number = serial.removeprefix(f"{self._lot}-").strip()
+        return number.lstrip("0").zfill(3) if number.isdecimal() else serial.strip()
 
     def _usual_sigma(self, symbol: str, cell: int | None) -> float:
         limit, typical = self._part.datasheet_limit(symbol, cell), self._typical[symbol, cell]
