@@ -3,9 +3,9 @@
 The commands come from the 2400 user's manual and public drivers; this driver has not met a real unit. The lower bits of
 the status word and `:SENS:FUNC:CONC` rest on public drivers alone. Accuracy up to 20 V and 1 mA is the specification's.
 
-Assumed: the accuracy of the other ranges and of readings shorter than a mains cycle; the settling time; that commands
-may end as replies do; that both levels of a pulse, sent as one line, reach the output; that a restart takes more than a
-second; and that no relative offset has been set on the front panel. The terminals, front or rear, stay as they are.
+Assumed: the accuracy of the other ranges and of readings shorter than a mains cycle; the settling time; that both
+levels of a pulse, sent as one line, reach the output; that a restart takes more than a second; and that no relative
+offset has been set on the front panel. The terminals, front or rear, stay as they are.
 """
 
 import math
@@ -63,7 +63,8 @@ class Keithley2400(ScpiSmu):
         if end not in _TERMINATORS.values():
             raise RangeError(f"{self.name}: terminator is {terminator!r}, but must be one of {', '.join(_TERMINATORS)}")
         model = r"KEITHLEY INSTRUMENTS INC\., ?MODEL 2400,"
-        self._link = VisaLink(self, model, read_terminator=end, write_terminator=end, baud=int(baud))
+        # The panel's terminator is that of replies. On RS-232 the manual has a command run once its CR arrives.
+        self._link = VisaLink(self, model, read_terminator=end, write_terminator="\r", baud=int(baud))
         self._scpi = Scpi(self._link, chained=True)
         self._seen_unchanged = -math.inf
 

@@ -35,6 +35,7 @@ class Script:
 
     def __init__(self):
         self.clock = FakeClock()
+        self.terminator = b"\n"
         self.retries = []
         self.sent_at = {}
         self.connections = 0
@@ -132,7 +133,7 @@ class _Library(VisaLibraryBase):
         return self.attributes[attribute], StatusCode.success
 
     def write(self, session, data):
-        self.script.receive(data, b"\n")
+        self.script.receive(data, self.script.terminator)
         return len(data), StatusCode.success
 
     def read(self, session, most):

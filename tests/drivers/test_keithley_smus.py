@@ -218,6 +218,7 @@ def test_a_2450_in_another_command_set_is_refused_and_sent_nothing_more(script, 
 
 
 def test_switching_a_2400_off_takes_three_short_lines(script):
+    script.terminator = b"\r"
     script.expect(("*IDN?", "KEITHLEY INSTRUMENTS INC.,MODEL 2400,1248014,C30   Mar 17 2006 09:29:29/A02  /K/J"))
     script.expect(*confirmed(":OUTP", 0), (":OUTP:SMOD?", "HIMP"))
     smu = Keithley2400(SERIAL, script.connector)
@@ -228,6 +229,7 @@ def test_switching_a_2400_off_takes_three_short_lines(script):
 
 
 def test_another_model_is_refused(script):
+    script.terminator = b"\r"
     script.expect(*[("*IDN?", "KEITHLEY INSTRUMENTS INC.,MODEL 2410,1,C30")] * 3)
     with pytest.raises(IdentityError, match="2410"):
         Keithley2400(SERIAL, script.connector).open()

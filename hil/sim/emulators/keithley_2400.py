@@ -48,7 +48,8 @@ class Keithley2400(Keithley):
     """One channel at 9600 baud. `:MEAS?` switches the output on, and `:READ?` with it off is never answered.
 
     Chosen, for want of a source:
-    - The front panel's terminator is LF. Commands may end in CR, LF or both. A host at another baud is understood.
+    - The front panel's terminator is LF. A command may end in LF, as PyMeasure's do, besides the manual's CR.
+    - A host at another baud is understood.
     - It starts in the NORMal off mode, autoranging, measuring current alone at 1 line cycle, limited to 105 µA or 21 V.
     - Accuracy of the current source, and of ranges above 20 V and 1 mA, is assumed. Over range reads 9.9E37.
     - A range reads back as 105 % of its size. A lower limit pulls the measure range down with it.
