@@ -31,7 +31,7 @@ _ACCURACY = {
 class KeysightB2900(ScpiSmu):
     channels = range(1, 3)
     settle_seconds = 0.0002
-    _ranges = Ranges(_ACCURACY, _ACCURACY["VOLT"], least_limit={"VOLT": 2e-3, "CURR": 1e-9}, step=1e-5)
+    _ranges = Ranges(_ACCURACY, _ACCURACY["VOLT"], least_limit={"VOLT": 0.02, "CURR": 1e-9}, step=1e-5)
     _most_cycles = 100
 
     def __init__(

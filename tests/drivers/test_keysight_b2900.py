@@ -69,6 +69,11 @@ def test_an_impossible_source_sends_nothing(smu, volts, amps):
         smu.source_voltage(2, volts, amps)
 
 
+def test_a_voltage_limit_under_20_millivolts_sends_nothing(smu):
+    with pytest.raises(RangeError):
+        smu.source_current(2, 0.001, 0.019)
+
+
 def test_the_same_source_again_only_switches_off(script, smu):
     script.expect(*confirmed(":OUTP2", 0))
     smu.source_voltage(2, 1.2, 0.0005)
