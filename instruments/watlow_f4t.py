@@ -3,11 +3,14 @@
 The commands come from a chamber maker's command list and manuals; this driver has not met a real unit. The controller
 has no error queue and no limit that SCPI can read, so every setting is read back and the limits are options here.
 Its own ramp is switched off, since a set point that is ramping cannot be confirmed.
+
+It needs firmware 04.05.0007 or later. Early firmware works in °F and has no command that says so.
 """
 
 from instruments.checks import check_range
 from instruments.connector import Connector
-from instruments.errors import InstrumentError, RangeError, SettingError
+from instruments.errors import IdentityError, InstrumentError, RangeError, SettingError
+from instruments.link import Silence
 from instruments.roles import Chamber
 from instruments.scpi import Scpi
 from instruments.visa_link import VisaLink
@@ -15,6 +18,7 @@ from instruments.visa_link import VisaLink
 _LOOP = ":SOURCE:CLOOP1"
 _ROUNDING = 0.51
 """Nothing says how many decimals a set point keeps."""
+_NO_UNIT = "does not say whether it works in °C or °F; it needs firmware 04.05.0007 or later"
 
 
 class WatlowF4T(Chamber):
@@ -39,16 +43,23 @@ class WatlowF4T(Chamber):
             raise RangeError("safe must be from 10 to 40 °C, between lowest and highest, and start_output from 0 to 7")
         self.lowest, self.highest, self.safe = lowest, highest, safe
         self._set_point = ":SOURCE:CASCADE1:SPOINT" if cascade else f"{_LOOP}:SPOINT"
-        self._reading = ":SOURCE:CASCADE1:OUTER:PVALUE?" if cascade else f"{_LOOP}:PVALUE?"
+        # A cascade's set point is that of its outer sensor, on the part.
+        self._sensor = ":SOURCE:CASCADE1:OUTER" if cascade else _LOOP
         self._cascade = cascade
         self._start_output = start_output
         self._link = VisaLink(self, r'"?Watlow Electric"?, ?"?F4T')
         self._scpi = Scpi(self._link, error_queue=False)
-        self._fahrenheit = False
 
     def open(self) -> None:
         self.identity = self._link.open()
-        self._link.repeat(self._agree_on_unit)
+        try:
+            self._link.repeat(self._agree_on_unit)
+        except BaseException as error:
+            # Left open, it would take the safe temperature for °F.
+            self.close()
+            if isinstance(error, Silence):
+                raise self._link.error(_NO_UNIT, IdentityError) from error
+            raise
 
     def close(self) -> None:
         self._link.close()
@@ -73,14 +84,14 @@ class WatlowF4T(Chamber):
         def exchange() -> float:
             # Asked every time: after a restart the same number could be in the other unit.
             self._agree_on_unit()
-            if not self._cascade and self._link.ask(f"{_LOOP}:ERROR?") != "NONE":
+            if self._link.ask(f"{self._sensor}:ERROR?") != "NONE":
                 raise self._link.error("reports a fault of its temperature sensor", InstrumentError)
-            return self._ask(self._reading)
+            return self._ask(f"{self._sensor}:PVALUE?")
 
         return self._link.repeat(exchange)
 
     def request_off(self) -> None:
-        self._link.send_urgently(*[":UNIT:TEMPERATURE C"] * (not self._fahrenheit), *self._commands(self.safe))
+        self._link.send_urgently(":UNIT:TEMPERATURE C", *self._commands(self.safe))
 
     def confirm_off(self, patience: float) -> None:
         def aims_at_safe() -> bool:
@@ -94,20 +105,20 @@ class WatlowF4T(Chamber):
         self._link.until(aims_at_safe, patience, f"it does not aim at {self.safe:g} °C")
 
     def _commands(self, celsius: float) -> list[str]:
-        level = celsius * 1.8 + 32 if self._fahrenheit else celsius
-        return [f"{_LOOP}:RACTION OFF"] * (not self._cascade) + [f"{self._set_point} {level:.1f}"]
+        return [f"{_LOOP}:RACTION OFF"] * (not self._cascade) + [f"{self._set_point} {celsius:.1f}"]
 
     def _agree_on_unit(self) -> None:
-        """The network has a unit of its own, whatever the panel shows. Old firmware stays in °F."""
-        if (unit := self._link.ask(":UNIT:TEMPERATURE?")) == "F" and not self._fahrenheit:
+        """The network has a unit of its own, whatever the panel shows. Only °C is safe: a change may come late."""
+        if (unit := self._link.ask(":UNIT:TEMPERATURE?")) == "F":
             self._link.write(":UNIT:TEMPERATURE C")
             unit = self._link.ask(":UNIT:TEMPERATURE?")
-        if unit not in ("C", "F"):
+        if unit == "F":
+            raise self._link.error("stays in °F after ':UNIT:TEMPERATURE C'", SettingError)
+        if unit != "C":
             raise self._link.garbled(unit)
-        self._fahrenheit = unit == "F"
 
     def _ask(self, query: str) -> float:
         (value,) = self._scpi.ask_numbers(query, 1)
         if not abs(value) < 1000:
             raise self._link.garbled(str(value))
-        return (value - 32) / 1.8 if self._fahrenheit else value
+        return value

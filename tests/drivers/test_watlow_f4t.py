@@ -33,13 +33,24 @@ def test_it_works_in_celsius(script):
     assert chamber.temperature() == -39.6
 
 
-def test_old_firmware_stays_in_fahrenheit(script):
-    chamber = opened(script, FAHRENHEIT, TO_CELSIUS, FAHRENHEIT)
-    script.expect(FAHRENHEIT, *aimed("185.0"), FAHRENHEIT, SOUND, (":SOURCE:CLOOP1:PVALUE?", "77.0"))
-    chamber.set_temperature(85)
-    assert chamber.temperature() == 25
-    script.expect(*aimed("77.0")[:2])
+@pytest.mark.parametrize(
+    ("attempt", "cause"),
+    [([(":UNIT:TEMPERATURE?", None)], "needs firmware"), ([FAHRENHEIT, TO_CELSIUS, FAHRENHEIT], "stays in °F")],
+)
+def test_a_controller_that_is_not_in_celsius_gets_no_set_point(script, attempt, cause):
+    script.expect(IDENTITY, *thrice(*attempt))
+    chamber = WatlowF4T(SOCKET, script.connector)
+    with pytest.raises(InstrumentError, match=cause):
+        chamber.open()
     chamber.request_off()
+    assert script.unsent == []
+
+
+def test_a_unit_that_changes_late_is_waited_for(script):
+    chamber = opened(script)
+    script.expect(FAHRENHEIT, TO_CELSIUS, FAHRENHEIT, IDENTITY, CELSIUS, *aimed("85.0"))
+    chamber.set_temperature(85)
+    assert script.unsent == []
 
 
 def test_a_restart_into_fahrenheit_is_noticed(script):
@@ -60,9 +71,10 @@ def test_a_temperature_out_of_range_is_not_sent(script):
         opened(script, highest=60).set_temperature(61)
 
 
-def test_a_broken_sensor_gives_no_reading(script):
-    chamber = opened(script)
-    script.expect(*thrice(CELSIUS, (":SOURCE:CLOOP1:ERROR?", "ERROR")))
+@pytest.mark.parametrize(("cascade", "sensor"), [(False, "CLOOP1"), (True, "CASCADE1:OUTER")])
+def test_a_broken_sensor_gives_no_reading(script, cascade, sensor):
+    chamber = opened(script, cascade=cascade)
+    script.expect(*thrice(CELSIUS, (f":SOURCE:{sensor}:ERROR?", "ERROR")))
     with pytest.raises(InstrumentError, match="sensor"):
         chamber.temperature()
 
@@ -71,7 +83,7 @@ def test_a_cascade_chamber_that_an_output_starts(script):
     chamber = opened(script, cascade=True, start_output=1)
     script.expect(CELSIUS, (":SOURCE:CASCADE1:SPOINT 60.0", None), (":SOURCE:CASCADE1:SPOINT?", "60.0"))
     script.expect((":OUTPUT1:STATE ON", None), (":OUTPUT1:STATE?", "ON"))
-    script.expect(CELSIUS, (":SOURCE:CASCADE1:OUTER:PVALUE?", "31.5"))
+    script.expect(CELSIUS, (":SOURCE:CASCADE1:OUTER:ERROR?", "NONE"), (":SOURCE:CASCADE1:OUTER:PVALUE?", "31.5"))
     chamber.set_temperature(60)
     assert chamber.temperature() == 31.5
 
