@@ -1,10 +1,14 @@
 """NGI N83624 cell simulator, 24 channels.
 
 The commands come from the vendor's SCPI programming guide (V20240130) and public logs of real units; this driver has
-not met one. No data sheet was found, so the accuracy, the resolution and the settling time are assumptions.
+not met one. No data sheet was found, so the accuracy, the resolution and the settling time are assumptions,
+as is a reading of some microamperes in the high range.
 
 The instrument has no error queue, so every setting is read back. `*RST` is never sent: it is a factory reset, which
 also changes the IP address. Only the high current range is used, since outputs have dropped out in the low one.
+
+The guide shows a channel list only on settings and on measurements, never on the query of a setting. That saves much
+time, so it is tried; a unit that does not answer it is asked channel by channel until it is opened again.
 """
 
 import math
@@ -12,7 +16,7 @@ from collections.abc import Callable, Collection, Sequence
 
 from instruments.checks import check_channel, check_range
 from instruments.connector import Connector
-from instruments.errors import InstrumentError, SettingError
+from instruments.errors import InstrumentError, LinkError, SettingError
 from instruments.roles import CellSource
 from instruments.scpi import Scpi
 from instruments.visa_link import VisaLink
@@ -22,6 +26,7 @@ _HIGH_RANGE = 0
 _FAST_SAMPLING = 0
 _FAST_SAMPLE_SECONDS = 0.01
 _SLOWEST_SAMPLE_SECONDS = 0.48
+_MEASUREMENTS = (("MEAS", "VOLT"), ("MEAS", "CURR"))
 
 
 class NgiN83624(CellSource):
@@ -50,11 +55,15 @@ class NgiN83624(CellSource):
         self._scpi = Scpi(self._link, error_queue=False)
         self._configured: set[int] = set()
         self._on: set[int] = set()
+        self._take_lists: set[tuple[str, str]] = set(_MEASUREMENTS)
+        """The queries that are known to take a channel list."""
+        self._try_lists = True
         self._epoch = 0
 
     def open(self) -> None:
         self._configured.clear()
         self._on.clear()
+        self._try_lists = True
         self.identity = self._link.open()
         self._epoch = self._link.epoch
 
@@ -160,7 +169,17 @@ class NgiN83624(CellSource):
         self._link.repeat(exchange)
 
     def _ask(self, root: str, leaf: str, channels: Sequence[int]) -> dict[int, float]:
-        values = self._scpi.ask_numbers(_command(root, leaf, channels, "?"), len(channels))
+        doubtful = len(channels) > 1 and (root, leaf) not in self._take_lists
+        if doubtful and not self._try_lists:
+            return {channel: self._ask(root, leaf, [channel])[channel] for channel in channels}
+        try:
+            values = self._scpi.ask_numbers(_command(root, leaf, channels, "?"), len(channels))
+        except LinkError:
+            if doubtful:
+                self._try_lists = False
+            raise
+        if doubtful:
+            self._take_lists.add((root, leaf))
         if not all(map(math.isfinite, values)):
             raise self._link.garbled(str(values))
         return dict(zip(channels, values, strict=True))

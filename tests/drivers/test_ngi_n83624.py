@@ -31,6 +31,27 @@ def test_a_voltage_is_one_write_and_one_read_back(script, cells):
     assert script.unsent == []
 
 
+@pytest.mark.parametrize("reply", [None, "0"])
+def test_a_unit_that_takes_no_list_on_a_read_back_is_asked_channel_by_channel(script, reply):
+    def singly(header, value, second):
+        root, leaf = header.split(":")
+        return [(f"{header} {value}(@1,2)", None), (f"{root}1:{leaf}?", str(value)), (f"{root}2:{leaf}?", second)]
+
+    script.expect(IDN, ("OUTP:ONOFF 0(@1,2)", None), ("OUTP:ONOFF?(@1,2)", reply), IDN, *singly("OUTP:ONOFF", 0, "0"))
+    script.expect(*singly("SOUR:VOLT", 3.5, "0"), IDN, *singly("SOUR:VOLT", 3.5, "3.5"), ("MEAS:VOLT?(@1,2)", "3,4"))
+    cells = NgiN83624(SOCKET, script.connector)
+    cells.open()
+    cells.set_output([1, 2], False)
+    cells.set_voltage([1, 2], 3.5)
+    assert cells.measure_voltage([1, 2]) == [3, 4]
+
+
+def test_a_lost_reply_does_not_end_a_list_that_has_worked(script, cells):
+    script.expect(("SOUR:VOLT 3(@1,2)", None), ("SOUR:VOLT?(@1,2)", None), IDN, *both("SOUR:VOLT", 3))
+    cells.set_voltage([1, 2], 3)
+    assert script.unsent == []
+
+
 def test_currents_come_in_milliamperes(script, cells):
     script.expect(("MEAS:CURR?(@1,2)", "5.01,5.26"))
     assert cells.measure_current([2, 1]) == pytest.approx([5.26e-3, 5.01e-3])

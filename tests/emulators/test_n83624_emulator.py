@@ -115,4 +115,4 @@ def test_reset_is_a_factory_reset_of_ten_seconds(live, load, scheduler):
     live.send("*RST")
     scheduler.sleep(9.5)
     assert (live.ask("*IDN?"), load.drives[1]) == (None, None)
-    assert live.ask("SOUR1:VOLT?;:PRO1:VOLT?;:MEAS1:CAPR?") == "0;0;1"
+    assert live.ask("SOUR1:VOLT?;OUTCURR?;:PRO1:VOLT?;:MEAS1:CAPR?") == "0;0;0;1"

@@ -171,6 +171,7 @@ class N83624(ScpiEmulator):
     - The low range is refused while the limit is over 1 mA. Going to auto sets the limit to 1000 mA; going to high
       with the output off sets it to 0.
     - Current reads within 0.1 %, plus up to 39 µA (high range) or 1 µA (low range).
+    - The query of a setting takes a channel list, as a measurement does.
     - `*RST` loses every line for 10 s, but the unit comes back at the same address.
 
     Not emulated: fault relays, `MAH?`, and the charge, SOC and sequence modes, which can be selected but give 0 V.
@@ -244,3 +245,4 @@ class N83624(ScpiEmulator):
         self._deaf_until = self.scheduler.time + RESET_TIME
         for cell in self.channels.values():
             cell.reset()
+            cell.milliamps = 0.0
