@@ -1,16 +1,23 @@
 """The values that `hil stats` works on, from a user's table or from the stored runs."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from hil import userfile
 from hil.errors import InputError
 from hil.results.selection import JUDGED, Selection, is_standard, standing
 from hil.results.store import Store
-from hil.table import Column, read_table
+from hil.table import MAX_BYTES, Column, CsvTable, read_table
 from hil.table.columns import name_key, tidy
+
+_SUMMING_UP = re.compile(
+    r"\W*((grand |sub)?totals?|sum|average|avg|mean|std?\.? ?dev|合计|总计|小计|平均值?|标准差)[ :：\"]*[,;\t|]",
+    re.IGNORECASE,
+)
 
 
 @dataclass
@@ -55,10 +62,22 @@ def from_table(path: Path, column: str, labels: Sequence[str], where: Sequence[s
     for row, reading in zip(rows, readings.values, strict=True):
         if math.isnan(reading):
             raise table.error(row, f"{column} is empty. Fill it in, or remove the row.")
+    _refuse_totals(table, rows, readings.values)
     readings.labels = {name: [tidy(table.texts[name][row]) for row in rows] for name in labels}
     if wanted:
         readings.notes.append(f"--where kept {len(rows)} of {len(table.lines)} rows.")
     return readings
+
+
+def _refuse_totals(table: CsvTable, rows: list[int], values: list[float]) -> None:
+    """Such a row would pass for a unit. It is known by its first cell, or as a last value that sums up the others."""
+    lines = userfile.read_text(table.path, MAX_BYTES).split("\n")
+    totals = [row for row in rows if _SUMMING_UP.match(lines[table.lines[row] - 1])]
+    *others, last = values
+    if others and abs(last) > 3 * max(map(abs, others)) and math.isclose(last, math.fsum(others), rel_tol=1e-3):
+        totals.append(rows[-1])
+    if totals:
+        raise table.error(totals[0], "this row sums up the others, and is no measurement. Remove it.")
 
 
 def from_runs(

@@ -51,6 +51,15 @@ def test_a_wrong_call_names_its_cause(hil, write, options, cause):
     assert cause in done.err
 
 
+@pytest.mark.parametrize("row", ["Average,4.251", '"合计：",25.5', ",25.506"])
+def test_a_row_of_totals_is_not_taken_for_a_unit(hil, write, row):
+    table = "serial,volts\n" + "".join(f"SUM{n},{value}\n" for n, value in enumerate(GOOD))
+    call = ("--column", "volts", "--high", 4.275)
+    assert hil("stats", "capability", write("t.csv", table), *call).code == 0
+    done = hil("stats", "capability", write("t.csv", table + row), *call)
+    assert done.code == 2 and "line 8: this row sums up" in done.err
+
+
 def test_only_the_first_standard_value_of_a_real_unit_counts(hil):
     others = [run(f"X{n}", 4.3, **fields) for n, fields in enumerate(UNCOUNTED)]
     hot, swept = threshold(4.27, temperature=85), threshold(4.27, conditions={"overdrive": 0.01})
