@@ -21,7 +21,7 @@ STAGES = ["Connect and power up", "Overcurrent", "Overcharge, supply current", "
 def stages(part):
     """The bench time of each stage of a first unit, and the total of a second one."""
     virtual, marks = VirtualBench(part, typical_unit(part)), defaultdict(float)
-    overcharge, overdischarge = (each.delay for each in part.family.protections[:2])
+    overcharge, overdischarge = (each.delay for each in part.family.cell_protections)
 
     def mark(measurement):
         marks[measurement.symbol] = virtual.scheduler.time

@@ -8,7 +8,7 @@ from hil.measure.thresholds import bisect
 
 
 def symbols(dut):
-    return [symbol for each in dut.family.protections[:2] for symbol in (each.threshold, each.release_threshold)]
+    return [symbol for each in dut.family.cell_protections for symbol in (each.threshold, each.release_threshold)]
 
 
 def begin(dut, transition):

@@ -62,10 +62,10 @@ def random_changes(part, rng, steps=25):
         time += max(delay * rng.uniform(0.1, 2.0), 1e-5)
         kind, rests = rng.random(), rng.random() < 0.4
         if kind < 0.45:
-            level = around(symbols(family.protections[:2], "threshold", "release_threshold"))
+            level = around(symbols(family.cell_protections, "threshold", "release_threshold"))
             levels = {rng.choice(cells): 3.5 if rests else level}
         elif kind < 0.75:
-            levels = {family.sense: 0.0 if rests else around(symbols(family.protections[2:], "threshold"))}
+            levels = {family.sense: 0.0 if rests else around(symbols(family.sense_protections, "threshold"))}
         elif kind < 0.9:
             levels = {family.load_pin: 0.0 if rests else rng.choice([-1.0, -0.4, -0.05, 0.05, 0.4, 1.0, 3.0])}
         elif kind < 0.96:

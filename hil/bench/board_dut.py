@@ -42,7 +42,7 @@ class BoardDut(Dut):
         super().apply(levels, settle=settle, **more)
         if loaded and self.sources.levels[sense] == 0 and not self.pins.tells_apart:
             # A load on CS may have tripped overcurrent too, which would hide the charge gate until it lets go.
-            self.wait(1.02 * self.part.limit(self.family.protections[2].release_delay).span[1])
+            self.wait(1.02 * self.part.limit(self.family.overcurrents[0].release_delay).span[1])
 
     def rest(self, seen_released: bool = False, settle: bool = True) -> None:
         self._undo_routes()

@@ -29,7 +29,7 @@ def parts(
         print("\n".join(_describe(chosen[0])))
     else:
         for each in chosen:
-            over, under = (each.limit(protection.threshold).middle for protection in each.family.protections[:2])
+            over, under = (each.limit(protection.threshold).middle for protection in each.family.cell_protections)
             print(f"{each.name:<10}{len(each.family.cells):>3} cells, overcharge {over:g} V, overdischarge {under:g} V")
 
 

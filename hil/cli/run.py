@@ -53,8 +53,9 @@ def run(
 
     from hil.report.terminal import clean, progress_line
     from hil.results.record import Measurement
-    from hil.run.run import Label, exit_code
+    from hil.run.run import Label
     from hil.run.setup import Setup, open_tester
+    from hil.run.verdict import exit_code
 
     progress = Console(file=sys.stderr, highlight=False)
 

@@ -14,7 +14,6 @@ from hil.measure.screen_sense import screen_sense
 from hil.measure.screen_singly import screen_singly
 from hil.measure.stimulus import trip_now
 from hil.measure.supply import sleep_current, supply_current
-from hil.parts.board_limits import sense_protections
 from hil.parts.family import Protection
 
 __all__ = ["BoardDut", "board_cells", "board_path", "board_sense", "board_start"]
@@ -34,7 +33,7 @@ def board_cells(dut: BoardDut, protection: Protection, singly: bool = False) -> 
 
 
 def board_sense(dut: BoardDut, singly: bool = False) -> Iterator[Result]:
-    protections = sense_protections(dut.family)
+    protections = dut.family.sense_protections
     if not dut.sources.forced:
         why = f"There is no test point on {dut.family.sense}, and the bench cannot pass the current that trips it."
         return (Result(symbol, untested=why) for each in protections for symbol in each.symbols)

@@ -88,7 +88,7 @@ def _is_awake(dut: BoardDut) -> bool:
 
 def _not_blocking(dut: BoardDut) -> Result | None:
     """Every cell at once, so that no one comparator or capacitor can keep the gate high."""
-    for protection in dut.family.protections[1::-1]:
+    for protection in (dut.family.overdischarge, dut.family.overcharge):
         step = dut.part.level(protection.delay, "step")
         if _trips(dut, protection, dut.all_cells(step), PATIENCE) or not dut.pins.tells_apart:
             for result in blocking(dut, protection.pin):
@@ -102,7 +102,7 @@ def _open_middle_wire(dut: BoardDut, protection: Protection) -> Result | None:
     """A chip with no detection of its own then sees the mean of its two cells."""
     if "T_OPEN" in dut.part.data.parameters or protection.input != CELL:
         return None
-    high, low = dut.family.protections[:2]
+    high, low = dut.family.cell_protections
     empty, full = dut.part.limit(low.threshold).span[0] - 0.1, dut.part.limit(high.release_threshold or "").span[0]
     for name in dut.family.cell_inputs:
         if _trips(dut, low, dut.all_cells(full) | {name: empty}, PATIENCE):

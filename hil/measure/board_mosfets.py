@@ -7,7 +7,7 @@ from hil.bench.board_dut import BoardDut
 from hil.bench.board_meter import Pair
 from hil.measure.result import Result, undisturbed
 from hil.parts.board import BLOCK_VOLTS, GATE_VOLTS
-from hil.parts.board_limits import CONDUCTS, LEAKAGE, sense_protections, sensing_resistance, trip_symbol
+from hil.parts.board_limits import CONDUCTS, LEAKAGE, sensing_resistance, trip_symbol
 
 GATES = ("charge", "discharge")
 SCOPE_OHMS = 1e6
@@ -63,7 +63,7 @@ def conducting(dut: BoardDut) -> list[Result]:
 
 def _conducting(dut: BoardDut) -> list[Result]:
     board, part, relays = dut.board, dut.part, dut.bench.wiring.relays
-    lowest = min(abs(end) for each in sense_protections(dut.family) for end in part.limit(each.threshold).span)
+    lowest = min(abs(end) for each in dut.family.sense_protections for end in part.limit(each.threshold).span)
     wanted = round(min(PATH_AMPS, lowest / 2 / part.limit(sensing_resistance(board)).span[1]), 3)
     routes = [relay for relay in (relays.kelvin, relays.connect_sense if board.shunt else None) if relay is not None]
     dut.rest()
@@ -98,7 +98,7 @@ def _conducting(dut: BoardDut) -> list[Result]:
 def trip_currents(dut: BoardDut) -> Iterator[Result]:
     """No such current has flowed: each is a proved threshold over the measured resistance."""
     resistance = sensing_resistance(dut.board)
-    for protection in sense_protections(dut.family):
+    for protection in dut.family.sense_protections:
         result = Result(trip_symbol(protection), derived=True)
         if protection.threshold not in dut.proved or resistance not in dut.proved:
             yield replace(result, untested=f"It follows from {protection.threshold}, which was not tested.")

@@ -113,8 +113,7 @@ def _set_pin(dut: Dut, pin: str, high: bool) -> None:
     if high:
         dut.rest()
     else:
-        protections = dut.family.protections
-        trip_now(dut, next(each for each in protections if each.pin == pin and each.input == dut.family.sense), None)
+        trip_now(dut, next(each for each in dut.family.sense_protections if each.pin == pin), None)
 
 
 def _load_siemens(dut: Dut, pin: str) -> float:

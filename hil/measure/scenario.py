@@ -94,7 +94,7 @@ class Scenario:
         rng, family, conditions = random.Random(seed), self._dut.family, self._dut.part.conditions
         cells = rng.sample(family.cells, min(3, len(family.cells)))
         while seconds > 0:
-            protection = rng.choice([*family.protections[:2], *family.protections])
+            protection = rng.choice([*family.cell_protections, *family.protections])
             name = self._input(protection, rng.choice(cells))
             thresholds = filter(None, (protection.threshold, protection.release_threshold))
             fault, rest = self.fault_level(protection.threshold), self._dut.resting_levels[name]

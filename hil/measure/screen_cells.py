@@ -55,7 +55,7 @@ def screen_cells(dut: Dut, symbol: str, supply: str | None = None) -> Iterator[R
 
 def start_early(dut: Dut) -> None:
     """From rest, begin the first overcharge trip, so that its delay can run during other work."""
-    protection, cell = dut.family.protections[0], max(dut.family.halves[0], key=dut.family.stack.index)
+    protection, cell = dut.family.overcharge, max(dut.family.halves[0], key=dut.family.stack.index)
     if dut.part.limit(protection.delay, cell).span[0] > METERING:
         dut.apply({cell_input(cell): point(dut, protection.threshold, cell, True).level}, settle=False)
         dut.head_start = dut.sources.moves[-1]
@@ -149,7 +149,7 @@ class _Screen:
             # The others make up the datasheet's supply voltage. The running timer can only add to the current.
             others = [each for each in dut.family.cell_inputs if each != name]
             total = dut.part.conditions["supply_cell"] * len(dut.family.cells)
-            lowest = dut.part.limit(dut.family.protections[1].threshold).span[1] + 0.1
+            lowest = dut.part.limit(dut.family.overdischarge.threshold).span[1] + 0.1
             levels = dict.fromkeys(others, round(max((total - level) / len(others), lowest), 3)) | levels
         early, dut.head_start = dut.head_start, None
         if not (early and dut.sources.moves == [early] and (early.name, early.level) == (name, level)):
@@ -306,7 +306,7 @@ class _Screen:
         # On an HM5421 the signal is an overcurrent too, once the chip is released.
         dut.rest(seen_released=True, settle=False)
         if not dut.family.side_by_side:
-            slowest = max(known(dut, each.release_delay, None)[1] for each in dut.family.protections[2:])
+            slowest = max(known(dut, each.release_delay, None)[1] for each in dut.family.sense_protections)
             dut.wait(JITTER * slowest)
 
     def _no_trip(self) -> None:

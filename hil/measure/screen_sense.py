@@ -1,7 +1,7 @@
 """Every overcurrent level in one capture: a trip just inside each far limit, and none just inside each near one."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -25,7 +25,7 @@ from hil.measure.screen_levels import (
     wait_until,
 )
 from hil.measure.screen_singly import screen_singly
-from hil.parts.family import CELL, Protection
+from hil.parts.family import Protection
 from instruments.roles import Waveform
 
 POINTS = (1_000, 30_000)
@@ -55,7 +55,7 @@ class _Answer:
 
 def arm_for_sense(dut: Dut) -> None:
     """Ahead of `screen_sense`, which then finds the scope ready."""
-    _arm(dut, _trials(dut, _protections(dut), False), False)
+    _arm(dut, _trials(dut, dut.family.sense_protections, False), False)
 
 
 def screen_sense(dut: Dut, powered: str) -> Iterator[Result]:
@@ -63,7 +63,7 @@ def screen_sense(dut: Dut, powered: str) -> Iterator[Result]:
 
     A short capture ends with the start of the first overcharge trip, whose delay then runs while it is read.
     """
-    protections = _protections(dut)
+    protections = dut.family.sense_protections
     # The first attempt counts on a chip that wakes and releases quickly.
     for patient in (False, True):
         if patient and (result := power_up(dut, powered)).failure:
@@ -80,18 +80,14 @@ def screen_sense(dut: Dut, powered: str) -> Iterator[Result]:
         yield from proved.get(protection) or screen_singly(dut, protection.threshold)
 
 
-def _protections(dut: Dut) -> list[Protection]:
-    return [each for each in dut.family.protections if each.input != CELL]
-
-
-def _take(dut: Dut, protections: list[Protection], patient: bool) -> tuple[dict[Protection, list[Result]], bool]:
+def _take(dut: Dut, protections: Sequence[Protection], patient: bool) -> tuple[dict[Protection, list[Result]], bool]:
     """The protections that are proved good, and whether another attempt with more time might prove more."""
     # The capture itself shows whether both pins are high.
     dut.rest(seen_released=not patient)
     trials = _trials(dut, protections, patient)
     if not patient:
         # A chip that starts asleep has to wake.
-        dut.wait(expected_release(dut, dut.family.protections[1].release_delay, 1))
+        dut.wait(expected_release(dut, dut.family.overdischarge.release_delay, 1))
     played = _play(dut, trials, patient)
     if played is None:
         return {}, True
@@ -124,7 +120,7 @@ def _take(dut: Dut, protections: list[Protection], patient: bool) -> tuple[dict[
     return proved, False
 
 
-def _trials(dut: Dut, protections: list[Protection], patient: bool) -> list[_Trial]:
+def _trials(dut: Dut, protections: Sequence[Protection], patient: bool) -> list[_Trial]:
     worth_a_guess = all(dut.part.limit(each.release_delay).low is None for each in protections)
 
     def trial(protection: Protection, kind: Kind) -> _Trial:

@@ -29,7 +29,7 @@ def sleep_current(dut: Dut, symbol: str) -> Result:
     """After overdischarge of every cell, with nothing to load the part where the fixture can lift it."""
 
     def method() -> Result:
-        protection = dut.family.protections[1]
+        protection = dut.family.overdischarge
         longest = max(known(dut, protection.delay, half[-1])[1] for half in dut.family.halves)
         volts = dut.part.conditions["sleep_cell"]
         dut.rest()

@@ -33,7 +33,7 @@ def delay_at_overdrive(dut: Dut, symbol: str, cell: int, overdrive: float) -> Re
 
 def trip_time(dut: Dut, volts: float) -> Result:
     """One point of the trip curve: the time from a step of the sense pin to whichever protection acts first."""
-    protection = dut.family.protections[2 if volts > 0 else -1]
+    protection = dut.family.overcurrents[0] if volts > 0 else dut.family.charge_overcurrent
     result = _timed(dut, "T_TRIP" if volts > 0 else "T_TRIP_CHARGE", Transition(protection, None, False), volts)
     title = f"{'Discharge' if volts > 0 else 'Charge'} trip time against sense voltage"
     return replace(result, title=title, conditions={dut.family.sense: volts})
@@ -45,7 +45,7 @@ def current_at(dut: Dut, cell_volts: float) -> Result:
     def method() -> Result:
         dut.rest()
         dut.apply(dut.all_cells(cell_volts))
-        for protection in dut.family.protections[:2]:
+        for protection in dut.family.cell_protections:
             ends = [end for cell in dut.family.cells for end in known(dut, protection.threshold, cell)]
             if cell_volts > min(ends) if protection.rising else cell_volts < max(ends):
                 dut.wait(1.1 * max(known(dut, protection.delay, half[0])[1] for half in dut.family.halves))

@@ -1,6 +1,5 @@
 """One unit after another, in the main thread: only there can a signal cut a wait short."""
 
-import signal
 import sys
 import threading
 import traceback
@@ -12,12 +11,12 @@ from hil.errors import InputError, StoreError
 from hil.panel.desk import Desk
 from hil.panel.history import JUDGED
 from hil.panel.settings import Settings
-from hil.panel.stopping import PanelSignals, WatchedTester
+from hil.panel.stopping import PanelSignals
 from hil.panel.view import View
 from hil.results.record import Record
 from hil.results.store import Store
 from hil.run.run import BENCH_FAULTS, Label, Run
-from hil.run.signals import STOP_SIGNALS
+from hil.run.signals import handled_by
 from hil.run.tester import Tester
 
 GLANCE = 0.05
@@ -41,16 +40,9 @@ class Line:
         self._expected = 0
         """How many measurements the last good unit had."""
 
-    @contextmanager
-    def closed_by_signals(self) -> Iterator[None]:
+    def closed_by_signals(self) -> AbstractContextManager[None]:
         """Between runs, that is. A run has handlers of its own."""
-        numbers = [n for n in STOP_SIGNALS if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN]
-        previous = {number: signal.signal(number, lambda *_: self._close()) for number in numbers}
-        try:
-            yield
-        finally:
-            for number, handler in previous.items():
-                signal.signal(number, handler)
+        return handled_by(lambda *_: self._close())
 
     def work(self) -> None:
         """Until a signal."""
@@ -70,7 +62,7 @@ class Line:
             desk.begin(serial)
             with self._next_tester() as tester, self._watched():
                 label = Label(serial, self._settings.lot, self._settings.operator)
-                record = WatchedTester(**vars(tester), on_run=self._adopt).test(self._settings.plan, label).record
+                record = tester.test(self._settings.plan, label, on_run=self._adopt).record
                 _insist_on_stored(record, tester.store)
                 if record.verdict == "error":
                     # Start afresh with whatever the engineer mends or swaps.

@@ -2,12 +2,9 @@
 
 import signal
 from collections.abc import Callable
-from dataclasses import dataclass
 from types import FrameType
 
-from hil.run.run import Label, Run
 from hil.run.signals import StopSignals
-from hil.run.tester import Tester
 
 
 class PanelSignals(StopSignals):
@@ -28,15 +25,3 @@ class PanelSignals(StopSignals):
         else:
             self._on_outside_signal()
         super()._handle(number, frame)
-
-
-@dataclass(frozen=True)
-class WatchedTester(Tester):
-    """Hands over each run before it starts, so that another thread can follow it and stop it."""
-
-    on_run: Callable[[Run], None] = lambda _: None
-
-    def new_run(self, label: Label) -> Run:
-        run = super().new_run(label)
-        self.on_run(run)
-        return run

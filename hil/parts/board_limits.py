@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hil.parts.board import GATE_VOLTS, Board
-from hil.parts.family import CELL, Family, Protection
+from hil.parts.family import Protection
 from hil.parts.part import Part
 from hil.parts.part_tables import Override, Parameter
 from hil.userfile import bad_key, unknown
@@ -17,10 +17,6 @@ CONDUCTS = ("FET_C_ON", "FET_D_ON")
 
 def trip_symbol(protection: Protection) -> str:
     return "I" + protection.threshold.removeprefix("V")
-
-
-def sense_protections(family: Family) -> list[Protection]:
-    return [each for each in family.protections if each.input != CELL]
 
 
 def sensing_resistance(board: Board) -> str:
@@ -43,7 +39,7 @@ def with_trip_currents(part: Part) -> Part:
     """Their limits follow those of the thresholds and the resistance, as they stand now."""
     assert part.board
     ohms, added = part.limit(sensing_resistance(part.board)).span, {}
-    for protection in sense_protections(part.family):
+    for protection in part.family.sense_protections:
         amps = [volts / max(each, 1e-6) for volts in part.limit(protection.threshold).span for each in ohms]
         title = part.parameter(protection.threshold).title.replace("threshold", "trip current")
         added[trip_symbol(protection)] = Parameter(title=title, unit="A", low=min(amps), high=max(amps), plan=PLAN)
@@ -102,7 +98,7 @@ def _check(part: Part, board: Board, path: Path) -> None:
             raise bad_key(path, key, problem)
     if fets.on_ohms_low >= fets.on_ohms_high:
         raise bad_key(path, "mosfets.on_ohms_low", "it is not below on_ohms_high. Give both, in ohms.")
-    full = len(family.cells) * part.limit(family.protections[0].threshold).span[1]
+    full = len(family.cells) * part.limit(family.overcharge.threshold).span[1]
     if fets.rated_volts < full:
         problem = f"{fets.rated_volts:g} V is less than the {full:.3g} V of a full pack. Check it, and the design."
         raise bad_key(path, "mosfets.rated_volts", problem)

@@ -45,11 +45,27 @@ class Family:
     """The pin that senses current."""
     load_pin: str
     """The pin that tells a load from a charger."""
-    protections: tuple[Protection, ...]
+    overcharge: Protection
+    overdischarge: Protection
+    overcurrents: tuple[Protection, ...]
+    """Of discharge, from the lowest level up to the short circuit."""
+    charge_overcurrent: Protection
     supply_currents: tuple[str, str]
     """Awake, and asleep."""
     side_by_side: bool = False
     """Its datasheet has the protections work independently of each other."""
+
+    @property
+    def cell_protections(self) -> tuple[Protection, ...]:
+        return self.overcharge, self.overdischarge
+
+    @property
+    def sense_protections(self) -> tuple[Protection, ...]:
+        return *self.overcurrents, self.charge_overcurrent
+
+    @property
+    def protections(self) -> tuple[Protection, ...]:
+        return *self.cell_protections, *self.sense_protections
 
     @property
     def cells(self) -> tuple[int, ...]:
@@ -80,14 +96,14 @@ HM8250A = Family(
     pins=("CO", "DO"),
     sense="VIN",
     load_pin="VM",
-    protections=(
-        Protection(CELL, True, "CO", "V_DET1", "T_OV", "T_REL1", "V_REL1"),
-        Protection(CELL, False, "DO", "V_DET2", "T_OVD", "T_REL2", "V_REL2"),
+    overcharge=Protection(CELL, True, "CO", "V_DET1", "T_OV", "T_REL1", "V_REL1"),
+    overdischarge=Protection(CELL, False, "DO", "V_DET2", "T_OVD", "T_REL2", "V_REL2"),
+    overcurrents=(
         Protection("VIN", True, "DO", "V_OC1", "T_OC1", "T_ROC1"),
         Protection("VIN", True, "DO", "V_OC2", "T_OC2", "T_ROC2", slower="V_OC1"),
         Protection("VIN", True, "DO", "V_SHORT", "T_SHORT", "T_RSHORT", slower="V_OC2"),
-        Protection("VIN", False, "CO", "V_OVCC", "T_OVCC", "T_ROVCC"),
     ),
+    charge_overcurrent=Protection("VIN", False, "CO", "V_OVCC", "T_OVCC", "T_ROVCC"),
     supply_currents=("I_VCC", "I_STB"),
     side_by_side=True,
 )
@@ -99,13 +115,13 @@ HM5421 = Family(
     pins=("OC", "OD"),
     sense="CS",
     load_pin="CS",
-    protections=(
-        Protection(CELL, True, "OC", "V_CU", "T_OC", "T_CR", "V_CR"),
-        Protection(CELL, False, "OD", "V_DL", "T_OD", "T_DR", "V_DR"),
+    overcharge=Protection(CELL, True, "OC", "V_CU", "T_OC", "T_CR", "V_CR"),
+    overdischarge=Protection(CELL, False, "OD", "V_DL", "T_OD", "T_DR", "V_DR"),
+    overcurrents=(
         Protection("CS", True, "OD", "V_DIP", "T_DIP", "T_RDIP"),
         Protection("CS", True, "OD", "V_SIP", "T_SIP", "T_RSIP", slower="V_DIP"),
-        Protection("CS", False, "OC", "V_CIP", "T_CIP", "T_RCIP"),
     ),
+    charge_overcurrent=Protection("CS", False, "OC", "V_CIP", "T_CIP", "T_RCIP"),
     supply_currents=("I_DD", "I_PD"),
 )
 

@@ -10,7 +10,7 @@ from pydantic import PositiveFloat
 
 from hil.errors import InputError
 from hil.parts.board import Board
-from hil.parts.board_limits import on_board, sense_protections, trip_symbol, with_trip_currents
+from hil.parts.board_limits import on_board, trip_symbol, with_trip_currents
 from hil.parts.consistency import check_overrides, check_part
 from hil.parts.part import Part, PartFile
 from hil.parts.part_tables import Override
@@ -130,7 +130,7 @@ def _override(part: Part, file: LimitsFile, path: Path) -> Part:
     for table, kind, given, known in tables:
         for key in given.keys() - set(known):
             raise bad_key(path, f"{table}.{key}", unknown(kind, key, known))
-    for protection in sense_protections(part.family) if part.board else ():
+    for protection in part.family.sense_protections if part.board else ():
         if (symbol := trip_symbol(protection)) in file.limits:
             problem = f"it follows from {protection.threshold} and a resistance. Set their limits instead."
             raise bad_key(path, f"limits.{symbol}", problem)

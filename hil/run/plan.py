@@ -1,7 +1,7 @@
 """Plans: where they are, and what each must measure before it can pass a unit."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,6 +24,7 @@ class Plan:
     name: str
     required: Callable[[Part], Iterable[Slot]] = lambda _: ()
     """Symbols with their cells. If one is missing at the end, the unit does not pass."""
+    _: KW_ONLY
     stop_at_first_failure: bool = False
     screens: bool = False
     """For a line: a value must be inside by its uncertainty, and the bench is proved only after a failure."""

@@ -15,7 +15,7 @@ from hil.bench.board_dut import BoardDut
 from hil.bench.calibration import check_calibration
 from hil.bench.dut import Dut
 from hil.bench.guardian import Guardian
-from hil.errors import BenchError, ExitCode, InputError, Misassembled, StoreError
+from hil.errors import BenchError, InputError, Misassembled, StoreError
 from hil.parts import Part
 from hil.results.bins import BINS, PASS, bin_of
 from hil.results.files import run_path
@@ -27,6 +27,7 @@ from hil.run.saving import save
 from hil.run.signals import StopSignals
 from hil.run.soak import Soak
 from hil.run.sweep import Sweep
+from hil.run.verdict import decide, failure_text
 from instruments.errors import InstrumentError
 
 BENCH_FAULTS = (BenchError, InstrumentError, StoreError)
@@ -55,10 +56,6 @@ class Precautions:
     """The reason."""
     sweep: Sweep | None = None
     """If the user gave one."""
-
-
-def exit_code(record: Record) -> ExitCode:
-    return {"pass": ExitCode.PASS, "fail": ExitCode.FAIL}.get(record.verdict, ExitCode.NO_VERDICT)
 
 
 class Run:
@@ -250,7 +247,7 @@ class Run:
         self.add(
             Measurement(symbol=symbol, cell=found.cell, verdict="fail", title=title, note=str(found), cause=found.cause)
         )
-        self.end("fail", _failed(self.record.measurements))
+        self.end("fail", failure_text(self.record.measurements))
 
     def _unguarded(self, reason: str) -> None:
         self.end("error", reason)
@@ -275,7 +272,7 @@ class Run:
         record.outputs_off = None if bench.out_of_reach else not problems
         record.retries = bench.retries
         record.finished = datetime.now().astimezone()
-        record.verdict, record.reason = self._verdict(plan)
+        record.verdict, record.reason = self._ended or decide(record, plan, self.part, self.tests_left)
         if record.outputs_off is False:
             earlier = record.reason if self.ended else ""
             new = " ".join(problem for problem in problems if problem not in earlier)
@@ -288,34 +285,3 @@ class Run:
             record.bin_name = BINS[record.bin]
         traffic = partial(bench.traffic.lines, bench.started)
         save(record, self._plots, self._store, self._out, traffic, self._precautions.log_traffic)
-
-    def _verdict(self, plan: Plan) -> tuple[RunVerdict, str]:
-        record = self.record
-        taken = {(each.symbol, each.cell) for each in record.measurements}
-        missing = [slot for slot in plan.required(self.part) if slot not in taken]
-        if self._ended:
-            return self._ended
-        stopped = plan.stop_at_first_failure and any(each.verdict == "fail" for each in record.measurements)
-        record.partial |= bool(missing) and not (self.tests_left or stopped)
-        record.complete = not (record.partial or missing or self.tests_left)
-        if failed := [each for each in record.measurements if each.verdict == "fail"]:
-            return "fail", _failed(failed)
-        if not record.complete:
-            left = f" Not measured: {_listed(missing)}." if missing else ""
-            return "aborted", f"Only a part of the plan ran, so the unit has not passed.{left}"
-        if not any(each.verdict == "pass" for each in record.measurements):
-            mend = (
-                "The limits hold only at 25 °C: add it to the sweep." if plan.sweeps else "Call check() in its tests."
-            )
-            return "error", f"The plan judged nothing, so the unit has not passed. {mend}"
-        return "pass", ""
-
-
-def _failed(failed: list[Measurement]) -> str:
-    cause = f" Likely cause: {failed[0].cause}." if failed[0].cause else ""
-    return f"Failed: {_listed([(each.symbol, each.cell) for each in failed])}.{cause}"
-
-
-def _listed(slots: list[tuple[str, int | None]], most: int = 6) -> str:
-    names = [symbol if cell is None else f"{symbol} of cell {cell}" for symbol, cell in slots]
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -12,7 +12,8 @@ from hil.plugin import RUN
 from hil.report.terminal import progress_line
 from hil.results.record import Measurement
 from hil.run.plan import Plan
-from hil.run.run import BENCH_FAULTS, Run, exit_code
+from hil.run.run import BENCH_FAULTS, Run
+from hil.run.verdict import exit_code
 
 EXITS = "It calls sys.exit() while it loads. Remove that call."
 FAILURES = (AssertionError, NoResponse, pytest.fail.Exception)
@@ -205,11 +206,11 @@ def _plan_of(config: pytest.Config) -> Plan:
     return Plan(
         "+".join(plan.name for plan in plans),
         lambda part: [slot for plan in plans for slot in plan.required(part)],
-        all(plan.stop_at_first_failure for plan in plans),
-        all(plan.screens for plan in plans),
-        plans[0].while_powering,
-        any(plan.chips_only for plan in plans),
-        any(plan.sweeps for plan in plans),
+        stop_at_first_failure=all(plan.stop_at_first_failure for plan in plans),
+        screens=all(plan.screens for plan in plans),
+        while_powering=plans[0].while_powering,
+        chips_only=any(plan.chips_only for plan in plans),
+        sweeps=any(plan.sweeps for plan in plans),
     )
 
 

@@ -3,11 +3,23 @@
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
 STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+
+
+@contextmanager
+def handled_by(handler: Callable[[int, FrameType | None], object]) -> Iterator[None]:
+    """Every request to stop. A hang-up that nohup ignores stays ignored."""
+    numbers = [n for n in STOP_SIGNALS if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN]
+    previous = {number: signal.signal(number, handler) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, earlier in previous.items():
+            signal.signal(number, earlier)
 
 
 class Stopped(KeyboardInterrupt):
@@ -28,17 +40,13 @@ class StopSignals:
         if threading.current_thread() is not threading.main_thread():
             yield
             return
-        # A hang-up that nohup ignores stays ignored.
-        numbers = [n for n in STOP_SIGNALS if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN]
-        previous = {number: signal.signal(number, self._handle) for number in numbers}
-        self._catching = True
-        try:
-            yield
-        finally:
-            with self._mutex:
-                self._catching = False
-            for number, handler in previous.items():
-                signal.signal(number, handler)
+        with handled_by(self._handle):
+            self._catching = True
+            try:
+                yield
+            finally:
+                with self._mutex:
+                    self._catching = False
 
     def interrupt(self) -> None:
         """From another thread: end whatever the run is waiting for, as Ctrl-C would."""

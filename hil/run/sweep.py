@@ -30,7 +30,7 @@ class Sweep(Table):
         if self.sense_volts is not None:
             return self.sense_volts
         levels: set[float] = set()
-        for protection in part.family.protections[2:]:
+        for protection in part.family.sense_protections:
             first = 1.05 * part.limit(protection.threshold).span[protection.rising]
             last = part.level(protection.threshold, "reach")
             levels |= {first, (first + last) / 2, last}

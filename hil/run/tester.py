@@ -42,12 +42,14 @@ class Tester:
         select: str | None = None,
         on_measurement: Callable[[Measurement], None] | None = None,
         on_progress: Callable[[str], None] | None = None,
+        on_run: Callable[[Run], None] = lambda _: None,
     ) -> Run:
-        """Run a plan through pytest. `select` is an expression for its -k."""
+        """Run a plan through pytest. `select` is for its -k, and `on_run` sees the run before it starts."""
         path = find_plan(plan)
         session = Session(self.new_run(label or Label()))
         session.run.on_measurement = on_measurement or session.run.on_measurement
         session.run.on_progress = on_progress or session.run.on_progress
+        on_run(session.run)
         folder = path if path.is_dir() else path.parent
         arguments = [str(path), "--disable-plugin-autoload", "-p", "hil.plugin", "-o", "addopts="]
         arguments += [f"--confcutdir={folder}", *(f"-pno:{name}" for name in UNUSED_PLUGINS)]

@@ -15,14 +15,14 @@ from hil.measure import (
 
 def test_cell_delays(dut: Dut, check: Check, temperature: float, half: tuple[int, ...]) -> None:
     """Overcharge and overdischarge, and their releases."""
-    for protection in dut.family.protections[:2]:
+    for protection in dut.family.cell_protections:
         check(delay(dut, protection.delay, half[-1]))
         check(delay(dut, protection.release_delay, half[-1]))
 
 
 def test_cell_thresholds(dut: Dut, check: Check, temperature: float, cell: int) -> None:
     """The overcharge threshold in finer steps than the others, since its drift is judged."""
-    overcharge, overdischarge = dut.family.protections[:2]
+    overcharge, overdischarge = dut.family.cell_protections
     check(threshold(dut, overcharge.threshold, cell, fine=True))
     for symbol in (overcharge.release_threshold, overdischarge.threshold, overdischarge.release_threshold):
         check(threshold(dut, symbol or "", cell))
@@ -30,8 +30,8 @@ def test_cell_thresholds(dut: Dut, check: Check, temperature: float, cell: int) 
 
 def test_overcurrent(dut: Dut, check: Check, temperature: float) -> None:
     """Each level, with its delay and its release."""
-    for protection in dut.family.protections[2:]:
-        check(threshold(dut, protection.threshold, fine=protection is dut.family.protections[2]))
+    for protection in dut.family.sense_protections:
+        check(threshold(dut, protection.threshold, fine=protection is dut.family.overcurrents[0]))
         check(delay(dut, protection.delay))
         check(delay(dut, protection.release_delay))
 
@@ -47,7 +47,7 @@ def test_supply_currents(dut: Dut, check: Check, sweep: Sweep, temperature: floa
 def test_delay_against_overdrive(dut: Dut, check: Check, sweep: Sweep, temperature: float) -> None:
     """On the last of the sweep's cells, from its own threshold at this temperature."""
     cell = (sweep.cells or dut.family.cells)[-1]
-    for protection in dut.family.protections[:2]:
+    for protection in dut.family.cell_protections:
         if (protection.threshold, cell) not in dut.measured:
             check(threshold(dut, protection.threshold, cell))
         check.each(delay_at_overdrive(dut, protection.delay, cell, volts) for volts in sweep.overdrives)
@@ -60,7 +60,6 @@ def test_trip_curve(dut: Dut, check: Check, sweep: Sweep, temperature: float) ->
 
 def test_drift(dut: Dut, check: Check, sweep: Sweep) -> None:
     """K_U1 is the drift of each cell's overcharge threshold, and K_U2 that of the lowest overcurrent threshold."""
-    overcharge, _, overcurrent, *_ = dut.family.protections
     for cell in sweep.cells or dut.family.cells:
-        check(drift(dut, "K_U1", overcharge.threshold, cell, check.taken))
-    check(drift(dut, "K_U2", overcurrent.threshold, None, check.taken))
+        check(drift(dut, "K_U1", dut.family.overcharge.threshold, cell, check.taken))
+    check(drift(dut, "K_U2", dut.family.overcurrents[0].threshold, None, check.taken))

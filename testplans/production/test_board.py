@@ -14,7 +14,7 @@ def test_board_starts(dut: BoardDut, check: Check) -> None:
 
 def test_board_overdischarge(dut: BoardDut, check: Check) -> None:
     """Every cell trips and releases within its limits, and the discharge MOSFET then blocks a load."""
-    check.each(board_cells(dut, dut.family.protections[1]))
+    check.each(board_cells(dut, dut.family.overdischarge))
 
 
 def test_board_overcurrent(dut: BoardDut, check: Check) -> None:
@@ -23,7 +23,7 @@ def test_board_overcurrent(dut: BoardDut, check: Check) -> None:
 
 def test_board_overcharge(dut: BoardDut, check: Check) -> None:
     """Every cell trips and releases within its limits, and the charge MOSFET then blocks a charger."""
-    check.each(board_cells(dut, dut.family.protections[0]))
+    check.each(board_cells(dut, dut.family.overcharge))
 
 
 def test_board_path(dut: BoardDut, check: Check) -> None:

@@ -13,15 +13,13 @@ def test_overcurrent(dut: Dut, check: Check) -> None:
     check.each(screen_sense(dut, "POWER_UP"))
 
 
-@pytest.mark.family("HM8250A")
-@pytest.mark.parametrize(("threshold", "supply"), [("V_DET1", "I_VCC"), ("V_DET2", "I_STB")])
-def test_cells_of_the_hm8250a(dut: Dut, check: Check, threshold: str, supply: str) -> None:
-    """Every cell trips and releases within its limits, and each half in time."""
-    check.each(screen_cells(dut, threshold, supply))
+def test_overcharge(dut: Dut, check: Check) -> None:
+    """Every cell trips and releases within its limits, and each half in time. The supply current is read meanwhile."""
+    awake, _ = dut.family.supply_currents
+    check.each(screen_cells(dut, dut.family.overcharge.threshold, awake))
 
 
-@pytest.mark.family("HM5421")
-@pytest.mark.parametrize(("threshold", "supply"), [("V_CU", "I_DD"), ("V_DL", "I_PD")])
-def test_cells_of_the_hm5421(dut: Dut, check: Check, threshold: str, supply: str) -> None:
-    """Both cells trip and release within their limits, and in time."""
-    check.each(screen_cells(dut, threshold, supply))
+def test_overdischarge(dut: Dut, check: Check) -> None:
+    """The same, with the sleep current."""
+    _, asleep = dut.family.supply_currents
+    check.each(screen_cells(dut, dut.family.overdischarge.threshold, asleep))

@@ -20,5 +20,5 @@ def test_supply_currents(dut: Dut, check: Check) -> None:
 
 def test_protections(dut: Dut, check: Check) -> None:
     """The overcurrent levels first, which are quick, and then each cell on its own."""
-    protections = (*dut.family.protections[2:], *dut.family.protections[:2])
+    protections = dut.family.sense_protections + dut.family.cell_protections
     check.each(result for protection in protections for result in screen_singly(dut, protection.threshold))

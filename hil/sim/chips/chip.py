@@ -103,7 +103,7 @@ class Chip(ABC):
         self._warmth = 0.0
         self.bad_cell = self._rng.choice(self.family.cells)
         """Where a defect of one cell sits."""
-        overcharge, overdischarge = self.family.protections[:2]
+        overcharge, overdischarge = self.family.cell_protections
         self.high_cells = self._cell_comparators(overcharge, "overcharge")
         self.low_cells = self._cell_comparators(overdischarge, "overdischarge")
 
@@ -176,7 +176,7 @@ class Chip(ABC):
             level = OUT_OF_REACH
         if protection is charge and self.has("no-charge-overcurrent"):
             level = -OUT_OF_REACH
-        lowest = self.value(self.family.protections[2].threshold)
+        lowest = self.value(self.family.overcurrents[0].threshold)
         return self.input(protection.input).compare(level, self.drift("K_U2") * level / (lowest or 1.0))
 
     def move(self, name: str, volts: float, tau: float) -> None:
@@ -213,6 +213,6 @@ class Chip(ABC):
                 levels[1] = levels[0] if protection.rising else lowest - 0.05
             if cell == self.bad_cell and (self.has("dead-cell-input") or self.has(f"dead-{name}-comparator")):
                 levels = [OUT_OF_REACH if protection.rising else -OUT_OF_REACH] * 2
-            share = self.drift("K_U1", cell) / (self.value(self.family.protections[0].threshold, cell) or 1.0)
+            share = self.drift("K_U1", cell) / (self.value(self.family.overcharge.threshold, cell) or 1.0)
             detect[cell], release[cell] = (self.input(cell_input(cell)).compare(each, share * each) for each in levels)
         return CellComparators(protection.rising, detect, release, self.has("release-ignores-other-cells"))
