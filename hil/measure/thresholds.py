@@ -14,6 +14,8 @@ from hil.measure.supply import supply_drop
 
 CELL_STEP = 2e-3
 SENSE_STEP = 0.8e-3
+SLOW_SOURCE = 0.04
+"""Seconds for a step. Such a source gets a rough ramp and then a short, fine one."""
 COARSE_STEPS = 100
 BISECTION_WIDTH = 14e-3
 
@@ -34,19 +36,27 @@ def _by_ramp(dut: Dut, transition: Transition, symbol: str, fine: bool) -> Resul
     step = CELL_STEP if transition.cell else SENSE_STEP
     limits = dut.part.limit(symbol, transition.cell).span
     near, far = limits[::sign]
-    found = ramp(dut, transition, near - 2 * sign * step, far + 2 * sign * step, step, delay)
+
+    def through_limits(stride: float) -> Crossing | None:
+        return ramp(dut, transition, near - 2 * sign * stride, far + 2 * sign * stride, stride, delay)
 
     def around(crossing: Crossing, finer: float) -> Crossing | None:
         margin = sign * (4 * crossing.spread + 3 * step)
         return ramp(dut, transition, crossing.volts - margin, crossing.volts + margin, finer, delay)
 
+    # A slow source is still stepping when the pin moves, and the scope is then asked only once a step.
+    slow = bool(transition.cell) and dut.sources.pace(name) > SLOW_SOURCE
+    usual = step / 2 if slow else step
+    found = through_limits(3 * step if slow else step)
+    if found and slow:
+        found = around(found, usual) or through_limits(usual)
     if found is None:
         rest, reach = dut.resting_levels[name], dut.part.level(protection.threshold, "reach")
         start, end = (step_level(dut, protection, transition.cell), rest) if transition.releases else (rest, reach)
         coarse = ramp(dut, transition, start, end, abs(end - start) / COARSE_STEPS, delay)
         if coarse is None:
             raise NoResponse(f"{transition.stuck} while {name} went from {start:g} V to {end:g} V.")
-        found = around(coarse, step)
+        found = around(coarse, usual)
         if found is None:
             raise NoResponse(f"{transition.pin} moved near {coarse.volts:.3f} V once, but not when tried again.")
 

@@ -10,13 +10,13 @@ from hil.run.setup import virtual_station
 from hil.sim.bench import VirtualBench
 from hil.sim.unit import typical_unit
 
-CELLS, SMU, SCOPE = (f"TCPIP0::127.0.0.1::{port}::SOCKET" for port in (1, 2, 3))
+CELLS, SMU, SCOPE, CHAMBER = (f"TCPIP0::127.0.0.1::{port}::SOCKET" for port in (1, 2, 3, 4))
 
 
 @pytest.fixture(scope="module")
 def station():
     part = load_part("HM5421-B")
-    resources = {"cells": CELLS, "smu": SMU, "scope": SCOPE, "relays": "no-such-port"}
+    resources = {"cells": CELLS, "smu": SMU, "scope": SCOPE, "relays": "no-such-port", "chamber": CHAMBER}
     return station_text(virtual_station(VirtualBench(part, typical_unit(part), "keysight"), resources))
 
 
