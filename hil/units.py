@@ -141,3 +141,7 @@ def _symbol(power: int, unit: str | None) -> str:
 
 def _with_unit(text: str, symbol: str) -> str:
     return f"{text} {symbol}" if text and symbol else text
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -1,6 +1,7 @@
 """Running the product as its users do."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -10,6 +11,10 @@ from itertools import count
 import pytest
 
 from hil.cli import main
+
+# Some containers forbid cached bytecode. Each of the many processes started here would then compile hil anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
 
 @dataclass

@@ -5,7 +5,7 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-from hil.run.run import Precautions
+from hil.run.run import RunOptions
 from hil.run.setup import virtual_tester
 from hil.run.sweep import Sweep
 from hil.sim.bench import VirtualBench
@@ -22,7 +22,7 @@ def sweeping(part, unit, bench="keysight", **points):
     virtual = VirtualBench(part, unit, bench)
     with (
         tempfile.TemporaryDirectory() as out,
-        virtual_tester(part, virtual, Path(out), Precautions(sweep=Sweep(**points))) as tester,
+        virtual_tester(part, virtual, Path(out), RunOptions(sweep=Sweep(**points))) as tester,
     ):
         yield tester, virtual
     assert not virtual.circuit.chip.damage

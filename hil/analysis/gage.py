@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from hil.analysis.capability import TooFew
+from hil.units import counted
 
 POOL_ABOVE = 0.25
 """An interaction with a greater p is taken for noise."""
@@ -118,7 +119,7 @@ def _crossed(values: Sequence[float], parts: Sequence[str], operators: Sequence[
     for part, operator in product(rows, columns):
         if (count := len(taken.get((part, operator), ()))) != trials:
             raise TooFew(
-                f"The study is unbalanced: part {part!r} has {count} value{'s' * (count != 1)} from {operator!r}, "
+                f"The study is unbalanced: part {part!r} has {counted(count, 'value')} from {operator!r}, "
                 f"where most have {trials}. Each operator must measure each part equally often. "
                 "Check the names, measure what is missing, or leave that part out."
             )

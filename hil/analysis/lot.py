@@ -9,6 +9,8 @@ from typing import Literal
 from hil.analysis.sampling import describe
 from hil.errors import InputError
 from hil.results.record import Record, Sampling
+from hil.results.selection import JUDGED, standing
+from hil.units import counted
 
 Decision = Literal["accept", "reject", "incomplete"]
 
@@ -102,7 +104,7 @@ def why_not(run: Record) -> str:
         return "of characterization"
     if run.partial:
         return "of only a part of the plan"
-    if run.verdict not in ("pass", "fail") or (run.verdict == "pass" and not run.complete):
+    if standing(run) not in JUDGED:
         return "without a verdict (error or aborted)"
     return "" if run.serial else "without a serial"
 
@@ -123,10 +125,6 @@ def difference(basis: Record, run: Record) -> str:
 def numbered(lot: str, number: int) -> str:
     """The name of a unit with no serial. It holds the lot's, since a serial stands for one unit in all lots."""
     return f"{lot}-{number:03}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def _basis(own: list[Record], usable: list[Record]) -> Record:

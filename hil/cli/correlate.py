@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hil.cli import options as o
+from hil.cli.output import print_json, print_lines
 
 if TYPE_CHECKING:
     from hil.results.correlation import Pair
@@ -27,6 +28,7 @@ def correlate(
     board: o.Board = None,
     sim_dut: o.SimDut = None,
     sim_bench: o.SimBench = None,
+    allow_expired_calibration: o.Reason = None,
     out: o.Out = o.REPORTS,
     json: o.Json = False,
 ) -> None:
@@ -41,7 +43,17 @@ def correlate(
     if (sim or station) and not serial:
         raise InputError("Give the unit's --serial, by which its two runs are paired.")
     if serial:
-        setup = Setup(part, sim, station, limits, sim_dut=sim_dut, sim_bench=sim_bench, out=out, board=board)
+        setup = Setup(
+            part,
+            sim,
+            station,
+            limits,
+            sim_dut=sim_dut,
+            sim_bench=sim_bench,
+            out=out,
+            board=board,
+            allow_expired_calibration=allow_expired_calibration,
+        )
         with open_tester(setup) as tester:
             for plan in (QUICK, THOROUGH):
                 record = tester.test(plan, Label(serial, lot, operator)).record
@@ -57,9 +69,9 @@ def correlate(
     if not found:
         raise InputError(f"No {name} in {out} has had both plans. Add --serial, and --station FILE or --sim.")
     if json:
-        o.print_json([_document(pair) for pair in found])
+        print_json([_document(pair) for pair in found])
     else:
-        print("\n".join(_lines(found)))
+        print_lines(*_lines(found))
     raise typer.Exit(ExitCode.FAIL if any(pair.finding in ("escape", "overkill") for pair in found) else ExitCode.PASS)
 
 
@@ -69,7 +81,6 @@ def _document(pair: "Pair") -> dict[str, object]:
 
 
 def _lines(found: "list[Pair]") -> list[str]:
-    from hil.report.terminal import clean
     from hil.report.wording import SIMULATED
 
     agreed = [pair for pair in found if pair.finding == "agree"]
@@ -78,7 +89,5 @@ def _lines(found: "list[Pair]") -> list[str]:
     lines.append(f"The plans agree on {len(agreed)} of {len(found)} units. The thorough plan failed {bad}.")
     for pair in found:
         if pair.finding != "agree":
-            lines.append(
-                clean(f"{pair.quick.serial} {MEANINGS[pair.finding]}. {pair.quick.reason}{pair.thorough.reason}")
-            )
+            lines.append(f"{pair.quick.serial} {MEANINGS[pair.finding]}. {pair.quick.reason}{pair.thorough.reason}")
     return lines + ["Only bad units can show an escape, so include some."] * (not bad)

@@ -11,7 +11,9 @@ from typer import Option
 
 from hil.cli import choosing as c
 from hil.cli import options as o
+from hil.cli.output import print_json
 from hil.errors import InputError, StoreError
+from hil.units import counted
 
 
 class Format(StrEnum):
@@ -45,7 +47,7 @@ def export(
     _check_target(to)
     counts = Counter(runs=0, measurements=0, simulated=0, unfinished=0)
 
-    def counted(records: Iterator[Record]) -> Iterator[Record]:
+    def tallied(records: Iterator[Record]) -> Iterator[Record]:
         for record in records:
             counts.update(runs=1, measurements=len(record.measurements))
             counts.update(simulated=record.simulated, unfinished=standing(record) not in JUDGED)
@@ -53,13 +55,13 @@ def export(
 
     with open_store(out, database) as store:
         left_out = 0 if include_simulated else selection.count(store, simulated=True)
-        notices = [f"Left out {_runs(left_out, 'simulated')}: see --include-simulated."] * bool(left_out)
+        notices = [f"Left out {counted(left_out, 'simulated run')}: see --include-simulated."] * bool(left_out)
         records = selection.records(store, None if include_simulated else False)
         if (first := next(records, None)) is None:
             hint = notices[0] if left_out else "List what there is with hil runs."
             real = "real " * bool(left_out)
             raise InputError(f"Nothing to export: there is no {real}run {selection.place(store)}. {hint}")
-        records = counted(chain([first], records))
+        records = tallied(chain([first], records))
         try:
             if format is Format.CSV:
                 notices += write_csv(to, records)
@@ -71,17 +73,13 @@ def export(
             raise InputError(f"{error}. Close it if it is open, or name another file with --to.") from error
 
     if counts["simulated"]:
-        notices.append(f"It holds {_runs(counts['simulated'], 'SIMULATED')}, marked as such.")
+        notices.append(f"It holds {counted(counts['simulated'], 'SIMULATED run')}, marked as such.")
     if counts["unfinished"]:
-        notices.append(f"It holds {_runs(counts['unfinished'], 'partial or unfinished')}, marked as such.")
+        notices.append(f"It holds {counted(counts['unfinished'], 'partial or unfinished run')}, marked as such.")
     if json:
-        o.print_json({"file": str(to), **counts, "simulated_left_out": left_out, "notices": notices})
+        print_json({"file": str(to), **counts, "simulated_left_out": left_out, "notices": notices})
     else:
-        print(f"Wrote {_runs(counts['runs'], 'stored')} to {to}.", *notices, sep="\n")
-
-
-def _runs(count: int, kind: str) -> str:
-    return f"{count} {kind} run{'s' * (count != 1)}"
+        print(f"Wrote {counted(counts['runs'], 'stored run')} to {to}.", *notices, sep="\n")
 
 
 def _check_target(to: Path) -> None:

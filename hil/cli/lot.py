@@ -1,6 +1,6 @@
 """hil lot"""
 
-import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,6 +8,7 @@ import typer
 from typer import Option
 
 from hil.cli import options as o
+from hil.cli.output import print_json, print_lines, stdout_kept_clear
 from hil.errors import ExitCode, InputError
 
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ def plan(
         raise no_plan()
     points = [{"percent_defective": 100 * share, "percent_accepted": 100 * p} for share, p in protection(sampling)]
     if json:
-        o.print_json(sampling.model_dump(exclude={"tests"}) | {"operating_curve": points})
+        print_json(sampling.model_dump(exclude={"tests"}) | {"operating_curve": points})
         return
     print(describe(sampling).replace(": test", "\nTest") + ".\n\nDefective in the lot  Chance of acceptance")
     for point in points:
@@ -68,15 +69,12 @@ def run(
     ] = None,
     sim_bench: o.SimBench = None,
     ask: Annotated[bool, Option("--ask", help="Ask for each serial with --sim too.")] = False,
-    allow_expired_calibration: Annotated[
-        str | None, Option(metavar="REASON", help="Run although a calibration has expired, and record why.")
-    ] = None,
+    allow_expired_calibration: o.Reason = None,
     out: o.Out = o.REPORTS,
     json: o.Json = False,
 ) -> None:
     """Test the sample unit by unit, or go on with it. Exit codes: 0 accept, 1 reject, 3 incomplete."""
     from hil.analysis.sampling import choose
-    from hil.cli.run import _stdout_kept_clear
     from hil.run import lot_prompt
     from hil.run.lot import Inspection
     from hil.run.setup import Setup, open_lot_tester
@@ -96,16 +94,16 @@ def run(
                 insert(serial)
             return serial
 
-        inspection = Inspection(tester, lot, asked, plan, _say)
+        inspection = Inspection(tester, lot, asked, plan, partial(print_lines, aside=True))
         try:
-            with _stdout_kept_clear():
+            with stdout_kept_clear():
                 inspection.work(next_serial, operator)
         except KeyboardInterrupt:
-            _say("Stopped by Ctrl-C.")
+            print_lines("Stopped by Ctrl-C.", aside=True)
         # From the store, so that only what was kept can accept a lot.
         found = inspection.stored()
     if found.decision == "incomplete" and not found.disputed:
-        _say("Give the same command again to go on.")
+        print_lines("Give the same command again to go on.", aside=True)
     _conclude(found, None, out, None, json)
 
 
@@ -136,7 +134,7 @@ def report(
         found = _read(store, lot, asked)
         earlier = None if reference is None else _read(store, reference, None)
     if include_simulated and not found.simulated:
-        _say("The lot holds real units, so simulated runs stay out of it.")
+        print_lines("The lot holds real units, so simulated runs stay out of it.", aside=True)
     _conclude(found, earlier, o.REPORTS if is_url(out) else Path(out), to, json)
 
 
@@ -152,20 +150,12 @@ def _conclude(lot: "Lot", reference: "Lot | None", out: Path, to: Path | None, j
     from hil.analysis.lot_figures import parameters
     from hil.report import lot_text
     from hil.report.lot import lot_page, page_path
-    from hil.report.terminal import clean
     from hil.results.files import write_atomic
 
     figures, path = parameters(lot, reference), to or page_path(out, lot)
     write_atomic(path, lot_page(lot, figures, reference))
     if json:
-        o.print_json(lot_text.document(lot, figures, reference) | {"report": str(path)})
+        print_json(lot_text.document(lot, figures, reference) | {"report": str(path)})
     else:
-        for line in [*lot_text.lines(lot, figures, reference), f"Report: {path}"]:
-            print(clean(line, sys.stdout.encoding))
+        print_lines(*lot_text.lines(lot, figures, reference), f"Report: {path}")
     raise typer.Exit({"accept": ExitCode.PASS, "reject": ExitCode.FAIL}.get(lot.decision, ExitCode.NO_VERDICT))
-
-
-def _say(text: str) -> None:
-    from hil.report.terminal import clean
-
-    print(clean(text, sys.stderr.encoding), file=sys.stderr, flush=True)

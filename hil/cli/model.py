@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from hil.cli import options as o
+from hil.cli.output import print_json, print_lines
 from hil.errors import ExitCode, InputError, StoreError
 
 
@@ -39,9 +40,9 @@ def predict(
         except StoreError as error:
             raise InputError(f"{error}. Give --plot another path.") from None
     if json:
-        o.print_json({pin: [vars(span) for span in each] for pin, each in spans.items()})
+        print_json({pin: [vars(span) for span in each] for pin, each in spans.items()})
     else:
-        _print(report.span_lines(spans) + ([f"Plot: {plot}"] if plot else []))
+        print_lines(*report.span_lines(spans) + ([f"Plot: {plot}"] if plot else []))
 
 
 def compare(
@@ -82,15 +83,9 @@ def compare(
         page = None
         print(f"Warning: {error}", file=sys.stderr)
     if json:
-        o.print_json(outcome.document() | {"report": page and str(page)})
+        print_json(outcome.document() | {"report": page and str(page)})
         if outcome.verdict == "error":
             print(f"No verdict: {outcome.reason}", file=sys.stderr)
     else:
-        _print(outcome.lines() + ([f"Report: {page}"] if page else []))
+        print_lines(*outcome.lines() + ([f"Report: {page}"] if page else []))
     raise typer.Exit({"pass": ExitCode.PASS, "fail": ExitCode.FAIL, "error": ExitCode.NO_VERDICT}[outcome.verdict])
-
-
-def _print(lines: list[str]) -> None:
-    from hil.report.terminal import clean
-
-    print("\n".join(clean(line, sys.stdout.encoding or "utf-8") for line in lines))

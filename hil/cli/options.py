@@ -1,8 +1,7 @@
-"""Options and output that several commands share."""
+"""Options that several commands share."""
 
-import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -15,6 +14,8 @@ SimDut = Annotated[Path | None, Option(metavar="FILE", help="The virtual chip's 
 SimBench = Annotated[
     str | None, Option(metavar="NAME", help="The virtual instruments: keysight (default) or keithley.")
 ]
+LogTraffic = Annotated[bool, Option("--log-traffic", help="Keep a log of every byte to and from the instruments.")]
+Reason = Annotated[str | None, Option(metavar="REASON", help="Run although a calibration has expired, and record why.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The results folder.")]
 Database = Annotated[
     str | None, Option("--database", metavar="URL", envvar="HIL_DATABASE", help="Upload to this PostgreSQL database.")
@@ -28,8 +29,3 @@ Lot = Annotated[str | None, Option(help="The unit's lot.")]
 Operator = Annotated[str | None, Option(help="Who is testing.")]
 
 REPORTS = Path("reports")
-
-
-def print_json(document: Any) -> None:
-    """In ASCII, so that no console's code page can change it."""
-    print(json.dumps(document, indent=2))

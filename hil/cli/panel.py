@@ -30,9 +30,8 @@ def panel(
     database: o.Database = None,
     sim_dut: o.SimDut = None,
     sim_bench: o.SimBench = None,
-    allow_expired_calibration: Annotated[
-        str | None, Option(metavar="REASON", help="Run although a calibration has expired, and record why.")
-    ] = None,
+    log_traffic: o.LogTraffic = False,
+    allow_expired_calibration: o.Reason = None,
     out: o.Out = o.REPORTS,
 ) -> None:
     """Serve the operator's page, and test each unit that is scanned."""
@@ -64,6 +63,7 @@ def panel(
         sim_dut=sim_dut,
         sim_bench=sim_bench,
         out=out,
+        log_traffic=log_traffic,
         allow_expired_calibration=allow_expired_calibration,
     )
     run_panel(setup, settings)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hil.cli import options as o
+from hil.cli.output import print_json
 
 if TYPE_CHECKING:
     from hil.parts import Part
@@ -24,7 +25,7 @@ def parts(
     chosen = [load_part(name, limits) for name in ([part] if part else part_names())]
     if json:
         documents = [_document(each) for each in chosen]
-        o.print_json(documents[0] if part else documents)
+        print_json(documents[0] if part else documents)
     elif part:
         print("\n".join(_describe(chosen[0])))
     else:

@@ -1,6 +1,5 @@
 """hil report"""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +7,7 @@ from typer import Option
 
 from hil.cli import choosing as c
 from hil.cli import options as o
+from hil.cli.output import print_json, print_lines
 from hil.errors import InputError, StoreError
 
 
@@ -30,7 +30,6 @@ def report(
 ) -> None:
     """Write a page on the stored runs: yield, failures, control charts and stations. With --serial, a history."""
     from hil.report import summary_pages
-    from hil.report.terminal import clean
     from hil.results.address import is_url
     from hil.results.files import write_atomic
     from hil.results.reading import open_store
@@ -54,9 +53,9 @@ def report(
     except StoreError as error:
         raise InputError(f"{error}. Name another file with --to.") from error
     if json:
-        o.print_json({"report": str(path), **page.document})
+        print_json({"report": str(path), **page.document})
     else:
-        print(*(clean(line, sys.stdout.encoding or "ascii") for line in page.lines), f"Report: {path}", sep="\n")
+        print_lines(*page.lines, f"Report: {path}")
 
 
 def _unused(folder: Path, stem: str) -> Path:

@@ -2,14 +2,14 @@
 
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hil.cli import options as o
+from hil.cli.output import print_json, print_lines, stdout_kept_clear
 from hil.errors import ExitCode
 
 if TYPE_CHECKING:
@@ -39,12 +39,8 @@ def run(
     board: o.Board = None,
     sim_dut: o.SimDut = None,
     sim_bench: o.SimBench = None,
-    log_traffic: Annotated[
-        bool, typer.Option("--log-traffic", help="Keep a log of every byte to and from the instruments.")
-    ] = False,
-    allow_expired_calibration: Annotated[
-        str | None, typer.Option(metavar="REASON", help="Run although a calibration has expired, and record why.")
-    ] = None,
+    log_traffic: o.LogTraffic = False,
+    allow_expired_calibration: o.Reason = None,
     out: o.Out = o.REPORTS,
     json: o.Json = False,
 ) -> None:
@@ -63,6 +59,7 @@ def run(
         progress.print(progress_line(measurement, progress.encoding))
 
     def tell(text: str) -> None:
+        # Not through sys.stderr, which is held back while pytest runs.
         progress.print(clean(text, progress.encoding))
 
     setup = Setup(
@@ -80,7 +77,7 @@ def run(
         log_traffic=log_traffic,
         allow_expired_calibration=allow_expired_calibration,
     )
-    with open_tester(setup) as tester, _stdout_kept_clear():
+    with open_tester(setup) as tester, stdout_kept_clear():
         if plan is None:
             plan = "production" if board else "datasheet"
             if board and not json:
@@ -102,34 +99,19 @@ def run(
 def _print(done: "Run", json: bool) -> None:
     from rich.console import Console
 
-    from hil.report.terminal import clean, print_record
+    from hil.report.terminal import print_record
     from hil.report.wording import OUTPUTS_ON
 
     record = done.record
     if json:
-        o.print_json(record.model_dump(mode="json"))
+        print_json(record.document())
         if record.verdict in ("error", "aborted"):
-            print(f"No verdict: {clean(record.reason)}", *map(clean, done.files()), sep="\n", file=sys.stderr)
+            print_lines(f"No verdict: {record.reason}", *done.files(), aside=True)
     else:
         console = Console(highlight=False)
         console.print()
         print_record(console, record)
-        for line in done.files():
-            print(clean(line, console.encoding))
+        print_lines(*done.files())
     if record.outputs_off is False and (json or not sys.stdout.isatty()):
         print(OUTPUTS_ON, file=sys.stderr)
     sys.stdout.flush()
-
-
-@contextmanager
-def _stdout_kept_clear() -> Iterator[None]:
-    """A program that a test starts, or a vendor's library, writes past sys.stdout and would spoil the JSON."""
-    sys.stdout.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        yield
-    finally:
-        sys.stdout.flush()
-        os.dup2(saved, 1)
-        os.close(saved)

@@ -26,7 +26,7 @@ def runs(
     json: o.Json = False,
 ) -> None:
     """List the stored runs, oldest first."""
-    from json import dumps, loads
+    from json import dumps
 
     from rich.console import Console
 
@@ -50,7 +50,5 @@ def runs(
         # One at a time, since a line's records do not fit in memory.
         print("[", end="")
         for index, record in enumerate(records):
-            # JSON has no NaN or infinity. As in a run's own file, they become null.
-            fields = loads(dumps(record.model_dump(mode="json")), parse_constant=lambda _: None)
-            print(",\n" if index else "", dumps(fields), sep="", end="")
+            print(",\n" if index else "", dumps(record.document()), sep="", end="")
         print("]")

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from hil.cli import options as o
+from hil.cli.output import print_json
 
 app = typer.Typer(no_args_is_help=True, help="The virtual bench.")
 
@@ -44,7 +45,7 @@ def defects(
         for entry in defects_of(each).items():
             found.setdefault(entry, []).append(each.name)
     if json:
-        o.print_json([{"name": name, "description": text, "parts": names} for (name, text), names in found.items()])
+        print_json([{"name": name, "description": text, "parts": names} for (name, text), names in found.items()])
         return
     for (name, text), names in found.items():
         print(f"{name:<38}{text}" + (f" ({', '.join(names)})" if len(names) < len(parts) else ""))

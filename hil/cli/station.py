@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hil.cli import options as o
+from hil.cli.output import print_json, print_lines
 from hil.errors import BenchError, ExitCode, InputError, StoreError
 
 if TYPE_CHECKING:
@@ -88,11 +89,11 @@ def check(
         sim = next(name for name in part_names() if load_part(name).family.name == fixture)
     setup = Setup(sim or "", sim=path is None, station=path, sim_dut=sim_dut, sim_bench=sim_bench, out=out)
     with open_tester(setup) as tester:
-        report = Check(tester.bench, tester.part, lambda each: _show(each, json)).run(tester.precautions.guardian)
+        report = Check(tester.bench, tester.part, lambda each: _show(each, json)).run(tester.options.guardian)
     saved = out / "checks" / f"{datetime.now():%Y-%m-%d_%H%M%S_%f}{'' if path else '_SIM'}_conformance.json"
     write_atomic(saved, dumps(report, indent=2) + "\n")
     if json:
-        o.print_json(report | {"report": str(saved)})
+        print_json(report | {"report": str(saved)})
     else:
         ending = {"sound": "is sound", "fault": "has a FAULT: mend it, and check again", "aborted": "is NOT PROVED"}
         print(f"\nThe {'simulated ' * report['simulated']}station {ending[report['verdict']]}.")
@@ -122,7 +123,7 @@ def off(file: File = None, station: o.StationFile = None, json: o.Json = False) 
         warning = str(error)
         print(f"WARNING: {warning} Until it ends, it can switch the outputs on again.", file=sys.stderr)
     if json:
-        o.print_json({"outputs_off": not problems, "in_use": warning, "problems": problems})
+        print_json({"outputs_off": not problems, "in_use": warning, "problems": problems})
     if problems:
         lines = ["OUTPUTS MAY BE ON. Switch these off by hand before you touch the fixture:", *problems]
         raise BenchError("\n  ".join(lines) + "\nAny other instrument is confirmed off.")
@@ -139,11 +140,9 @@ def _one_file(file: Path | None, station: Path | None) -> Path:
 
 
 def _show(finding: "Finding", json: bool) -> None:
-    from hil.report.terminal import clean
 
     if not json or finding.status == "fault":
         status = finding.status.upper() if finding.status == "fault" else finding.status
         # A closed pipe or terminal must not lose the report.
         with suppress(OSError):
-            line = clean(f"{status:<8}{finding.subject}: {finding.text}")
-            print(line, file=sys.stderr if json else sys.stdout, flush=True)
+            print_lines(f"{status:<8}{finding.subject}: {finding.text}", aside=json)

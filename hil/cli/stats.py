@@ -1,7 +1,6 @@
 """hil stats"""
 
 import math
-import sys
 from collections.abc import Callable
 from dataclasses import asdict
 from enum import StrEnum
@@ -12,6 +11,7 @@ from typer import Argument, Option, Typer
 
 from hil.cli import choosing as c
 from hil.cli import options as o
+from hil.cli.output import print_json, print_lines
 from hil.errors import InputError
 
 if TYPE_CHECKING:
@@ -231,7 +231,6 @@ def _refusal(study: "Readings", error: ValueError) -> InputError:
 
 
 def _show(found: list[Figures], json: bool) -> None:
-    from hil.report.terminal import clean
     from hil.report.wording import SIMULATED
 
     if json:
@@ -239,9 +238,9 @@ def _show(found: list[Figures], json: bool) -> None:
             {"name": s.name, "cell": s.cell, "unit": s.unit or None, "simulated": s.simulated, **rest, "notes": s.notes}
             for s, rest, _ in found
         )
-        o.print_json(first | {"of_simulated_runs": apart[0] if apart else None})
+        print_json(first | {"of_simulated_runs": apart[0] if apart else None})
         return
     for place, (study, _, lines) in enumerate(found):
         title = _title(study) + f", in {study.unit}" * bool(study.unit)
         for line in [*[""] * place, *[SIMULATED] * study.simulated, title, *lines, *study.notes]:
-            print(clean(line, sys.stdout.encoding or "ascii"))
+            print_lines(line)

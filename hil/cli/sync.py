@@ -11,7 +11,9 @@ from typer import Option
 from typer.core import TyperGroup
 
 from hil.cli import options as o
+from hil.cli.output import print_json
 from hil.errors import InputError, StoreError
+from hil.units import counted
 
 if TYPE_CHECKING:
     from hil.results.sync import Status
@@ -53,9 +55,9 @@ def sync(out: o.Out = o.REPORTS, database: Target = None, watch: Watch = False, 
     status = _watch(out, database) if watch else upload(out, address)
     if json:
         fields = {name: getattr(status, name) for name in ("uploaded", "pending", "skipped", "error")}
-        o.print_json({"database": str(address), **fields})
+        print_json({"database": str(address), **fields})
     elif not status.error:
-        print(f"Uploaded {_runs(status.uploaded)} to {address}.")
+        print(f"Uploaded {counted(status.uploaded, 'run')} to {address}.")
     if status.error:
         raise (InputError if status.bad_input else StoreError)(_summary(status))
 
@@ -77,8 +79,4 @@ def _summary(status: "Status") -> str:
     lines = [f"Run {run} was skipped. {why}" for run, why in status.skipped.items()]
     if status.error and status.error not in lines:
         lines.append(status.error)
-    return "\n".join([*lines, f"{_runs(status.uploaded)} uploaded, {_runs(status.pending)} waiting."])
-
-
-def _runs(count: int) -> str:
-    return f"{count} run{'s' * (count != 1)}"
+    return "\n".join([*lines, f"{counted(status.uploaded, 'run')} uploaded, {counted(status.pending, 'run')} waiting."])

@@ -8,10 +8,11 @@ from dataclasses import asdict
 from datetime import datetime
 from typing import Any
 
-from hil.panel.history import JUDGED, Entry, History, shift_start
+from hil.panel.history import Entry, History, shift_start
 from hil.panel.settings import Settings
 from hil.panel.view import View, view_of
 from hil.results.record import Record
+from hil.results.selection import JUDGED
 from instruments.scanner import UNREADABLE
 
 LONGEST_SERIAL = 128

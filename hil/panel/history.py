@@ -11,9 +11,9 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from hil.errors import StoreError
 from hil.results.schema import column_value, runs
+from hil.results.selection import JUDGED
 from hil.results.store import Store
 
-JUDGED = ("pass", "fail")
 ALARM_LOG = "alarms.log"
 
 

@@ -9,11 +9,11 @@ from datetime import datetime
 
 from hil.errors import InputError, StoreError
 from hil.panel.desk import Desk
-from hil.panel.history import JUDGED
 from hil.panel.settings import Settings
 from hil.panel.stopping import PanelSignals
 from hil.panel.view import View
 from hil.results.record import Record
+from hil.results.selection import JUDGED
 from hil.results.store import Store
 from hil.run.run import BENCH_FAULTS, Label, Run
 from hil.run.signals import handled_by

@@ -7,11 +7,12 @@ from typing import Any
 from hil import units
 from hil.analysis import outliers
 from hil.analysis.capability import ENOUGH, FEWEST, Bounds
-from hil.analysis.lot import Lot, counted
+from hil.analysis.lot import Lot
 from hil.analysis.lot_figures import Outlier, Parameter
 from hil.analysis.sampling import describe
 from hil.report import wording
 from hil.results.record import Measurement, Record
+from hil.units import counted
 
 CAPABLE = 1.33
 

@@ -22,6 +22,6 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["wording"] = wording
+    environment.globals.update(wording=wording, counted=units.counted)
     environment.filters.update(quantity=units.quantity, moment=wording.moment)
     return environment

@@ -17,6 +17,7 @@ from hil.results import queries
 from hil.results.files import run_path
 from hil.results.selection import Selection, known
 from hil.results.store import Store
+from hil.units import counted
 
 SUGGESTED = 10
 
@@ -50,7 +51,7 @@ def of_runs(store: Store, selection: Selection, include_simulated: bool) -> Page
         for e in each.entries
     ]
     if hidden := summary.left_out["simulated"]:
-        lines.append(f"Left out: {text.count(hidden, 'simulated run')}")
+        lines.append(f"Left out: {counted(hidden, 'simulated run')}")
     document["history"] = history.document(found)
     return Page(f"history_{stamp}", history.history_report(summary, found), lines, document)
 

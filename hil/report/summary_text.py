@@ -9,6 +9,7 @@ from hil.analysis.summary import Group, Summary
 from hil.analysis.summary_values import Series
 from hil.analysis.yields import Yield
 from hil.results.queries import Kind
+from hil.units import counted
 
 MIXED = "INCLUDES SIMULATED RUNS. They are marked, and share no figure with the real ones."
 _LEFT_OUT = {
@@ -19,10 +20,6 @@ _LEFT_OUT = {
     "outside_retests": ("retest", " of a unit first tested earlier or elsewhere"),
     "values_away_from_25c": ("value", " taken away from 25 °C"),
 }
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def percent(share: float | None) -> str:
@@ -45,7 +42,7 @@ def name(kind: Kind) -> str:
 
 
 def left_out(counts: Counter[str]) -> str:
-    return ", ".join(count(counts[key], noun) + rest for key, (noun, rest) in _LEFT_OUT.items() if counts[key])
+    return ", ".join(counted(counts[key], noun) + rest for key, (noun, rest) in _LEFT_OUT.items() if counts[key])
 
 
 def lines(summary: Summary) -> list[str]:
@@ -53,7 +50,7 @@ def lines(summary: Summary) -> list[str]:
     for group in summary.groups:
         y = group.yields
         said.append(f"{name(group.kind)} ({group.kind.limits_origin})")
-        said.append(f"  {count(y.units, 'unit')}: first-pass yield {percent(y.first_pass)}, final {percent(y.final)}")
+        said.append(f"  {counted(y.units, 'unit')}: first-pass yield {percent(y.first_pass)}, final {percent(y.final)}")
         if group.causes:
             said.append("  Commonest failures: " + ", ".join(f"{c.symbol} ({c.units:,})" for c in group.causes[:3]))
         if names := unsteady(group):
@@ -70,7 +67,7 @@ def unsteady(group: Group) -> list[str]:
 
 def shared_serials(group: Group) -> str:
     return (
-        f"{count(group.shared_serials, 'serial')} found in more than one lot, and counted as a unit of each. "
+        f"{counted(group.shared_serials, 'serial')} found in more than one lot, and counted as a unit of each. "
         "A run is a retest only within its own lot."
     )
 

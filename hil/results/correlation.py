@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from hil.results.record import Record
+from hil.results.selection import JUDGED, standing
 
 QUICK, THOROUGH = "production", "production-thorough"
 
@@ -30,11 +31,6 @@ def pairs(records: Iterable[Record]) -> list[Pair]:
     """Of runs with a verdict and the same limits, oldest first. Simulated and real ones are never paired."""
     latest: dict[tuple[str, str, bool], dict[str, Record]] = {}
     for record in records:
-        if (
-            record.serial
-            and record.plan in (QUICK, THOROUGH)
-            and record.verdict in ("pass", "fail")
-            and not record.partial
-        ):
+        if record.serial and record.plan in (QUICK, THOROUGH) and standing(record) in JUDGED:
             latest.setdefault((record.serial, record.limits_origin, record.simulated), {})[record.plan] = record
     return [Pair(found[QUICK], found[THOROUGH]) for found in latest.values() if len(found) == 2]

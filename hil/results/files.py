@@ -23,10 +23,7 @@ def run_path(folder: Path, record: Record) -> Path:
 
 def write_record(folder: Path, record: Record) -> Path:
     path = run_path(folder, record).with_suffix(".json")
-    fields = record.model_dump(mode="json")
-    # JSON has no NaN or infinity: as in pydantic's own JSON, they become null.
-    fields = json.loads(json.dumps(fields), parse_constant=lambda _: None)
-    write_atomic(path, json.dumps(fields, indent=2, ensure_ascii=False) + "\n")
+    write_atomic(path, json.dumps(record.document(), indent=2, ensure_ascii=False) + "\n")
     return path
 
 

@@ -1,5 +1,6 @@
 """The record of one run: what `hil run --json` prints and what the store keeps."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -142,6 +143,11 @@ class Record(BaseModel):
     traffic_log: str | None = None
     """The file with every byte to and from the instruments, relative to the results folder."""
     measurements: list[Measurement] = []
+
+    def document(self) -> dict[str, Any]:
+        """For JSON, which has no NaN or infinity: they become null."""
+        fields: dict[str, Any] = json.loads(json.dumps(self.model_dump(mode="json")), parse_constant=lambda _: None)
+        return fields
 
 
 @dataclass(frozen=True)

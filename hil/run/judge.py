@@ -7,8 +7,8 @@ from dataclasses import replace
 from hil.measure.result import Result
 from hil.parts import Limit, Part
 from hil.results.record import Measurement
+from hil.results.selection import ROOM
 from hil.run.run import Run
-from hil.run.soak import ROOM
 
 
 class Check:

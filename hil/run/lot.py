@@ -1,7 +1,6 @@
 """Leading through a lot's sample, one unit after another."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
@@ -13,18 +12,6 @@ from hil.results.record import Record, Sampling
 from hil.run.plan import BUILT_IN, find_plan
 from hil.run.run import Label, Run
 from hil.run.tester import Tester
-
-
-@dataclass(frozen=True)
-class SampleTester(Tester):
-    """Each record carries the plan, so that it goes wherever the results go."""
-
-    sampling: Sampling | None = None
-
-    def new_run(self, label: Label) -> Run:
-        run = super().new_run(label)
-        run.record.sampling = self.sampling
-        return run
 
 
 class Inspection:
@@ -45,9 +32,10 @@ class Inspection:
         self.sampling = sampling.model_copy(update={"tests": _name_of(find_plan(self._plan))})
         if self.sampling.tests == "characterization":
             raise InputError("The plan characterization does not judge a lot. Use datasheet or production.")
-        self._tester = SampleTester(**vars(tester), sampling=self.sampling)
+        self._tester = tester
         # The record of a run that never starts: it fixes the terms, and is not stored.
         self._terms = self._tester.new_run(Label(lot=name)).record
+        self._terms.sampling = self.sampling
         if begun and earlier:
             self._check_same(begun, earlier)
 
@@ -58,7 +46,7 @@ class Inspection:
         if lot.units:
             self._say(f"Already tested: {lot.reason}")
         while len(lot.units) < size and (serial := next_serial(lot, self._free_name())):
-            run = self._tester.test(self._plan, Label(serial, self._name, operator))
+            run = self._tester.test(self._plan, Label(serial, self._name, operator), on_run=self._mark)
             record = run.record
             self._runs.append(record)
             before, lot = lot, self._lot()
@@ -76,6 +64,10 @@ class Inspection:
     def stored(self) -> Lot:
         runs = [run for run in self._tester.store.records(self._name) if run.simulated == self._terms.simulated]
         return gather(self._name, runs, terms=self._terms)
+
+    def _mark(self, run: Run) -> None:
+        """Each record carries the plan, so that it goes wherever the results go."""
+        run.record.sampling = self.sampling
 
     def _lot(self) -> Lot:
         return gather(self._name, self._runs, terms=self._terms)

@@ -47,7 +47,7 @@ class Label:
 
 
 @dataclass(frozen=True)
-class Precautions:
+class RunOptions:
     """The same for every unit that a station tests."""
 
     guardian: Guardian | None = None
@@ -59,9 +59,7 @@ class Precautions:
 
 
 class Run:
-    def __init__(
-        self, part: Part, bench: Bench, store: Store, out: Path, label: Label, precautions: Precautions
-    ) -> None:
+    def __init__(self, part: Part, bench: Bench, store: Store, out: Path, label: Label, options: RunOptions) -> None:
         """Raises InputError if a calibration has expired."""
         now = datetime.now().astimezone()
         self.part = part
@@ -83,11 +81,11 @@ class Run:
             board_origin=part.board_origin,
             capacitors=part.data.capacitors,
             readings=part.data.readings,
-            calibration_override=check_calibration(bench.station, now.date(), precautions.allow_expired_calibration),
+            calibration_override=check_calibration(bench.station, now.date(), options.allow_expired_calibration),
         )
         self.on_progress: Callable[[str], None] = lambda _: None
         self.plan = Plan("")
-        self.sweep = precautions.sweep or Sweep()
+        self.sweep = options.sweep or Sweep()
         self.soak: Soak | None = None
         self.temperature: float | None = None
         """Of the test that is running."""
@@ -95,7 +93,7 @@ class Run:
         """Its name, in a plan that can be resumed."""
         self.tests_left = 0
         self.signals = StopSignals()
-        self._precautions = precautions
+        self._options = options
         self._seed = label.seed
         self._resume = label.resume
         self._bench = bench
@@ -133,7 +131,7 @@ class Run:
             )
         bench.uses_chamber = plan.sweeps
         if not plan.sweeps:
-            if self._resume or self._precautions.sweep:
+            if self._resume or self._options.sweep:
                 raise InputError(f"The plan {plan.name} takes no sweep and cannot be resumed. Use characterization.")
             return
         if chamber is None:
@@ -222,7 +220,7 @@ class Run:
         with self._ending_on_fault():
             bench.start_timing()
             self._store.begin(self.record)
-            if guardian := self._precautions.guardian:
+            if guardian := self._options.guardian:
                 guardian.arm(self.record.id, self._unguarded)
             bench.start_timing()
             bench.connect()
@@ -266,7 +264,7 @@ class Run:
         record, bench = self.record, self._bench
         problems = bench.switch_off()
         record.bench_seconds = round(bench.seconds, 3)
-        if guardian := self._precautions.guardian:
+        if guardian := self._options.guardian:
             guardian.disarm()
         # With no instrument reached, this run has powered nothing and the reason already names the cause.
         record.outputs_off = None if bench.out_of_reach else not problems
@@ -284,4 +282,4 @@ class Run:
             record.bin = next((bin_of(each.symbol) for each in record.measurements if each.verdict == "fail"), PASS)
             record.bin_name = BINS[record.bin]
         traffic = partial(bench.traffic.lines, bench.started)
-        save(record, self._plots, self._store, self._out, traffic, self._precautions.log_traffic)
+        save(record, self._plots, self._store, self._out, traffic, self._options.log_traffic)

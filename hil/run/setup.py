@@ -14,7 +14,7 @@ from hil.errors import InputError
 from hil.parts import Part, load_part
 from hil.parts.fixture import BENCHES, with_board
 from hil.results.store import Store
-from hil.run.run import Precautions
+from hil.run.run import RunOptions
 from hil.run.sweep import load_sweep
 from hil.run.tester import Tester
 from hil.userfile import bad_key, unknown
@@ -54,10 +54,10 @@ def open_tester(setup: Setup) -> Iterator[Tester]:
     part = load_part(setup.part, setup.limits, setup.board)
     swept = (setup.sweep, setup.temperatures, setup.repeats)
     sweep = load_sweep(part, *swept) if swept != (None, None, None) else None
-    precautions = Precautions(None, setup.log_traffic, setup.allow_expired_calibration, sweep)
+    options = RunOptions(None, setup.log_traffic, setup.allow_expired_calibration, sweep)
     if setup.station is None:
         # This bench dies with the process and no other can reach it, so it needs no guardian and no locks.
-        with virtual_tester(part, virtual_bench(part, setup), setup.out, precautions) as tester:
+        with virtual_tester(part, virtual_bench(part, setup), setup.out, options) as tester:
             yield tester
         return
     if setup.sim_dut or setup.sim_bench:
@@ -70,7 +70,7 @@ def open_tester(setup: Setup) -> Iterator[Tester]:
     with (
         holding(station),
         closing(Guardian(station, setup.out)) as guardian,
-        _tester(part, Bench(station), setup.out, replace(precautions, guardian=guardian)) as tester,
+        _tester(part, Bench(station), setup.out, replace(options, guardian=guardian)) as tester,
     ):
         yield tester
 
@@ -95,7 +95,7 @@ def open_lot_tester(
         virtual.scheduler.sleep(2.0)  # a change of units, in which the fixture discharges
         virtual.circuit.insert(units.unit(serial))
 
-    with virtual_tester(part, virtual, setup.out, Precautions(log_traffic=setup.log_traffic)) as tester:
+    with virtual_tester(part, virtual, setup.out, RunOptions(log_traffic=setup.log_traffic)) as tester:
         yield tester, insert
 
 
@@ -135,7 +135,7 @@ def virtual_station(virtual: "VirtualBench", resources: Mapping[str, str]) -> St
 
 @contextmanager
 def virtual_tester(
-    part: Part, virtual: "VirtualBench", out: Path, precautions: Precautions | None = None
+    part: Part, virtual: "VirtualBench", out: Path, options: RunOptions | None = None
 ) -> Iterator[Tester]:
     """The same drivers, on ports that lead to emulators and a clock that they share."""
     from hil.sim.visa import VirtualPorts
@@ -144,15 +144,15 @@ def virtual_tester(
     try:
         connector = Connector(virtual.scheduler, ports.visa, ports.open_serial)
         bench = Bench(virtual_station(virtual, ports.resources), connector)
-        with _tester(part, bench, out, precautions or Precautions()) as tester:
+        with _tester(part, bench, out, options or RunOptions()) as tester:
             yield tester
     finally:
         ports.close()
 
 
 @contextmanager
-def _tester(part: Part, bench: Bench, out: Path, precautions: Precautions) -> Iterator[Tester]:
+def _tester(part: Part, bench: Bench, out: Path, options: RunOptions) -> Iterator[Tester]:
     with ExitStack() as stack:
         store = stack.enter_context(Store.open(out))
         stack.callback(bench.close)
-        yield Tester(part, bench, store, out, precautions)
+        yield Tester(part, bench, store, out, options)

@@ -7,8 +7,6 @@ from hil.bench.bench import Bench
 from hil.errors import BenchError
 from hil.run.sweep import Sweep
 
-ROOM = (23.0, 27.0)
-"""°C within which the datasheet's limits hold."""
 POLL = 5.0
 REPORT_EVERY = 60.0
 SAFE_WITHIN = 5.0

@@ -16,7 +16,7 @@ from hil.parts import Part
 from hil.results.record import Measurement
 from hil.results.store import Store
 from hil.run.plan import BUILT_IN, find_plan
-from hil.run.run import Label, Precautions, Run
+from hil.run.run import Label, Run, RunOptions
 from hil.run.session import EXITS, Session
 
 UNUSED_PLUGINS = ("terminal", "cacheprovider", "capture", "faulthandler", "logging", "unraisableexception")
@@ -30,10 +30,10 @@ class Tester:
     bench: Bench
     store: Store
     out: Path
-    precautions: Precautions = field(default_factory=Precautions)
+    options: RunOptions = field(default_factory=RunOptions)
 
     def new_run(self, label: Label) -> Run:
-        return Run(self.part, self.bench, self.store, self.out, label, self.precautions)
+        return Run(self.part, self.bench, self.store, self.out, label, self.options)
 
     def test(
         self,

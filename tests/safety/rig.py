@@ -78,7 +78,7 @@ class Rig:
     def end(self):
         """The exit code, once the guardian has gone too."""
         self.run.communicate(timeout=60)
-        until(lambda: gone(self.guardian))
+        until(lambda: not self.guardian or gone(self.guardian))
         return self.run.returncode
 
     def text(self, stream):

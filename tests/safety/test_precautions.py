@@ -16,7 +16,7 @@ from hil.bench.locks import address
 from hil.errors import InputError, StoreError
 from hil.parts import load_part
 from hil.results.store import Store
-from hil.run.run import Precautions
+from hil.run.run import RunOptions
 from hil.run.setup import virtual_tester
 from hil.sim.bench import VirtualBench
 from hil.sim.unit import typical_unit
@@ -56,7 +56,7 @@ def test_calibration_is_checked_at_each_unit(tmp_path, own):
 
 
 def test_an_override_is_on_record(tmp_path, own):
-    with virtual_tester(*bench(), tmp_path, Precautions(allow_expired_calibration="<b>booked</b>")) as tester:
+    with virtual_tester(*bench(), tmp_path, RunOptions(allow_expired_calibration="<b>booked</b>")) as tester:
         expire(tester)
         run = tester.test(str(own(ONE_RULE)))
     assert (run.record.verdict, run.record.calibration_override) == ("pass", "<b>booked</b>")
@@ -89,7 +89,7 @@ def test_traffic_is_kept_on_request_and_after_an_error(hil, own, monkeypatch):
 
 def test_each_unit_starts_a_new_log(tmp_path, own):
     plan = str(own(ONE_RULE))
-    with virtual_tester(*bench(), tmp_path, Precautions(log_traffic=True)) as tester:
+    with virtual_tester(*bench(), tmp_path, RunOptions(log_traffic=True)) as tester:
         logs = [(tmp_path / tester.test(plan).record.traffic_log).read_bytes() for _ in range(2)]
     assert b"cells   > *IDN?" in logs[0] and b"cells   > *IDN?" not in logs[1]
 

@@ -1,0 +1,36 @@
+"""Printing, for every command."""
+
+import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+
+def print_json(document: Any) -> None:
+    """In ASCII, so that no console's code page can change it."""
+    print(json.dumps(document, indent=2))
+
+
+def print_lines(*lines: str, aside: bool = False) -> None:
+    """Users' text is kept from moving the cursor. `aside` is for standard error."""
+    from hil.report.terminal import clean
+
+    stream = sys.stderr if aside else sys.stdout
+    for line in lines:
+        print(clean(line, stream.encoding or "ascii"), file=stream, flush=True)
+
+
+@contextmanager
+def stdout_kept_clear() -> Iterator[None]:
+    """A program that a test starts, or a vendor's library, writes past sys.stdout and would spoil the JSON."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
