@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/hil run HM8250A --sim --serial DEMO
 
 test: .venv/installed
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal -rfEs
 
 lint: .venv/installed
 	$(BIN)/ruff check .

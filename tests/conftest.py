@@ -95,3 +95,9 @@ def served(tmp_path):
     yield serve
     for server in servers:
         server.stop()
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, since the tests in real time mostly wait."""
+    return (os.cpu_count() or 1) + 1
