@@ -1,4 +1,4 @@
-"""A run of the datasheet plan while its links misbehave, and all that must hold however it ends."""
+"""A run of the datasheet or the production plan while its links misbehave, and all that must hold however it ends."""
 
 import random
 import tempfile
@@ -11,6 +11,7 @@ from hil.run.setup import virtual_tester
 from hil.sim.bench import VirtualBench
 from hil.sim.faults import KINDS, ON_BLOCKS, Fault
 from hil.sim.unit import random_unit
+from tests.line import covered, false_bounds, outcome
 from tests.virtual import errors, failures, with_one_outside
 
 FOR_GOOD = 1e6
@@ -47,25 +48,35 @@ def draw_faults(rng, bench, length):
     return tuple(faults)
 
 
-def disturbed_run(name, bench, seed, faults=None):
+def disturbed_run(name, bench, seed, faults=None, plan="datasheet"):
     """The record, the faults that struck, and everything that went wrong which must not."""
     part, rng = load_part(name), random.Random(f"faults {seed}")
-    unit, outside = random_unit(part, seed), []
+    unit, outside, screens = random_unit(part, seed), [], plan == "production"
     if rng.random() < 0.5:
-        unit, slot = with_one_outside(part, unit, seed, times=1.5)
+        # A screen must catch what is barely outside, since it has a guard band.
+        times, among = (0.05, covered(part)) if screens else (1.5, None)
+        unit, slot = with_one_outside(part, unit, seed, times, among)
         outside = [slot]
     length = LENGTHS[part.family.name, bench]
-    unit = replace(unit, faults=faults or draw_faults(rng, bench, length))
+    unit = replace(unit, faults=faults or draw_faults(rng, bench, length / (5 if screens else 1)))
     virtual = VirtualBench(part, unit, bench)
     with tempfile.TemporaryDirectory() as out, virtual_tester(part, virtual, Path(out)) as tester:
-        record = tester.test().record
+        record = tester.test(plan).record
     struck = [fault for saboteur in virtual.saboteurs for fault in saboteur.struck]
     virtual.scheduler.sleep(10)
+    # A screen's values are rough, and say so in their uncertainty.
     wrong = [
-        f"{m.symbol} {m.cell} is off by {error:g}" for m, error, most in errors(part, unit, record) if abs(error) > most
+        f"{m.symbol} {m.cell} is off by {error:g}"
+        for m, error, most in errors(part, unit, record)
+        if abs(error) > max(most, m.uncertainty * screens)
     ]
+    wrong += [f"the bounds of {slot} are not true" for slot in false_bounds(unit, record)]
     wrong += virtual.circuit.chip.damage
-    if record.verdict != "error" and (record.verdict, failures(record)) != ("fail" if outside else "pass", outside):
+    if screens:
+        right = not outcome(part, unit, record).startswith("wrong")
+    else:
+        right = (record.verdict, failures(record)) == ("fail" if outside else "pass", outside)
+    if record.verdict != "error" and not right:
         wrong.append(f"{record.verdict} for {outside}: {record.reason}")
     if record.verdict == "error" and "The plan has a fault" in record.reason:
         wrong.append(record.reason)

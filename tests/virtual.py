@@ -73,9 +73,9 @@ def just_beyond(part, slot, side, times):
     return end + (1 if side else -1) * times * tolerance(part, slot[0], end)
 
 
-def with_one_outside(part, unit, seed, times=1.0):
+def with_one_outside(part, unit, seed, times=1.0, among=None):
     rng = random.Random(f"outside {seed}")
-    slot = rng.choice(judged_slots(part, unit))
+    slot = rng.choice(among or judged_slots(part, unit))
     limit = part.limit(*slot)
     side = rng.choice([side for side, end in enumerate((limit.low, limit.high)) if end is not None])
     return unit.with_value(slot[0], just_beyond(part, slot, side, times), slot[1]), slot

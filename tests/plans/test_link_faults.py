@@ -17,8 +17,9 @@ PART = load_part("HM5421-B")
 
 @pytest.mark.parametrize("bench", BENCHES)
 @pytest.mark.parametrize("seed", range(5))
-def test_a_disturbed_run_is_right_or_has_no_verdict(bench, seed):
-    _, struck, wrong = disturbed_run("HM5421-B", bench, seed)
+@pytest.mark.parametrize("plan", ["datasheet", "production"])
+def test_a_disturbed_run_is_right_or_has_no_verdict(bench, seed, plan):
+    _, struck, wrong = disturbed_run("HM5421-B", bench, seed, plan=plan)
     assert struck
     assert wrong == []
 
