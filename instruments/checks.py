@@ -1,7 +1,5 @@
 """Refusals that come before anything is sent."""
 
-from collections.abc import Sequence
-
 from instruments.errors import RangeError
 from instruments.roles import Instrument
 
@@ -17,8 +15,3 @@ def check_channel(instrument: Instrument, channel: int) -> None:
     # 1.0 and True are both "in" a range, and neither makes a valid command.
     if isinstance(channel, bool | float) or channel not in channels:
         raise RangeError(f"{instrument.name} has no channel {channel!r}, only {channels[0]} to {channels[-1]}")
-
-
-def lowest_range(ranges: Sequence[float], value: float, overrange: float = 1.05) -> float:
-    """The first of these rising ranges that holds a value which has already been checked against the last."""
-    return next(top for top in ranges if value <= top * overrange * (1 + 1e-9))

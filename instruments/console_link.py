@@ -1,14 +1,10 @@
 """A serial console, through pyserial: the device echoes each command, answers, and shows a prompt."""
 
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
 
 from instruments.errors import LinkError
-from instruments.link import BRIEF, Link, is_port_fault
+from instruments.link import BRIEF, Link
 from instruments.roles import Instrument
-
-T = TypeVar("T")
 
 
 class ConsoleLink(Link):
@@ -19,7 +15,6 @@ class ConsoleLink(Link):
         self._terminator = terminator
         self._prompt = prompt.encode()
         self._marker = marker
-        self._port: Any = None
 
     def write(self, command: str) -> None:
         self._last_sent = command
@@ -64,22 +59,12 @@ class ConsoleLink(Link):
         return len(words) >= 2 and words[-2].endswith(self._marker) and words[-1].isascii()
 
     def _connect(self) -> None:
-        try:
-            self._port = self.owner.connector.open_serial(
+        self._open_port(
+            lambda: self.owner.connector.open_serial(
                 self.owner.resource, baudrate=self._baud, timeout=self._timeout, write_timeout=BRIEF, exclusive=True
             )
-        except Exception as error:
-            # ValueError: a URL that pyserial does not know.
-            if is_port_fault(error) or isinstance(error, ValueError):
-                raise self._lost(error) from error
-            raise
+        )
         self._use(lambda port: port.reset_input_buffer())
-
-    def _disconnect(self) -> None:
-        port, self._port = self._port, None
-        if port is not None:
-            with suppress(Exception):
-                port.close()
 
     def _apply_timeout(self) -> None:
         if self._port is not None:
@@ -93,13 +78,3 @@ class ConsoleLink(Link):
         if not data.endswith(self._prompt):
             raise self._silence()
         return data.removesuffix(self._prompt).decode("latin-1").strip(" \r\n")
-
-    def _use(self, call: Callable[[Any], T]) -> T:
-        if self._port is None:
-            raise self.error("no connection; check its power, cable and address")
-        try:
-            return call(self._port)
-        except Exception as error:
-            if is_port_fault(error):
-                raise self._lost(error) from error
-            raise

@@ -5,26 +5,26 @@ from importlib.metadata import EntryPoint, entry_points
 from instruments.roles import Instrument
 
 _GROUP = "hil.drivers"
-_BUILT_IN = (
-    ("keithley-2400", "instruments.keithley_2400:Keithley2400"),
-    ("keithley-2450", "instruments.keithley_2450:Keithley2450"),
-    ("leacesy-66100", "instruments.leacesy_66100:Leacesy66100"),
-    ("rigol-ds1000z", "instruments.rigol_ds1000z:RigolDs1000z"),
-    ("watlow-f4t", "instruments.watlow_f4t:WatlowF4T"),
-    ("keysight-b2900", "instruments.keysight_b2900:KeysightB2900"),
-    ("keysight-infiniivision", "instruments.keysight_infiniivision:KeysightInfiniiVision"),
-    ("ngi-n83624", "instruments.ngi_n83624:NgiN83624"),
-    ("numato-relay", "instruments.numato_relay:NumatoRelay"),
-)
+_BUILT_IN = {
+    "keithley-2400": "instruments.keithley_2400:Keithley2400",
+    "keithley-2450": "instruments.keithley_2450:Keithley2450",
+    "keysight-b2900": "instruments.keysight_b2900:KeysightB2900",
+    "keysight-infiniivision": "instruments.keysight_infiniivision:KeysightInfiniiVision",
+    "leacesy-66100": "instruments.leacesy_66100:Leacesy66100",
+    "ngi-n83624": "instruments.ngi_n83624:NgiN83624",
+    "numato-relay": "instruments.numato_relay:NumatoRelay",
+    "rigol-ds1000z": "instruments.rigol_ds1000z:RigolDs1000z",
+    "watlow-f4t": "instruments.watlow_f4t:WatlowF4T",
+}
 
 
 def names() -> list[str]:
-    return sorted({name for name, _ in _BUILT_IN} | entry_points(group=_GROUP).names)
+    return sorted(_BUILT_IN.keys() | entry_points(group=_GROUP).names)
 
 
 def find(name: str) -> type[Instrument]:
     """A built-in name always means the built-in driver, whatever else is installed."""
-    if target := dict(_BUILT_IN).get(name):
+    if target := _BUILT_IN.get(name):
         entry = EntryPoint(name, target, _GROUP)
     elif offered := entry_points(group=_GROUP, name=name):
         if len(targets := sorted({each.value for each in offered})) > 1:

@@ -17,18 +17,18 @@ _COARSE_SCALES = [step * 10.0**power for power in range(-3, 2) for step in (1, 2
 
 @dataclass(frozen=True)
 class View:
-    """What was asked of a channel, and the scale and offset that show it."""
+    """What was asked of a channel, and the scale and centre (the scope's offset) that show it."""
 
     low: float
     high: float
     probe: float
     scale: float
-    offset: float
+    centre: float
 
     @property
     def error(self) -> float:
         # Assumed: 3 % of the screen for gain, and 0.1 division + 2 mV + 1 % of the setting for offset.
-        return (0.03 * DIVISIONS + 0.1) * self.scale + 0.002 * self.probe + 0.01 * abs(self.offset)
+        return (0.03 * DIVISIONS + 0.1) * self.scale + 0.002 * self.probe + 0.01 * abs(self.centre)
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,13 @@ from dataclasses import dataclass
 
 from instruments.checks import check_channel, check_range
 from instruments.connector import Connector
-from instruments.errors import InstrumentError, LinkError
+from instruments.errors import InstrumentError
 from instruments.infiniivision_screen import DIVISIONS, View, Window, fit_channel, fit_time
 from instruments.infiniivision_waveform import PREAMBLE_FIELDS, decode
-from instruments.roles import Scope, Trigger, Waveform
-from instruments.scpi import Scpi, Setting, parse_number
-from instruments.visa_link import VisaLink
+from instruments.roles import Trigger, Waveform
+from instruments.scpi import Setting, parse_number
+from instruments.scpi_scope import LEVEL, ScpiScope, shortfall
 
-_MODEL = r"(?:Keysight|Agilent) Technologies, ?(?:DSO|MSO|EDU)[- ]?X ?\d{3}([24])"
 _SETUP = (
     Setting(":TIM:MODE", "MAIN"),
     Setting(":TIM:REF", "CENT"),
@@ -29,7 +28,6 @@ _SETUP = (
     Setting(":WAV:POIN:MODE", "RAW"),
 )
 _RECORD_LENGTHS = [step * 10**power for power in range(3, 7) for step in (1, 2, 5)][:-2]
-_LEVEL = ":TRIG:EDGE:LEV"
 _RUNNING = 8
 _RESET_SECONDS = 10.0
 
@@ -44,34 +42,28 @@ class _Shot:
     over_by: float = math.inf
 
 
-class KeysightInfiniiVision(Scope):
-    channels = range(1, 5)
+class KeysightInfiniiVision(ScpiScope[View, _Shot]):
     trigger_latency = 0.01
+    _model = r"(?:Keysight|Agilent) Technologies, ?(?:DSO|MSO|EDU)[- ]?X ?\d{3}([24])"
+    _height = DIVISIONS
 
     def __init__(
         self, resource: str, connector: Connector | None = None, *, name: str | None = None, timeout: float = 2.0
     ) -> None:
         super().__init__(resource, connector, name=name, timeout=timeout)
-        self._link = VisaLink(self, _MODEL)
-        self._scpi = Scpi(self._link)
-        self._views: dict[int, View] = {}
         self._window: Window | None = None
-        self._shot: _Shot | None = None
         self._points = 0
         self._epoch = 0
 
     def open(self) -> None:
         self._views.clear()
         self.identity = self._link.open()
-        if model := re.match(_MODEL, self.identity, re.IGNORECASE):
+        if model := re.match(self._model, self.identity, re.IGNORECASE):
             self.channels = range(1, int(model[1]) + 1)
         # The last user may have left a 50 Ω input, an inverted channel or a trigger filter.
         self._link.repeat(lambda: self._complete("*RST"), extra_time=_RESET_SECONDS)
         # The settings follow with the first use, when the bench is waiting for its cells anyway.
         self._epoch, self._shot = 0, None
-
-    def close(self) -> None:
-        self._link.close()
 
     def show(self, channel: int, low: float, high: float, probe: float) -> None:
         check_channel(self, channel)
@@ -85,17 +77,12 @@ class KeysightInfiniiVision(Scope):
         self._views.pop(channel, None)
         # A new scale applies to the stored shot too, and can drag the trigger level along.
         self._shot = None
-        self._scpi.forget(_LEVEL)
+        self._scpi.forget(LEVEL)
         self._views[channel] = fit_channel(self._scpi, channel, low, high, probe)
 
     def arm(self, trigger: Trigger, before: float, after: float) -> None:
-        view = self._view(trigger.channel)
-        reach = view.scale * DIVISIONS / 2
-        check_range(self, "a trigger level", trigger.level, view.offset - reach, view.offset + reach, "V")
-        check_range(self, "a time before the edge", before, 0, 500, "s")
-        check_range(self, "a time after the edge", after, 0, 500, "s")
-        check_range(self, "a window", before + after, 1e-7, 500, "s")
-
+        self._check_shot(trigger, before, after)
+        view = self._views[trigger.channel]
         last, self._shot = self._shot, None
         if not (last and (last.finished or self.clock.now() > last.over_by)):
             self._link.repeat(lambda: self._complete(":STOP"))
@@ -182,11 +169,8 @@ class KeysightInfiniiVision(Scope):
                 waveform = decode(preamble, self._link.ask_block(":WAV:DATA?"), view.error)
             except ValueError as reason:
                 raise self._link.error(f"channel {channel}'s waveform is unusable: {reason}") from None
-            # Thinning a record can cost a few samples at each end.
-            slack = 3 * waveform.interval
-            end = waveform.start + waveform.interval * (len(waveform.volts) - 1)
-            if waveform.start > slack - shot.window.before or end < shot.window.after - slack:
-                raise self._link.error(f"channel {channel}'s waveform covers only {waveform.start:g} to {end:g} s")
+            if complaint := shortfall(channel, waveform, shot.window.before, shot.window.after):
+                raise self._link.error(complaint)
             self._points = length
             return waveform
 
@@ -206,14 +190,6 @@ class KeysightInfiniiVision(Scope):
             self._window = None
             self._window = fit_time(self._scpi, before, after)
         return self._window
-
-    def _set_trigger(self, trigger: Trigger, view: View) -> None:
-        source = Setting(":TRIG:EDGE:SOUR", f"CHAN{trigger.channel}")
-        if not self._scpi.holds(source):
-            # Each source has a level of its own.
-            self._scpi.forget(_LEVEL)
-        slope = Setting(":TRIG:EDGE:SLOP", "POS" if trigger.rising else "NEG")
-        self._scpi.keep(source, slope, Setting(_LEVEL, trigger.level, view.scale / 20))
 
     def _complete(self, command: str) -> None:
         self._link.write(command)
@@ -243,17 +219,6 @@ class KeysightInfiniiVision(Scope):
             self._shot = None
             raise self._link.error(f"{complaint} within {patience:g} s")
         self.clock.sleep(_pace(waited))
-
-    def _view(self, channel: int) -> View:
-        check_channel(self, channel)
-        if channel not in self._views:
-            raise self._link.error(f"show channel {channel} first", InstrumentError)
-        return self._views[channel]
-
-    def _armed(self) -> _Shot:
-        if self._shot is None:
-            raise self._link.error("has no shot that can be trusted; arm it again", LinkError)
-        return self._shot
 
 
 def _pace(waited: float) -> float:

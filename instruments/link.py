@@ -5,7 +5,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import tenacity
 
@@ -44,6 +44,7 @@ class Link(ABC):
         self.identity = ""
         self.epoch = 0
         """Counts the sessions. When it moves, the instrument may have restarted and lost its settings."""
+        self._port: Any = None
         self._timeout = owner.timeout
         self._mutex = threading.RLock()
         self._wanted = False
@@ -62,9 +63,6 @@ class Link(ABC):
     @abstractmethod
     def _synchronise(self) -> str:
         """Connect if need be, make sure that no old reply can still arrive, and return the identity."""
-
-    @abstractmethod
-    def _disconnect(self) -> None: ...
 
     @abstractmethod
     def _apply_timeout(self) -> None: ...
@@ -154,6 +152,38 @@ class Link(ABC):
     def report_retry(self, cause: str) -> None:
         if on_retry := self.owner.connector.on_retry:
             on_retry(self.owner.name, cause)
+
+    def _open_port(self, opener: Callable[[], Any]) -> None:
+        try:
+            self._port = opener()
+        except Exception as error:
+            # ValueError: a malformed address, or a backend that is not installed.
+            if is_port_fault(error) or isinstance(error, ValueError):
+                raise self._lost(error) from error
+            raise
+
+    def _use(self, call: Callable[[Any], T]) -> T:
+        """Call something on the port. A fault of the port becomes a LinkError."""
+        if self._port is None:
+            raise self.error("no connection; check its power, cable and address")
+        try:
+            return call(self._port)
+        except Exception as error:
+            if self._is_timeout(error):
+                raise self._silence() from error
+            if is_port_fault(error):
+                raise self._lost(error) from error
+            raise
+
+    def _is_timeout(self, error: Exception) -> bool:
+        """Whether this is the library's way to say that no reply came."""
+        return False
+
+    def _disconnect(self) -> None:
+        port, self._port = self._port, None
+        if port is not None:
+            with suppress(Exception):
+                port.close()
 
     def _report_traffic(self, direction: str, data: bytes) -> None:
         if on_traffic := self.owner.connector.on_traffic:

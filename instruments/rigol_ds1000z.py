@@ -15,11 +15,10 @@ from instruments.connector import Connector
 from instruments.ds1000z_screen import HEIGHT, PROBES, SCREEN_POINTS, View, Window, fit_channel, fit_time
 from instruments.ds1000z_waveform import Reader
 from instruments.errors import InstrumentError, RangeError
-from instruments.roles import Scope, Trigger, Waveform
-from instruments.scpi import Scpi, Setting
-from instruments.visa_link import VisaLink
+from instruments.roles import Trigger, Waveform
+from instruments.scpi import Setting
+from instruments.scpi_scope import LEVEL, ScpiScope, shortfall
 
-_MODEL = r"RIGOL TECHNOLOGIES,(?:DS|MSO)1\d\d4Z(?:-S)?(?: Plus)?,"
 _SETUP = (
     Setting(":TIM:MODE", "MAIN"),
     Setting(":ACQ:TYPE", "NORM"),
@@ -28,7 +27,7 @@ _SETUP = (
     # The depths on offer depend on how many channels are on.
     *(Setting(f":CHAN{channel}:DISP", 1) for channel in range(1, 5)),
 )
-_LEVEL, _OFFSET, _SWEEP = ":TRIG:EDGE:LEV", ":TIM:OFFS", ":TRIG:SWE"
+_OFFSET, _SWEEP = ":TIM:OFFS", ":TRIG:SWE"
 _STATES = ("RUN", "WAIT", "TD", "AUTO", "STOP")
 _NOT_TRIGGERED = -2
 _STATUS_LAG = 0.02
@@ -46,23 +45,20 @@ class _Shot:
     finished: bool = False
 
 
-class RigolDs1000z(Scope):
-    channels = range(1, 5)
+class RigolDs1000z(ScpiScope[View, _Shot]):
     trigger_latency = _STATUS_LAG + fit_time(0, 1e-3).tail
     """For a shot of 1 ms. Each `arm` sets it for its own shot."""
+    _model = r"RIGOL TECHNOLOGIES,(?:DS|MSO)1\d\d4Z(?:-S)?(?: Plus)?,"
+    _height = HEIGHT
 
     def __init__(
         self, resource: str, connector: Connector | None = None, *, name: str | None = None, timeout: float = 2.0
     ) -> None:
         super().__init__(resource, connector, name=name, timeout=timeout)
-        self._link = VisaLink(self, _MODEL)
-        self._scpi = Scpi(self._link)
         self._reader = Reader(self._scpi)
-        self._views: dict[int, View] = {}
-        self._shot: _Shot | None = None
         self._stopped = False
         self._set_up_in = self._armed_in = 0
-        """Sessions of the link."""
+        """The link's `epoch` when the scope was set up, and when it was armed."""
 
     def open(self) -> None:
         self._views.clear()
@@ -71,9 +67,6 @@ class RigolDs1000z(Scope):
         self._link.repeat(lambda: self._link.write("*RST"))
         self._link.until(lambda: self._scpi.ask_flag("*OPC?"), _RESET_SECONDS, "is still resetting")
         self._set_up()
-
-    def close(self) -> None:
-        self._link.close()
 
     def show(self, channel: int, low: float, high: float, probe: float) -> None:
         check_channel(self, channel)
@@ -90,13 +83,8 @@ class RigolDs1000z(Scope):
             self._views[channel] = view
 
     def arm(self, trigger: Trigger, before: float, after: float) -> None:
-        view = self._view(trigger.channel)
-        reach = view.scale * HEIGHT / 2
-        check_range(self, "a trigger level", trigger.level, view.centre - reach, view.centre + reach, "V")
-        check_range(self, "a time before the edge", before, 0, 500, "s")
-        check_range(self, "a time after the edge", after, 0, 500, "s")
-        check_range(self, "a window", before + after, 1e-7, 500, "s")
-
+        self._check_shot(trigger, before, after)
+        view = self._views[trigger.channel]
         self._shot, window = None, fit_time(before, after)
         for _ in range(_ARMING_ATTEMPTS):
             if self._set_up_in != self._link.epoch:
@@ -150,9 +138,8 @@ class RigolDs1000z(Scope):
             points = math.ceil(points * window.length / (shot.before + shot.after))
         waveform = self._reader.read(channel, window, points, view.error)
         self._notice_restart()
-        slack, end = 3 * waveform.interval, float(waveform.times[-1])
-        if waveform.start > slack - shot.before or end < shot.after - slack:
-            raise self._spoilt(f"channel {channel}'s waveform covers only {waveform.start:g} to {end:g} s")
+        if complaint := shortfall(channel, waveform, shot.before, shot.after):
+            raise self._spoilt(complaint)
         return waveform
 
     def _set_up(self) -> None:
@@ -172,7 +159,7 @@ class RigolDs1000z(Scope):
         # Each of these can drag the later ones along, and the trigger level too.
         if not self._scpi.holds(probe):
             self._scpi.forget(scale.header)
-        self._scpi.forget(offset.header, _LEVEL)
+        self._scpi.forget(offset.header, LEVEL)
         self._scpi.keep(probe, Setting(f"{root}:COUP", "DC"), Setting(f"{root}:BWL", "20M"), scale, offset)
 
     def _set_window(self, window: Window) -> None:
@@ -188,13 +175,6 @@ class RigolDs1000z(Scope):
             self._scpi.forget(_SWEEP)
             self._command(":RUN", stops=False)
         self._scpi.keep(depth, scale, offset)
-
-    def _set_trigger(self, trigger: Trigger, view: View) -> None:
-        source = Setting(":TRIG:EDGE:SOUR", f"CHAN{trigger.channel}")
-        if not self._scpi.holds(source):
-            self._scpi.forget(_LEVEL)
-        slope = Setting(":TRIG:EDGE:SLOP", "POS" if trigger.rising else "NEG")
-        self._scpi.keep(source, slope, Setting(_LEVEL, trigger.level, view.scale / 20))
 
     def _stop(self) -> None:
         if not self._stopped:
@@ -251,14 +231,3 @@ class RigolDs1000z(Scope):
         """Someone may have been at the front panel, so the next shot sets everything again."""
         self._shot, self._set_up_in = None, -1
         return self._link.error(what)
-
-    def _view(self, channel: int) -> View:
-        check_channel(self, channel)
-        if channel not in self._views:
-            raise self._link.error(f"show channel {channel} first", InstrumentError)
-        return self._views[channel]
-
-    def _armed(self) -> _Shot:
-        if self._shot is None:
-            raise self._link.error("has no shot that can be trusted; arm it again")
-        return self._shot

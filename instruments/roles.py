@@ -84,7 +84,7 @@ class CellSource(Instrument):
 
     @abstractmethod
     def set_output(self, channels: Sequence[int], on: bool, meanwhile: Callable[[], None] = lambda: None) -> None:
-        """Switch these channels together, and wait until they have. That can be slow, so call `meanwhile` first."""
+        """Switch these channels, and wait until they have. That can be slow, so it calls `meanwhile` as it waits."""
 
     @abstractmethod
     def measure_voltage(self, channels: Sequence[int]) -> list[float]:

@@ -1,9 +1,9 @@
 """A source-measure unit's ranges: which ones a job needs, and how accurate they are."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from instruments.checks import check_range, lowest_range
+from instruments.checks import check_range
 from instruments.roles import Instrument
 
 UNIT = {"VOLT": "V", "CURR": "A"}
@@ -43,11 +43,11 @@ class Ranges:
         other = _OTHER[function]
         ranges, limit_ranges = list(self.measured[function]), list(self.measured[other])
         check_range(owner, "a source range", most, 0, ranges[-1] * OVERRANGE, UNIT[function])
-        source_range = lowest_range(ranges, most)
+        source_range = _lowest_range(ranges, most)
         # The 200 V range and the 1 A range exclude each other.
         highest = limit_ranges[-2 if source_range == ranges[-1] else -1]
         check_range(owner, "a limit", limit, self.least_limit[other], highest * OVERRANGE, UNIT[other])
-        return Source(function, source_range, limit, lowest_range(limit_ranges, limit))
+        return Source(function, source_range, limit, _lowest_range(limit_ranges, limit))
 
     def source_error(self, source: Source, volts: float) -> float:
         share, fixed = self.sourced_volts[source.range_of("VOLT")]
@@ -60,3 +60,8 @@ class Ranges:
         # to grow in proportion for shorter readings.
         noise = 0.0 if nplc >= 1 else top * 1e-4 * max(1.0, 0.1 / nplc)
         return share * abs(value) + fixed + noise
+
+
+def _lowest_range(ranges: Sequence[float], value: float) -> float:
+    """The first of these rising ranges that holds a value which has already been checked against the last."""
+    return next(top for top in ranges if value <= top * OVERRANGE * (1 + 1e-9))

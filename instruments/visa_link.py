@@ -7,18 +7,15 @@ resource manager, which all resources share.
 import logging
 import re
 import socket
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any
 
 import pyvisa
 from pyvisa.constants import ResourceAttribute, StatusCode
 
 from instruments.errors import IdentityError, LinkError
-from instruments.link import BRIEF, Link, is_port_fault
+from instruments.link import BRIEF, Link
 from instruments.roles import Instrument
-
-T = TypeVar("T")
 
 _LONGEST_BLOCK = 64_000_000
 _log = logging.getLogger(__name__)
@@ -42,7 +39,6 @@ class VisaLink(Link):
         self._read_terminator = read_terminator
         self._write_terminator = write_terminator
         self._baud = baud
-        self._port: Any = None
 
     def write(self, command: str) -> None:
         self._last_sent = command
@@ -119,27 +115,15 @@ class VisaLink(Link):
 
     def _connect(self, timeout: float) -> None:
         self._disconnect()
-        try:
-            manager = pyvisa.ResourceManager(self.owner.connector.visa)
-            self._port = manager.open_resource(self.owner.resource, open_timeout=_milliseconds(timeout))
-        except Exception as error:
-            # ValueError: a malformed resource name, or a backend that is not installed.
-            if is_port_fault(error) or isinstance(error, ValueError):
-                raise self._lost(error) from error
-            raise
+        visa, resource, wait = self.owner.connector.visa, self.owner.resource, _milliseconds(timeout)
+        self._open_port(lambda: pyvisa.ResourceManager(visa).open_resource(resource, open_timeout=wait))
         self._apply_timeout()
         self._set("read_termination", self._read_terminator)
         self._set("write_termination", self._write_terminator)
         if self._serial:
             self._set("baud_rate", self._baud)
-        elif self.owner.resource.upper().endswith("::SOCKET") and not _disable_nagle(self._port):
+        elif resource.upper().endswith("::SOCKET") and not _disable_nagle(self._port):
             _log.warning("%s: TCP_NODELAY could not be set, so each setting may take 40 ms longer", self.where)
-
-    def _disconnect(self) -> None:
-        port, self._port = self._port, None
-        if port is not None:
-            with suppress(Exception):
-                port.close()
 
     def _apply_timeout(self) -> None:
         if self._port is not None:
@@ -161,17 +145,8 @@ class VisaLink(Link):
         self._report_traffic("<", data)
         return data
 
-    def _use(self, call: Callable[[Any], T]) -> T:
-        if self._port is None:
-            raise self.error("no connection; check its power, cable and address")
-        try:
-            return call(self._port)
-        except Exception as error:
-            if isinstance(error, pyvisa.VisaIOError) and error.error_code == StatusCode.error_timeout:
-                raise self._silence() from error
-            if is_port_fault(error):
-                raise self._lost(error) from error
-            raise
+    def _is_timeout(self, error: Exception) -> bool:
+        return isinstance(error, pyvisa.VisaIOError) and error.error_code == StatusCode.error_timeout
 
 
 def _milliseconds(seconds: float) -> int:
