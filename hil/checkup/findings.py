@@ -16,7 +16,7 @@ class Finding:
 
 
 class Findings:
-    def __init__(self, heard: Callable[[Finding], None] = lambda _: None) -> None:
+    def __init__(self, heard: Callable[[Finding], None]) -> None:
         self.all: list[Finding] = []
         self._heard = heard
 

@@ -55,7 +55,7 @@ def board_path(dut: BoardDut) -> Iterator[Result]:
 
 
 def _cells(dut: BoardDut, protection: Protection, singly: bool) -> Iterator[Result]:
-    awake, asleep = ("I_VCC", "I_STB") if "I_VCC" in dut.part.data.parameters else ("I_DD", "I_PD")
+    awake, asleep = dut.family.supply_currents
     supply, measure = (awake, supply_current) if protection.rising else (asleep, sleep_current)
     blocked: list[Result] = []
 

@@ -10,7 +10,6 @@ from hil.parts.board import BLOCK_VOLTS, GATE_VOLTS
 from hil.parts.board_limits import CONDUCTS, LEAKAGE, sensing_resistance, trip_symbol
 
 GATES = ("charge", "discharge")
-SCOPE_OHMS = 1e6
 PROBE_TOLERANCE = 0.03
 STRAY_AMPS = 50e-9
 PATH_AMPS = 0.5
@@ -53,8 +52,8 @@ def _probe_ohms(dut: BoardDut, index: int) -> float:
     if wiring.relays.open_probes or not dut.board.pull_down or (index and dut.pins.tells_apart):
         return float("inf")
     if dut.pins.tells_apart:
-        return SCOPE_OHMS * wiring.scope.charge.probe + dut.board.pull_down.ohms
-    return SCOPE_OHMS * wiring.scope.discharge.probe
+        return wiring.scope.charge.ohms + dut.board.pull_down.ohms
+    return wiring.scope.discharge.ohms
 
 
 def conducting(dut: BoardDut) -> list[Result]:
@@ -84,7 +83,7 @@ def _conducting(dut: BoardDut) -> list[Result]:
         missing = "There is no test point on VIN, so it is read only as a part of R_PATH."
         return results + [Result(symbol, untested=missing) for symbol in ("R_SENSE", "R_FETS") if board.shunt]
     # The sense probe draws a little through VIN's filter, in proportion to the drop in the return to the stack.
-    share = board.filters.sense_ohms / (SCOPE_OHMS * dut.bench.wiring.scope.sense.probe)
+    share = board.filters.sense_ohms / dut.bench.wiring.scope.sense.ohms
     most = share * ohms((forward, back))[0]
     shunt, shunt_doubt = ohms(sensed[1])
     shunt, shunt_doubt = shunt + most / 2, shunt_doubt + most / 2

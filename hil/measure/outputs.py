@@ -10,8 +10,6 @@ from hil.measure.stimulus import trip_now
 from hil.measure.thresholds import bisect
 from instruments.roles import Reading
 
-PROBE_OHMS = 1e6
-"""A scope's input. A 10x probe makes it ten times that."""
 GATE_LOAD = 1e-6
 """Amperes that hold OC at CS unless the chip drives it, as a gate's resistor would."""
 
@@ -119,8 +117,8 @@ def _set_pin(dut: Dut, pin: str, high: bool) -> None:
 def _load_siemens(dut: Dut, pin: str) -> float:
     wiring = dut.bench.wiring
     if pin != dut.family.pins[0]:
-        return 1 / (PROBE_OHMS * wiring.scope.discharge.probe)
-    return 1 / (PROBE_OHMS * wiring.scope.charge.probe) + 1 / (wiring.components.pull_down_ohms or math.inf)
+        return 1 / wiring.scope.discharge.ohms
+    return 1 / wiring.scope.charge.ohms + 1 / (wiring.components.pull_down_ohms or math.inf)
 
 
 def _resistance(symbol: str, pin: str, one: Reading, other: Reading, parallel: float, series: float = 0.0) -> Result:

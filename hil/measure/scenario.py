@@ -67,7 +67,7 @@ class Scenario:
         return self
 
     def hand_over(self, threshold: str, cells: tuple[int, ...]) -> Self:
-        """The fault passes from cell to cell without a gap. None keeps it for as long as the shortest delay."""
+        """The fault passes from cell to cell without a gap. No cell has it for as long as the shortest delay."""
         protection, rest = self._protection(threshold), self._dut.part.conditions["cell"]
         shortest, longest = self._span(protection.delay)
         level, names = self.fault_level(threshold), [cell_input(cell) for cell in cells]

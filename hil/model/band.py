@@ -36,8 +36,8 @@ class Prediction:
     def __init__(self, x: Inputs) -> None:
         family = x.part.family
         self.origin = float(x.stimulus.times[0])
-        self.duration = float(x.edges[-1])
         """`must` and `why` count time from `origin`, and `spans` as the stimulus does."""
+        self.duration = float(x.edges[-1])
         damaged, rating = _beyond_ratings(x)
         self.beyond_ratings = (self.origin + float(damaged.starts[0]), rating) if damaged else None
         """When an absolute maximum is first exceeded, and which. Nothing is predicted from then on."""

@@ -42,7 +42,12 @@ class SmuWiring(Table):
 class Probe(Table):
     channel: int
     probe: PositiveFloat
-    """The attenuation: 1 or 10."""
+    """The attenuation, such as 1 or 10."""
+
+    @property
+    def ohms(self) -> float:
+        """Its load on the circuit: the scope's 1 MΩ, times the attenuation."""
+        return 1e6 * self.probe
 
 
 class ScopeWiring(Table):

@@ -24,7 +24,7 @@ READ_SILENCE = 120.0
 """How long a server may say nothing. A report's query can take much longer than an upload's."""
 
 _SCHEMA_LOCK = int.from_bytes(b"hil")
-# A failed connection has no error code. In another language, these count as an outage.
+# A failed connection has no error code. If the server does not speak English, a wrong URL counts as an outage.
 _WRONG_URL = re.compile(r'authentication failed|no password supplied|" does not exist|invalid \w+ value')
 
 _CLAIM = insert(revisions)
@@ -117,9 +117,8 @@ class Server(Store):
                 return len(records)
         except StoreError as error:
             state = getattr(getattr(error.__cause__, "orig", None), "sqlstate", None) or ""
-            if state[:2] in ("22", "23", "54") or isinstance(
-                error.__cause__, sa.exc.DataError
-            ):  # a value, a constraint, a size
+            # These classes of SQLSTATE are a bad value, a broken constraint and a size beyond a limit.
+            if state[:2] in ("22", "23", "54") or isinstance(error.__cause__, sa.exc.DataError):
                 raise Refused(str(error)) from error
             raise
 

@@ -82,7 +82,7 @@ class BoardCircuit(Circuit):
         return branches + ([Branch("VM", PACK, 1e3)] if self.board.shunt else [])
 
     def _tap_branches(self) -> list[Branch]:
-        """And the MOSFETs, as they stand."""
+        """The meter's ways into the stack, and the MOSFETs as they stand."""
         branches = [
             Branch(f"B{tap}", GROUND, TAP_OHMS, volts)
             for tap, volts in enumerate(self._taps()[1:-1], 1)

@@ -41,9 +41,6 @@ class VirtualSerial:
     def reset_input_buffer(self) -> None:
         self._open_wire().received.clear()
 
-    def flush(self) -> None:
-        self._open_wire()
-
     def close(self) -> None:
         self.is_open = False
 

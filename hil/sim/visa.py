@@ -144,15 +144,6 @@ class VirtualVisa(VisaLibraryBase):
         self._session(session).wire.received.clear()
         return self.handle_return_value(session, StatusCode.success)
 
-    def flush(self, session: VISASession, mask: constants.BufferOperation) -> StatusCode:
-        writes_only = not mask & (
-            constants.VI_READ_BUF
-            | constants.VI_READ_BUF_DISCARD
-            | constants.VI_IO_IN_BUF
-            | constants.VI_IO_IN_BUF_DISCARD
-        )
-        return StatusCode.success if writes_only else self.clear(session)
-
     def get_attribute(self, session: Any, attribute: Any) -> tuple[Any, StatusCode]:
         attributes = self._session(session).attributes
         if attribute not in attributes:

@@ -20,7 +20,7 @@ OUT_OF_REACH = 99.0
 DELAY_DRIFT = -0.001
 CURRENT_DRIFT = 0.003
 MOST_DRIFT = {"K_U1": 0.3e-3, "K_U2": 0.05e-3}
-"""Of a part that has no such parameter."""
+"""Volts, for a part whose datasheet lacks the symbol."""
 
 
 class Latch:
@@ -46,6 +46,10 @@ class Latch:
         self._release.hold(release and self.on)
         if self._timeout:
             self._timeout.hold(self.on)
+
+    def lose_power(self) -> None:
+        self.on = False
+        self.run(False, False)
 
     def _set(self) -> None:
         self.on, self.tripped_by = True, self._cells
@@ -93,6 +97,7 @@ class Chip(ABC):
         self._lags = lags
         self._rng = random.Random(f"chip {unit.seed}")
         self._state: object = None
+        self._powered = False
         self._ratings: dict[str, list[tuple[str, float, float, list[tuple[str, int]]]]] = {}
         for name, rating, weights in part.rated_sums():
             low, high = (-1e9 if rating.low is None else rating.low), (1e9 if rating.high is None else rating.high)
@@ -120,7 +125,14 @@ class Chip(ABC):
         """The output stages and internal resistors, as they stand."""
 
     @abstractmethod
-    def supply_amps(self, supply: float) -> float: ...
+    def asleep(self) -> bool: ...
+
+    def supply_amps(self, supply: float) -> float:
+        asleep = self.asleep() and not self.has("no-sleep")
+        working, sleeping = self.family.supply_currents
+        symbol, condition = (sleeping, "sleep_cell") if asleep else (working, "supply_cell")
+        share = supply / (len(self.family.cells) * self.part.conditions[condition])
+        return self.value(symbol) * (0.7 + 0.3 * share if self._powered else share)
 
     def cleared(self, latch: Latch) -> None:  # noqa: B027
         """Called when a latch lets go."""

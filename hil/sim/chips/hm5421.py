@@ -36,7 +36,7 @@ class Hm5421(Chip):
         self._zero_volt_charger = self.input("VDD-CS").compare(self.value("V_0CH"))
         self._detects_second_fault = self.choose()
         self._starts_asleep = self.choose()
-        self._powered = self._locked = self._oc = self._od = False
+        self._locked = self._oc = self._od = False
 
     def see(self, levels: Mapping[str, float], taus: Mapping[str, float]) -> None:
         for name, tau in taus.items():
@@ -52,8 +52,7 @@ class Hm5421(Chip):
             self._run_powered(normal=not any(latch.on for latch in latches))
         else:
             for latch in latches:
-                latch.on = False
-                latch.run(False, False)
+                latch.lose_power()
             self._overdischarge.on = self._starts_asleep
         self._locked = any(latch.on for latch in self._overcurrent)
         oc_off = self._overcharge.on or self._charge_overcurrent.on
@@ -104,8 +103,5 @@ class Hm5421(Chip):
             return [oc, od, Branch("CS", "VDD", CS_PULL_UP)]
         return [oc, od, Branch("CS", "GND", CS_PULL_DOWN)] if self._locked else [oc, od]
 
-    def supply_amps(self, supply: float) -> float:
-        asleep = (self._overdischarge.on or not self._powered) and not self.has("no-sleep")
-        amps, condition = (self.value("I_PD"), "sleep_cell") if asleep else (self.value("I_DD"), "supply_cell")
-        share = supply / (len(self.family.cells) * self.part.conditions[condition])
-        return amps * (0.7 + 0.3 * share if self._powered else share)
+    def asleep(self) -> bool:
+        return self._overdischarge.on or not self._powered

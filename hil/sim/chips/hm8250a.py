@@ -33,7 +33,7 @@ class Hm8250a(Chip):
         self._supplied = [self.input(f"half{n}").compare(0.9 * part.conditions["min_supply"]) for n in (0, 1)]
         self._half_inputs = [[cell_input(cell) for cell in half] for half in halves]
         self._protects_asleep = self.choose()
-        self._powered = self._asleep = self._locked = self._co = self._do = False
+        self._asleep = self._locked = self._co = self._do = False
 
     def see(self, levels: Mapping[str, float], taus: Mapping[str, float]) -> None:
         for name, tau in taus.items():
@@ -52,8 +52,7 @@ class Hm8250a(Chip):
             self._open_wire.run(bool(wires), not wires)
         else:
             for latch in (*latches, self._charge_overcurrent, self._open_wire):
-                latch.on = False
-                latch.run(False, False)
+                latch.lose_power()
         overcharged, overdischarged = _any_on(self._overcharge), _any_on(self._overdischarge)
         self._locked = _any_on(self._overcurrent)
         self._asleep = overdischarged or self._open_wire.on
@@ -120,11 +119,8 @@ class Hm8250a(Chip):
             branches.append(Branch("VM", "GND", self.value("R_VMS")))
         return branches
 
-    def supply_amps(self, supply: float) -> float:
-        asleep = self._asleep and not self.has("no-sleep")
-        amps, condition = (self.value("I_STB"), "sleep_cell") if asleep else (self.value("I_VCC"), "supply_cell")
-        share = supply / (len(self.family.cells) * self.part.conditions[condition])
-        return amps * (0.7 + 0.3 * share if self._powered else share)
+    def asleep(self) -> bool:
+        return self._asleep
 
 
 def _any_on(latches: list[Latch]) -> bool:

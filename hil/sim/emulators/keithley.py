@@ -16,7 +16,6 @@ SETTLING_TIME = 200e-6
 NODES = {"VOLTage": ("volts", 210.0), "CURRent": ("amps", 1.05)}
 
 off_mode = choice("HIMPedance", "NORMal", "ZERO", "GUARd")
-sense_function = choice("VOLTage[:DC]", "CURRent[:DC]", "RESistance")
 
 
 def ranges(*rows: tuple[float, float, float, float, float]) -> list[Range]:
@@ -56,6 +55,7 @@ class KeithleyChannel(SmuChannel):
         }.get(self.off_modes[self.function])
         return OffState(drive, opens=drive is None)
 
+    # The settings reach these four by name, so that their setters get the whole channel.
     @property
     def volts_off_mode(self) -> str:
         return self.off_modes["VOLT"]

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from hil.sim.emulators.base import Connection
-from hil.sim.emulators.keithley import NODES, Keithley, off_mode, ranges, sense_function, shared_settings
+from hil.sim.emulators.keithley import NODES, Keithley, off_mode, ranges, shared_settings
 from hil.sim.emulators.keithley_2400_channel import ELEMENTS, Channel, Name
 from hil.sim.emulators.scpi import Busy, Request, Setting, command
 from hil.sim.emulators.scpi_syntax import ScpiError, boolean, choice, code, number, unquote
-from hil.sim.emulators.smu import READING_COST, as_sent
+from hil.sim.emulators.smu import READING_COST, as_sent, sense_function
 
 CANCEL = b"\x03"
 

@@ -6,7 +6,7 @@ from typing import Literal
 from hil.sim.emulators.keithley import KeithleyChannel
 from hil.sim.emulators.scpi import Busy
 from hil.sim.emulators.scpi_syntax import ScpiError
-from hil.sim.emulators.smu import OVER_RANGE, Quantity
+from hil.sim.emulators.smu import OVER_RANGE, Quantity, by_function
 
 Name = Literal["volts", "amps"]
 ELEMENTS = ("VOLT", "CURR", "RES", "TIME", "STAT")
@@ -61,7 +61,7 @@ class Channel(KeithleyChannel):
         if not concurrent:
             self.measured = {"VOLT"}
 
-    # It names a range by the most that the range holds.
+    # The settings reach these four by name. A range reads back as the most that it holds.
     @property
     def volts_source_top(self) -> float:
         return self.volts.source_range * OVER_RANGE
@@ -91,7 +91,7 @@ class Channel(KeithleyChannel):
         if not self.auto_delay:
             yield self.delay
         flow = yield from self.measure()
-        values = {"VOLT": flow.volts, "CURR": flow.amps, "RES": flow.volts / flow.amps if flow.amps else math.nan}
+        values = by_function(flow)
         self.last = {self.function: self.sourced.level} | {name: values[name] for name in self.measured}
         by_range = self.compliance() < self.limited.limit
         bits = {

@@ -6,18 +6,10 @@ from dataclasses import dataclass
 from functools import partial
 
 from hil.sim.emulators.analog import clamp
-from hil.sim.emulators.keithley import (
-    NODES,
-    Keithley,
-    KeithleyChannel,
-    off_mode,
-    ranges,
-    sense_function,
-    shared_settings,
-)
+from hil.sim.emulators.keithley import NODES, Keithley, KeithleyChannel, off_mode, ranges, shared_settings
 from hil.sim.emulators.scpi import Busy, Request, Setting, command
 from hil.sim.emulators.scpi_syntax import ScpiError, boolean, choice, code, number, short_form, unquote
-from hil.sim.emulators.smu import OVER_RANGE, READING_COST, Quantity, as_sent
+from hil.sim.emulators.smu import OVER_RANGE, READING_COST, Quantity, as_sent, by_function, sense_function
 
 _element = choice("SOURce", "READing")
 
@@ -64,8 +56,7 @@ class Channel(KeithleyChannel):
         source, self.nplc = functions[self.function], functions[self.sensed].nplc
         if not source.auto_delay:
             yield source.delay
-        flow = yield from self.measure()
-        values = {"VOLT": flow.volts, "CURR": flow.amps}
+        values = by_function((yield from self.measure()))
         sourced = values[self.function] if source.read_back else self.sourced.level
         self.last = {"READ": values[self.sensed], "SOUR": sourced}
 

@@ -9,7 +9,17 @@ from hil.sim.emulators.analog import Accuracy, time_constant
 from hil.sim.emulators.base import Connection
 from hil.sim.emulators.scpi import Busy, QueuedErrors, Request, Setting, command
 from hil.sim.emulators.scpi_syntax import ScpiError, block, boolean, choice, code, number, unquote
-from hil.sim.emulators.smu import LINE_CYCLE, READING_COST, OffState, Quantity, Range, SmuChannel, as_sent
+from hil.sim.emulators.smu import (
+    LINE_CYCLE,
+    READING_COST,
+    OffState,
+    Quantity,
+    Range,
+    SmuChannel,
+    as_sent,
+    by_function,
+    sense_function,
+)
 from hil.sim.scheduler import Scheduler
 from hil.sim.terminals import Drive, SourceTerminals
 
@@ -38,7 +48,6 @@ ELEMENTS = ("VOLT", "CURR", "RES", "TIME", "STAT", "SOUR")
 SLOW_READING_TIME = 0.230
 
 _element = choice("VOLTage", "CURRent", "RESistance", "TIME", "STATus", "SOURce")
-_function = choice("VOLTage[:DC]", "CURRent[:DC]", "RESistance")
 
 
 class Channel(SmuChannel):
@@ -77,8 +86,7 @@ class Channel(SmuChannel):
             yield from self.switch(True)
         if self.high_capacitance and self.amps.measure_range <= 1e-6:
             yield SLOW_READING_TIME
-        flow = yield from self.measure()
-        values = {"VOLT": flow.volts, "CURR": flow.amps, "RES": flow.volts / flow.amps if flow.amps else math.nan}
+        values = by_function((yield from self.measure()))
         self.last = {name: values[name] for name in self.measured if self.on}
         self.last |= {"TIME": self._scheduler.time, "STAT": 0.0, "SOUR": self.sourced.level}
 
@@ -181,11 +189,11 @@ class B2902A(QueuedErrors):
 
     @command(":SENSe#:FUNCtion[:ON]", parameters=(1, 3))
     def enable_functions(self, request: Request) -> None:
-        self.channels[request.channels[0]].measured |= {_function(unquote(text)) for text in request.parameters}
+        self.channels[request.channels[0]].measured |= {sense_function(unquote(text)) for text in request.parameters}
 
     @command(":SENSe#:FUNCtion:OFF", parameters=(1, 3))
     def disable_functions(self, request: Request) -> None:
-        self.channels[request.channels[0]].measured -= {_function(unquote(text)) for text in request.parameters}
+        self.channels[request.channels[0]].measured -= {sense_function(unquote(text)) for text in request.parameters}
 
     @command(":SENSe#:FUNCtion[:ON]?")
     def list_functions(self, request: Request) -> str:

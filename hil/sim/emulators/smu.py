@@ -2,13 +2,14 @@
 
 import math
 import random
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from hil.sim.emulators.analog import Accuracy, clamp, time_constant
 from hil.sim.emulators.scpi import Busy
-from hil.sim.emulators.scpi_syntax import ScpiError
+from hil.sim.emulators.scpi_syntax import ScpiError, choice
 from hil.sim.scheduler import Event, Scheduler
 from hil.sim.terminals import Drive, Flow, SourceTerminals
 
@@ -21,6 +22,8 @@ OVERSHOOT_TIME = 500e-6
 NOT_A_NUMBER, INFINITY = 9.91e37, 9.9e37
 SLICES = 4
 """A reading is the mean of this many looks at the circuit, spread over its integration time."""
+
+sense_function = choice("VOLTage[:DC]", "CURRent[:DC]", "RESistance")
 
 
 @dataclass(frozen=True)
@@ -105,11 +108,16 @@ def as_sent(value: float) -> float:
     return NOT_A_NUMBER if math.isnan(value) else clamp(value, -INFINITY, INFINITY)
 
 
+def by_function(flow: Flow) -> dict[str, float]:
+    """A reading as each sense function gives it."""
+    return {"VOLT": flow.volts, "CURR": flow.amps, "RES": flow.volts / flow.amps if flow.amps else math.nan}
+
+
 def _holds(size: float, value: float) -> bool:
     return abs(value) <= size * OVER_RANGE * (1 + 1e-9)
 
 
-class SmuChannel:
+class SmuChannel(ABC):
     """A model's own channel says what its output does when off, and how fast it settles."""
 
     def __init__(
@@ -125,11 +133,11 @@ class SmuChannel:
         self._live_range: float | None = None
         self._overshoot: Event | None = None
 
-    def off_state(self) -> OffState:
-        raise NotImplementedError
+    @abstractmethod
+    def off_state(self) -> OffState: ...
 
-    def settling_time(self) -> float:
-        raise NotImplementedError
+    @abstractmethod
+    def settling_time(self) -> float: ...
 
     @property
     def sourced(self) -> Quantity:
