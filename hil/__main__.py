@@ -1,3 +1,14 @@
-from hil.cli import main
+from hil.errors import ExitCode
 
-main()
+
+def main() -> None:
+    try:
+        from hil import cli
+
+        cli.main()
+    except KeyboardInterrupt:  # while it loads
+        raise SystemExit(ExitCode.NO_VERDICT) from None
+
+
+if __name__ == "__main__":
+    main()

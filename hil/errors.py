@@ -40,3 +40,14 @@ class Misassembled(Exception):
 
 class Disturbed(BenchError):
     """The host or a link was too slow for a timing to be trusted, so it must be taken again."""
+
+
+def fault_text(error: BaseException, file: str = "") -> str:
+    """A slip in someone's code, on one line: where it was raised or, if it passed through `file`, where in that."""
+    import traceback
+    from pathlib import Path
+
+    places = [(Path(frame.filename).name, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
+    places = [place for place in places if place[0] == file] if file else places
+    where = " ({}, line {})".format(*places[-1]) if places else ""
+    return f"{type(error).__name__}: {' '.join(str(error).split())}{where}"

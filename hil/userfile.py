@@ -14,6 +14,16 @@ from pydantic_core import ErrorDetails
 from hil.errors import InputError
 
 MAX_TOML_BYTES = 1_000_000
+KINDS = {
+    "mosfets": "a board's file, for --board",
+    "extends": "a variant, which stands in place of the part's name",
+    "instruments": "a station's file, for --station",
+    "mean": "a virtual lot, for --sim-lot",
+    "true": "a virtual unit, for --sim-dut",
+    "temperatures": "a sweep, for --sweep",
+    "limits": "a limits file, for --limits",
+}
+"""By a key that gives away a file which was given to the wrong option."""
 
 
 class Table(BaseModel):
@@ -97,7 +107,8 @@ def validate(model: type[T], data: dict[str, Any], source: Path | str) -> T:
         # A misspelt key also makes the right one missing; the misspelling is the one to report.
         first = min(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
         key = ".".join(str(step) for step in first["loc"] if not isinstance(step, int))
-        raise bad_key(source, key, _explain(model, first)) from None
+        kind = next((KINDS[each] for each in KINDS if each in data and each not in model.model_fields), None)
+        raise bad_key(source, key, _explain(model, first) + f" Is this {kind}?" * bool(kind)) from None
 
 
 def load(model: type[T], path: Path) -> T:

@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from hil import userfile
@@ -49,19 +49,20 @@ def from_table(path: Path, column: str, labels: Sequence[str], where: Sequence[s
         raise InputError("Each option must name a column of its own.")
     # A row that is filtered out may lack its value.
     number = Column(column, blank=math.nan if wanted else None)
-    table = read_table(path, [number, *(Column(name, "text") for name in dict.fromkeys([*labels, *wanted]))])
+    texts = [Column(name, "text", blank=number.blank) for name in dict.fromkeys([*labels, *wanted])]
+    table = read_table(path, [number, *texts])
     rows = list(range(len(table.lines)))
     for name, choices in wanted.items():
-        texts = table.texts[name]
-        found = dict.fromkeys(tidy(texts[row]).casefold() for row in rows)
+        cells = table.texts[name]
+        found = dict.fromkeys(tidy(cells[row]).casefold() for row in rows)
         if missing := sorted(choices - set(found)):
             listed = ", ".join(map(repr, list(found)[:10])) + ", ..." * (len(found) > 10)
             raise InputError(f"{path}: no row has {name} = {missing[0]!r}. Choose from {listed}.")
-        rows = [row for row in rows if tidy(texts[row]).casefold() in choices]
+        rows = [row for row in rows if tidy(cells[row]).casefold() in choices]
     readings = Readings(column, table.unit(column), values=table.numbers[column][rows].tolist())
     for row, reading in zip(rows, readings.values, strict=True):
-        if math.isnan(reading):
-            raise table.error(row, f"{column} is empty. Fill it in, or remove the row.")
+        for name in [column] * math.isnan(reading) + [each for each in labels if not tidy(table.texts[each][row])]:
+            raise table.error(row, f"{name} is empty. Fill it in, or remove the row.")
     _refuse_totals(table, rows, readings.values)
     readings.labels = {name: [tidy(table.texts[name][row]) for row in rows] for name in labels}
     if wanted:
@@ -129,6 +130,8 @@ def from_runs(
     if not cells:
         name = symbol if cell is None else f"{symbol} cell {cell}"
         others = [f"There are values of {', '.join(symbols)}."] * bool(symbols)
+        if cell is not None and symbol.upper() in map(str.upper, symbols):
+            others = ["Name another --cell, or none."]
         kind = "simulated" if simulated else "real"
         raise InputError(
             " ".join([f"No {kind} run {selection.place(store)} gives a value of {name}.", *notes, *others])
@@ -142,3 +145,17 @@ def from_runs(
     for readings in cells.values():
         readings.notes += notes
     return sorted(cells.values(), key=lambda readings: readings.cell or 0)
+
+
+def without_extra_trials(study: Readings) -> Readings:
+    """A stored run cannot be struck out as a row can. So beyond the usual number of trials, the later ones go."""
+    pairs = list(zip(*study.labels.values(), strict=True))
+    usual, seen, kept = Counter(Counter(pairs).values()).most_common(1)[0][0], Counter[object](), []
+    for place, pair in enumerate(pairs):
+        seen[pair] += 1
+        kept += [place] * (seen[pair] <= usual)
+    if len(kept) == len(pairs):
+        return study
+    labels = {name: [each[place] for place in kept] for name, each in study.labels.items()}
+    notes = [*study.notes, f"Left out: runs beyond the usual {usual} of a part: {len(pairs) - len(kept)}."]
+    return replace(study, values=[study.values[place] for place in kept], labels=labels, notes=notes)

@@ -81,6 +81,7 @@ def zero_acceptance(defect_rate: float, confidence: float, size: int | None = No
     """The smallest sample that, at this confidence, holds a bad unit if `defect_rate` percent of the lot are bad."""
     if not SMALLEST_RATE <= defect_rate < 100:
         raise InputError(f"--defect-rate is {defect_rate:g}. Give a percentage from {SMALLEST_RATE} to below 100.")
+    confidence = round(100 * confidence, 9) if 0.5 <= confidence < 1 else confidence
     if not 50 <= confidence < 100:
         raise InputError(f"--confidence is {confidence:g}. Give a percentage from 50 to below 100, such as 95.")
     bad = math.ceil(Decimal(repr(defect_rate)) * size / 100) if size else 0

@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import PositiveFloat, TypeAdapter, ValidationError
 from pyvisa import rname
 
+from hil.errors import fault_text
 from hil.parts.family import FAMILIES
 from hil.parts.fixture import Wiring, board_wiring, standard_wiring
 from hil.userfile import Table, bad_key, load, unknown, wrong_value
@@ -74,7 +75,7 @@ def _build(path: Path, name: str, entry: InstrumentEntry) -> Instrument:
     except (LookupError, NameError) as error:
         problem = f"{error}. Mend or reinstall its package."
         if entry.driver not in drivers.names():
-            problem = unknown("driver", entry.driver, drivers.names())
+            problem = unknown("driver", entry.driver, drivers.names()) + " For one of your own, install its package."
         raise bad_key(path, f"instruments.{name}.driver", problem) from None
     known = set(parameters)
     for option in entry.options.keys() - known:
@@ -90,6 +91,8 @@ def _build(path: Path, name: str, entry: InstrumentEntry) -> Instrument:
         return entry.build(name)
     except (ValueError, TypeError) as error:
         raise bad_key(path, f"instruments.{name}", str(error)) from None
+    except Exception as error:
+        raise bad_key(path, f"instruments.{name}.driver", f"{fault_text(error)}. Mend the driver.") from None
 
 
 def _check_resources(path: Path, station: Station, built: dict[str, Instrument]) -> None:

@@ -1,16 +1,38 @@
 """The `hil` command. Each command imports what it needs when it runs, so that --help is quick."""
 
+import re
 import sys
+from contextlib import suppress
+from typing import Any
 
 import typer
+from typer.core import TyperGroup
 
 from hil import __version__
 from hil.cli import correlate, export, lot, model, panel, parts, report, run, runs, sim, station, stats, sync
+from hil.cli.output import give_up_printing
 from hil.errors import BenchError, ExitCode, InputError, StoreError
 from instruments.errors import InstrumentError
 
+
+class Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            try:
+                return super().invoke(ctx)
+            finally:
+                sys.stdout.flush()
+        except (BrokenPipeError, SystemExit):  # The second is how Rich meets the first.
+            give_up_printing()
+        except Exception as error:
+            # A usage error quotes the argument that it cannot place, and that may be a URL with a password.
+            if re.search(r":/.*@|://|password=", str(getattr(error, "message", "")), re.DOTALL):
+                vars(error)["message"] = "A URL is out of place. A database's URL goes after --database, in quotes."
+            raise
+
+
 app = typer.Typer(
-    cls=sync.Discreet,
+    cls=Commands,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -58,8 +80,9 @@ def main() -> None:
     except (BenchError, InstrumentError, StoreError) as error:
         _leave(str(error), ExitCode.NO_VERDICT)
     except SystemExit as leaving:
-        # Typer's own code for Ctrl-C.
-        sys.exit(ExitCode.NO_VERDICT if leaving.code == 130 else leaving.code)
+        if leaving.code == 130:  # Typer's own code
+            _leave("stopped by Ctrl-C.", ExitCode.NO_VERDICT)
+        raise
     except Exception:
         # Python would exit with 1, which means that the unit failed.
         import traceback
@@ -68,5 +91,6 @@ def main() -> None:
 
 
 def _leave(message: str, code: ExitCode) -> None:
-    print(f"Error: {message}", file=sys.stderr)
+    with suppress(OSError):
+        print(f"Error: {message}", file=sys.stderr)
     sys.exit(code)

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from enum import StrEnum
 from itertools import chain
 from pathlib import Path
 from typing import Annotated
@@ -15,15 +14,12 @@ from hil.cli.output import print_json
 from hil.errors import InputError, StoreError
 from hil.units import counted
 
-
-class Format(StrEnum):
-    CSV = "csv"
-    STDF = "stdf"
+ENDINGS = {".csv": "csv", ".stdf": "stdf", ".std": "stdf"}
 
 
 def export(
-    format: Annotated[Format, Option(case_sensitive=False, help="A tidy table, or STDF V4.")],
     to: Annotated[Path, Option(metavar="FILE", help="The file to write, or to replace.")],
+    format: Annotated[str | None, Option(metavar="csv|stdf", help="Default: as the file's name ends.")] = None,
     lot: c.Lot = None,
     serial: c.Serial = None,
     part: c.Part = None,
@@ -45,6 +41,7 @@ def export(
 
     selection = Selection.of(since, until, lot=lot, serial=serial, part=part, plan=plan, station=station)
     _check_target(to)
+    format = _format_of(to, format)
     counts = Counter(runs=0, measurements=0, simulated=0, unfinished=0)
 
     def tallied(records: Iterator[Record]) -> Iterator[Record]:
@@ -56,14 +53,14 @@ def export(
     with open_store(out, database) as store:
         left_out = 0 if include_simulated else selection.count(store, simulated=True)
         notices = [f"Left out {counted(left_out, 'simulated run')}: see --include-simulated."] * bool(left_out)
-        records = selection.records(store, None if include_simulated else False)
+        records = selection.records_once(store, None if include_simulated else False)
         if (first := next(records, None)) is None:
             hint = notices[0] if left_out else "List what there is with hil runs."
             real = "real " * bool(left_out)
             raise InputError(f"Nothing to export: there is no {real}run {selection.place(store)}. {hint}")
         records = tallied(chain([first], records))
         try:
-            if format is Format.CSV:
+            if format == "csv":
                 notices += write_csv(to, records)
             else:
                 notices += write_stdf(to, records, any_real=selection.count(store, simulated=False) > 0)
@@ -82,11 +79,19 @@ def export(
         print(f"Wrote {counted(counts['runs'], 'stored run')} to {to}.", *notices, sep="\n")
 
 
+def _format_of(to: Path, asked: str | None) -> str:
+    """The name must fit, so that a slip of the hand replaces no file of another kind."""
+    ending, asked = to.suffix.lower(), asked and asked.lower()
+    if {ending.lstrip("."), asked} & {"xlsx", "xls"}:
+        raise InputError("hil writes no workbook. Export to a name that ends in .csv, which Excel opens.")
+    if asked not in (None, *ENDINGS.values()):
+        raise InputError(f"--format: unknown format {asked!r}. Choose csv or stdf.")
+    if ending not in ENDINGS or asked not in (None, ENDINGS[ending]):
+        raise InputError(f"{to} is no name for this export. End it in .{asked or 'csv or .stdf'}.")
+    return ENDINGS[ending]
+
+
 def _check_target(to: Path) -> None:
-    if to.suffix.lower() in (".xlsx", ".xls"):
-        raise InputError(f"{to} would not be a workbook. End its name in .csv, which Excel opens.")
-    if to.suffix.lower().startswith(".sqlite"):
-        raise InputError(f"{to} is the name of a database, which the export would replace. Give --to another name.")
     try:
         if to.exists() and not to.is_file():
             raise InputError(f"{to} is a folder or a device. Give --to the name of a file.")

@@ -19,11 +19,19 @@ if TYPE_CHECKING:
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Accept or reject an incoming lot by a sample.")
 
 Name = Annotated[str, Option("--lot", metavar="NAME", help="The lot.")]
-Size = Annotated[int | None, Option(metavar="N", help="The number of units in the lot.")]
-Aql = Annotated[float | None, Option(metavar="PERCENT", help="The acceptable quality level, such as 0.65.")]
+Size = Annotated[int | None, Option(metavar="N", parser=o.amount, help="The number of units in the lot.")]
+Aql = Annotated[
+    float | None, Option(metavar="PERCENT", parser=o.percentage, help="The acceptable quality level, such as 0.65.")
+]
 Level = Annotated[str | None, Option(metavar="NAME", help="The inspection level: I, II (default), III, or S1 to S4.")]
-Rate = Annotated[float | None, Option(metavar="PERCENT", help="Accept no failure, and catch a lot that is this bad.")]
-Confidence = Annotated[float | None, Option(metavar="PERCENT", help="How surely --defect-rate is caught. Default: 95.")]
+Rate = Annotated[
+    float | None,
+    Option(metavar="PERCENT", parser=o.percentage, help="Accept no failure, and catch a lot that is this bad."),
+]
+Confidence = Annotated[
+    float | None,
+    Option(metavar="PERCENT", parser=o.percentage, help="How surely --defect-rate is caught. Default: 95."),
+]
 
 
 @app.command()
@@ -128,6 +136,8 @@ def report(
     from hil.results.reading import open_store
 
     asked = choose(size, aql, level, defect_rate, confidence)
+    if reference == lot:
+        raise InputError(f"--reference is lot {lot!r} itself. Name an earlier lot.")
     if to and (to.suffix.lower() not in (".html", ".htm") or to.is_dir()):
         raise InputError(f"--to: {to} is no name for a page. Give a file that ends in .html.")
     with open_store(out, database) as store:

@@ -1,9 +1,10 @@
 """Options that several commands share."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 PartName = Annotated[str, Argument(metavar="PART", help="HM8250A, HM5421-B, HM5421-C or a part's .toml file.")]
 Sim = Annotated[bool, Option("--sim", help="Use the virtual bench.")]
@@ -29,3 +30,16 @@ Lot = Annotated[str | None, Option(help="The unit's lot.")]
 Operator = Annotated[str | None, Option(help="Who is testing.")]
 
 REPORTS = Path("reports")
+
+
+def percentage(text: str | float) -> float:
+    try:
+        return float(str(text).strip().removesuffix("%"))
+    except ValueError:
+        raise BadParameter(f"found {text!r}. Give a number with a decimal point, such as 2.5.") from None
+
+
+def amount(text: str | int) -> int:
+    if not re.fullmatch(r"-?(\d+|\d{1,3}([, _]\d{3})+)", str(text).strip()):
+        raise BadParameter(f"found {text!r}. Give a whole number, such as 1000.")
+    return int(re.sub(r"[, _]", "", str(text)))

@@ -4,8 +4,12 @@ import json
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, suppress
+from typing import Any, NoReturn
+
+import typer
+
+from hil.errors import ExitCode
 
 
 def print_json(document: Any) -> None:
@@ -20,6 +24,15 @@ def print_lines(*lines: str, aside: bool = False) -> None:
     stream = sys.stderr if aside else sys.stdout
     for line in lines:
         print(clean(line, stream.encoding or "ascii"), file=stream, flush=True)
+
+
+def give_up_printing(message: str = "") -> NoReturn:
+    """After a closed pipe or a full disk. Rich, Typer and Python would each exit with a code of their own."""
+    with suppress(OSError):
+        print(f"Error: {message}\n" * bool(message), end="", file=sys.stderr, flush=True)
+    for descriptor in (1, 2):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+    raise typer.Exit(ExitCode.NO_VERDICT) from None
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """hil run"""
 
-import os
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -9,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hil.cli import options as o
-from hil.cli.output import print_json, print_lines, stdout_kept_clear
-from hil.errors import ExitCode
+from hil.cli.output import give_up_printing, print_json, print_lines, stdout_kept_clear
 
 if TYPE_CHECKING:
     from hil.run.run import Run
@@ -46,6 +44,7 @@ def run(
 ) -> None:
     """Test one unit."""
     from rich.console import Console
+    from rich.text import Text
 
     from hil.report.terminal import clean, progress_line
     from hil.results.record import Measurement
@@ -55,12 +54,13 @@ def run(
 
     progress = Console(file=sys.stderr, highlight=False)
 
-    def show(measurement: Measurement) -> None:
-        progress.print(progress_line(measurement, progress.encoding))
+    def tell(text: str | Text) -> None:
+        # Not through sys.stderr, which is held back while pytest runs. A closed pipe must not end the test.
+        with suppress(OSError, SystemExit):
+            progress.print(clean(text, progress.encoding) if isinstance(text, str) else text)
 
-    def tell(text: str) -> None:
-        # Not through sys.stderr, which is held back while pytest runs.
-        progress.print(clean(text, progress.encoding))
+    def show(measurement: Measurement) -> None:
+        tell(progress_line(measurement, progress.encoding))
 
     setup = Setup(
         part,
@@ -81,18 +81,13 @@ def run(
         if plan is None:
             plan = "production" if board else "datasheet"
             if board and not json:
-                progress.print("No --plan was given, so the board gets the production plan.")
+                tell("No --plan was given, so the board gets the production plan.")
         label = Label(serial, lot, operator, seed, resume)
         done = tester.test(plan, label, select, None if json else show, None if json else tell)
     try:
         _print(done, json)
     except (OSError, SystemExit):
-        # A closed terminal or a full disk. Rich and Python would each exit with a code of their own.
-        with suppress(OSError):
-            print("Error: the result could not be printed. See it with `hil runs`.", file=sys.stderr, flush=True)
-        for descriptor in (1, 2):
-            os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
-        raise typer.Exit(ExitCode.NO_VERDICT) from None
+        give_up_printing("the result could not be printed. See it with `hil runs`.")
     raise typer.Exit(exit_code(done.record))
 
 

@@ -8,6 +8,7 @@ from typer import Option
 
 from hil.cli import choosing as c
 from hil.cli import options as o
+from hil.cli.output import print_lines
 
 
 def runs(
@@ -33,13 +34,18 @@ def runs(
     from hil.report.terminal import print_runs
     from hil.results.address import is_url
     from hil.results.reading import open_store
-    from hil.results.selection import Selection
+    from hil.results.selection import Selection, unknown_name
     from hil.results.store import NoResults
 
     selection = Selection.of(since, until, lot=lot, serial=serial, part=part, plan=plan, station=station)
     with ExitStack() as stack:
         try:
-            records = selection.records(stack.enter_context(open_store(out, database)), simulated=None)
+            store = stack.enter_context(open_store(out, database))
+            selection = selection.spelled_as_in(store)
+            with store.transaction("read") as connection:
+                if not json and (problem := unknown_name(connection, selection)):
+                    print_lines(f"In {store.name}, {problem}", aside=True)
+            records = selection.records(store, simulated=None)
         except NoResults:
             if not (database or is_url(out) or Path(out).is_dir() or Path(out) == o.REPORTS):
                 raise

@@ -47,8 +47,12 @@ def capability(
     high: Annotated[float | None, Option(help="The high limit. Stored runs bring their own limits.")] = None,
     subgroup: Annotated[str | None, Option(metavar="NAME", help="A column. Runs: lot, station or operator.")] = None,
     where: Where = None,
-    confidence: Annotated[float, Option(help="Of every bound.")] = 0.95,
-    coverage: Annotated[float, Option(help="The share of units that a tolerance bound holds.")] = 0.99,
+    confidence: Annotated[
+        float, Option(metavar="SHARE", parser=o.percentage, help="Of every bound: 0.95 or 95.")
+    ] = 0.95,
+    coverage: Annotated[
+        float, Option(metavar="SHARE", parser=o.percentage, help="The share of units that a tolerance bound holds.")
+    ] = 0.99,
     symbol: Symbol = None,
     cell: Cell = None,
     lot: c.Lot = None,
@@ -69,9 +73,7 @@ def capability(
     from hil.results.reading import open_store
     from hil.results.selection import Selection
 
-    for name, share in (("confidence", confidence), ("coverage", coverage)):
-        if not 0.5 <= share < 1:
-            raise InputError(f"--{name} must be at least 0.5 and below 1. For 95 %, write 0.95.")
+    confidence, coverage = _share("confidence", confidence), _share("coverage", coverage)
     if not all(end is None or math.isfinite(end) for end in (low, high)):
         raise InputError("A limit must be a finite number. Leave out the one that does not apply.")
     labels = [] if subgroup is None else [subgroup]
@@ -137,7 +139,7 @@ def gage(
     """Repeatability and reproducibility, by analysis of variance."""
     from hil.analysis import gage as analysis
     from hil.analysis.capability import TooFew
-    from hil.analysis.readings import from_runs, from_table
+    from hil.analysis.readings import from_runs, from_table, without_extra_trials
     from hil.report.stats_text import gage_lines
     from hil.results.reading import open_store
     from hil.results.selection import Selection
@@ -155,6 +157,8 @@ def gage(
         try:
             found = analysis.gage(study.values, parts, appraisers, tolerance or stored)
         except TooFew as error:
+            if study.simulated:
+                study.notes.append("A virtual unit repeats exactly, unless each run has its own seed in --sim-dut.")
             raise _refusal(study, error) from None
         return Figures(study, asdict(found), gage_lines(found))
 
@@ -170,7 +174,8 @@ def gage(
     with open_store(out, database) as store:
 
         def of_runs(simulated: bool) -> Figures:
-            return figures(from_runs(store, selection, wanted, cell, labels, simulated=simulated, once=False))
+            studies = from_runs(store, selection, wanted, cell, labels, simulated=simulated, once=False)
+            return figures([without_extra_trials(each) for each in studies])
 
         _show(_apart(of_runs, store, selection, include_simulated), json)
 
@@ -195,6 +200,13 @@ def _apart(
         raise InputError(" ".join(notes))
     found[0].study.notes.extend(notes)
     return found
+
+
+def _share(option: str, value: float) -> float:
+    share = value / 100 if value >= 50 else value
+    if not 0.5 <= share < 1:
+        raise InputError(f"--{option} must be at least 50 % and below 100 %. For 95 %, write 95 or 0.95.")
+    return share
 
 
 def _needed(option: str, value: str | None) -> str:

@@ -1,14 +1,12 @@
 """hil sync"""
 
-import re
 import sys
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
-from typer.core import TyperGroup
 
 from hil.cli import options as o
 from hil.cli.output import print_json
@@ -23,18 +21,6 @@ Target = Annotated[
     Option("--database", "--to", metavar="URL", envvar="HIL_DATABASE", help="postgresql://USER@HOST:PORT/DATABASE"),
 ]
 Watch = Annotated[bool, Option("--watch", help="Keep uploading, through any outage, until Ctrl-C.")]
-
-
-class Discreet(TyperGroup):
-    """A usage error quotes the argument that it cannot place, and that may be a URL with a password."""
-
-    def invoke(self, ctx: Any) -> Any:
-        try:
-            return super().invoke(ctx)
-        except Exception as error:
-            if re.search(r":/.*@|://|password=", str(getattr(error, "message", "")), re.DOTALL):
-                vars(error)["message"] = "A URL is out of place. A database's URL goes after --database, in quotes."
-            raise
 
 
 def sync(out: o.Out = o.REPORTS, database: Target = None, watch: Watch = False, json: o.Json = False) -> None:

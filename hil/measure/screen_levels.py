@@ -55,7 +55,8 @@ def beyond(symbol: str, cell: int | None, tried: Point, upward: bool, what_happe
     """The threshold lies past this point, or too near it to tell. `upward` says to which side."""
     edge = tried.bound - 2 * tried.uncertainty if upward else tried.bound + 2 * tried.uncertainty
     above, below = (edge, None) if upward else (None, edge)
-    return Result(symbol, cell, uncertainty=tried.uncertainty, failure=what_happened, above=above, below=below)
+    failure = f"{what_happened} It is outside its limits, or too near one to tell."
+    return Result(symbol, cell, uncertainty=tried.uncertainty, failure=failure, above=above, below=below)
 
 
 def arrival(dut: Dut, name: str, step: float, within: float = RESIDUE) -> float:

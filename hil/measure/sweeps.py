@@ -12,6 +12,7 @@ from hil.measure.delays import time_transition
 from hil.measure.result import Result, known, undisturbed
 from hil.measure.stimulus import Transition
 from hil.measure.supply import ground_current
+from hil.measure.thresholds import threshold
 from hil.results.record import Measurement
 
 CHAMBER_ERROR = 2.0
@@ -22,6 +23,8 @@ LEAST_SPAN = 20.0
 def delay_at_overdrive(dut: Dut, symbol: str, cell: int, overdrive: float) -> Result:
     """This detection delay, with the cell stepped so many volts past its own threshold."""
     transition = Transition.of(dut, symbol, cell)
+    if (transition.protection.threshold, cell) not in dut.measured:
+        threshold(dut, transition.protection.threshold, cell)
     level = sum(known(dut, transition.protection.threshold, cell)) / 2 + transition.sign * overdrive
     result = _timed(dut, f"{symbol}_OVERDRIVE", transition, round(level, 3))
     if result.uncertainty:

@@ -34,7 +34,7 @@ def run_panel(setup: Setup, settings: Settings) -> None:
         def facts() -> dict[str, Any]:
             status = uploader.status if uploader else None
             return {
-                "part": tester.part.name,
+                "part": tester.part.board.name if tester.part.board else tester.part.name,
                 "station": station.name,
                 "simulated": station.simulated,
                 "lot": settings.lot,

@@ -42,4 +42,5 @@ def _detail(measurement: Measurement) -> str:
     shown = wording.reading(measurement)
     limits = wording.limits(shown)
     name = wording.name(measurement.symbol, measurement.cell)
-    return " ".join(filter(None, (f"{name}:", shown.value, limits and f"({limits})", measurement.note)))
+    cause = measurement.cause and f"Likely cause: {measurement.cause}."
+    return " ".join(filter(None, (cause, f"{name}:", shown.value, limits and f"({limits})", measurement.note)))

@@ -53,7 +53,7 @@ def _assembly(board: Board) -> dict[str, Parameter]:
     def ohms(title: str, low: float, high: float, typical: float | None = None) -> Parameter:
         return Parameter(title=title, unit="ohm", low=round(low, 9), typical=typical, high=round(high, 9), plan=PLAN)
 
-    fets, added = board.mosfets, {"SENSE_WIRES": rule("No sense wire is swapped or open")}
+    fets, added = board.mosfets, {"SENSE_WIRES": rule("Sense wires, swapped or open")}
     for gate, conducts, leaks in zip(("charge", "discharge"), CONDUCTS, LEAKAGE, strict=True):
         added[conducts] = rule(f"The {gate} MOSFET conducts")
         most = fets.leakage_amps

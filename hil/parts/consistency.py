@@ -85,7 +85,8 @@ def _level_problem(part: Part, protection: Protection) -> tuple[str, str] | None
     for symbol in filter(None, (protection.threshold, protection.release_threshold)):
         near, far = sorted(part.limit(symbol).span, reverse=not protection.rising)
         if sign * (near - rest) <= 0:
-            return symbol, f"{near:g} V is not {beyond} the resting level of {rest:g} V. Give both limits, in volts."
+            mend = "Give both limits, in volts" + ", or another level as conditions.cell" * (protection.input == CELL)
+            return symbol, f"{near:g} V is not {beyond} the resting level of {rest:g} V. {mend}."
         if sign * (step - far) <= 0:
             return symbol, (
                 f"{far:g} V is not reached by the step of {protection.delay}, to {step:g} V. "

@@ -45,6 +45,9 @@ def load_part(name: str | Path, limits: str | Path | None = None, board: str | P
     """A part by its name, or by the path of its data file, on a board if one is given, under a limits file."""
     path = _find(str(name))
     data = validate(PartFile, _read(path, seen=()), path)
+    if path.parent != DATA and any(same_name(data.name, known) for known in part_names()):
+        problem = f"{data.name!r} is a built-in part. Give the variant a name of its own, or use a --limits file."
+        raise bad_key(path, "name", problem)
     part = Part(data, data.source if path.parent == DATA else f"{data.source}; {fingerprint(path)}")
     check_part(part, path, "parameters")
     if board is not None:

@@ -15,11 +15,9 @@ from hil.report.run import run_report
 from hil.report.summary import summary_report
 from hil.results import queries
 from hil.results.files import run_path
-from hil.results.selection import Selection, known
+from hil.results.selection import Selection, unknown_name
 from hil.results.store import Store
 from hil.units import counted
-
-SUGGESTED = 10
 
 
 @dataclass(frozen=True)
@@ -74,9 +72,7 @@ def _why_nothing(connection: sa.Connection, summary: Summary) -> str:
         mend = " Add --include-simulated to see the simulated runs." if summary.left_out["simulated"] else ""
         mend += " --serial or --run shows a run that does not count." if summary.groups else ""
         return f"it has only {text.left_out(summary.left_out)}.{mend}"
-    for name, value in summary.selection.names().items():
-        if value not in (stored := known(connection, name)):
-            others = f" It has {', '.join(stored)}." if 0 < len(stored) <= SUGGESTED else " hil runs lists the runs."
-            return f"no run has the {name} {value!r}.{others}"
+    if problem := unknown_name(connection, summary.selection):
+        return problem
     wanted = str(summary.selection)
     return f"no run matches {wanted}. Widen the selection." if wanted else "it holds no runs."

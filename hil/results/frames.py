@@ -29,6 +29,7 @@ COLUMNS = {
     "marginal": FLAG,
     **dict.fromkeys(["uncertainty", "above", "below", "typical", "temperature"], NUMBER),
     "conditions": TEXT,
+    "point": NUMBER,
     **dict.fromkeys(["derived", "provisional", "countable", "complete", "partial"], FLAG),
     "bin": WHOLE,
     **dict.fromkeys(["bin_name", "title", "note", "cause", "reason", "plan", "board", "station", "operator"], TEXT),
@@ -50,6 +51,7 @@ def rows(record: Record) -> Iterator[dict[str, Any]]:
     counts = standing(record) in JUDGED and not record.simulated
     for each in record.measurements:
         own = {name: getattr(each, name) for name in _OF_MEASUREMENT}
+        own["point"] = next(iter(each.conditions.values()), None)
         yield run | own | {"conditions": conditions(each), "countable": counts and is_standard(each)}
     if not record.measurements:
         yield run
@@ -80,7 +82,7 @@ def load_results(
 
     selection = Selection.of(since, until, lot=lot, serial=serial, part=part, plan=plan, station=station)
     with open_store(source) as store:
-        found = chain.from_iterable(map(rows, selection.records(store, None if include_simulated else False)))
+        found = chain.from_iterable(map(rows, selection.records_once(store, None if include_simulated else False)))
         # In blocks, since a row is far smaller in a frame than as a dictionary.
         frames = [frame(block) for block in iter(lambda: list(islice(found, _BLOCK)), [])]
         if not frames and selection.count(store, simulated=True):

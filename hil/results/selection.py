@@ -9,7 +9,7 @@ from typing import Any, Self
 import sqlalchemy as sa
 
 from hil.errors import InputError
-from hil.parts.loading import same_name
+from hil.parts.loading import load_part, same_name
 from hil.results.record import Measurement, Record
 from hil.results.schema import column_value, runs
 from hil.results.store import Store
@@ -17,6 +17,7 @@ from hil.results.store import Store
 ROOM = (23.0, 27.0)
 """°C within which the datasheet's limits hold."""
 JUDGED = ("pass", "fail")
+SUGGESTED = 10
 NAMES = ("lot", "serial", "part", "plan", "station")
 
 
@@ -39,6 +40,8 @@ class Selection:
         if start and end and start >= end:
             raise InputError(f"--since {since} is not before --until {until}. Swap them.")
         given = {name: str(value) for name, value in names.items() if value is not None}
+        if given.get("part", "").lower().endswith(".toml"):
+            given["part"] = load_part(given["part"]).name
         return cls(**given, since=start, before=end)
 
     def spelled_as_in(self, store: Store) -> Self:
@@ -51,6 +54,13 @@ class Selection:
 
     def records(self, store: Store, simulated: bool | None) -> Iterator[Record]:
         return store.records(**vars(self.spelled_as_in(store)), simulated=simulated)
+
+    def records_once(self, store: Store, simulated: bool | None) -> Iterator[Record]:
+        """Without the interrupted runs that a later one took over, whose measurements would appear twice."""
+        resumed = sa.select(runs.c.details).where(sa.cast(runs.c.details, sa.Text).like('%"resumed_from"%'))
+        with store.transaction("read") as connection:
+            replaced = {details.get("resumed_from") for details in connection.scalars(resumed)}
+        return (record for record in self.records(store, simulated) if record.id not in replaced)
 
     def count(self, store: Store, simulated: bool) -> int:
         query = sa.select(sa.func.count()).where(runs.c.simulated == simulated, self.spelled_as_in(store).clause())
@@ -83,6 +93,15 @@ def known(connection: sa.Connection, name: str) -> list[str]:
     return sorted(connection.scalars(sa.select(runs.c[name]).where(runs.c[name].is_not(None)).distinct()))
 
 
+def unknown_name(connection: sa.Connection, selection: Selection) -> str:
+    """Says which of the selection's names no run has. Empty if each is known."""
+    for name, value in selection.names().items():
+        if value not in (stored := known(connection, name)):
+            others = f" It has {', '.join(stored)}." if 0 < len(stored) <= SUGGESTED else " hil runs lists the runs."
+            return f"no run has the {name} {value!r}.{others}"
+    return ""
+
+
 def standing(run: Record | sa.Row[Any]) -> str:
     """pass, fail, partial, aborted or error. Only the JUDGED count. A failure may have ended its plan early."""
     if run.verdict != "error" and (run.partial or (run.verdict == "pass" and not run.complete)):
@@ -101,9 +120,15 @@ def _moment(option: str, when: str | date | None, days_after: int) -> datetime |
     if when is None:
         return None
     text = str(when).strip()
+    if text.lower() in ("today", "yesterday"):
+        text = str(date.today() - timedelta(text.lower() == "yesterday"))
+    elif re.fullmatch(r"\d?\d:\d\d", text):
+        text = f"{date.today()}T{text:0>5}"
     try:
         if re.search(r"\d[Tt ]\d", text):
             return datetime.fromisoformat(text).astimezone()
         return datetime.combine(date.fromisoformat(text) + timedelta(days_after), time()).astimezone()
     except (ValueError, OverflowError, OSError):
-        raise InputError(f"{option} {text!r} is not a date. Write it as 2026-03-09 or 2026-03-09T14:00.") from None
+        raise InputError(
+            f"{option} {text!r} is not a date. Write it as 2026-03-09, 2026-03-09T14:00, today or 14:00."
+        ) from None

@@ -56,7 +56,8 @@ class Store:
             if create:
                 folder.mkdir(parents=True, exist_ok=True)
             elif not path.exists():
-                raise NoResults(f"There are no results in {folder}: it has no {FILE_NAME}. Name the folder with --out.")
+                mend = "Name the folder with --out" + (", and a file to write with --to." if folder.suffix else ".")
+                raise NoResults(f"There are no results in {folder}: it has no {FILE_NAME}. {mend}")
         except (OSError, ValueError) as error:
             raise InputError(f"Cannot keep results in {folder}: {error}. Name another folder with --out.") from error
         store = cls(sqlite.engine(path), str(path))

@@ -1,6 +1,7 @@
 """Holding a result against its limits."""
 
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -21,6 +22,8 @@ class Check:
         self, result: Result, *, low: float | None = None, high: float | None = None, unit: str | None = None
     ) -> Measurement:
         """`low`, `high` and `unit` are for a symbol of your own."""
+        if re.fullmatch("[pnuµμmkM](V|A|s|ohm|Ω|V/degC)", unit or result.unit or ""):
+            raise ValueError(f"{result.symbol} is in {unit or result.unit}. Give values and limits without a prefix.")
         own = None if low is None and high is None else Limit(low, None, high)
         run, temperature = self._run, self._run.temperature
         parameter = run.part.data.parameters.get(result.symbol)

@@ -1,6 +1,6 @@
 """Plans: where they are, and what each must measure before it can pass a unit."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -22,8 +22,8 @@ class Plan:
     """A plan's conftest.py returns one from `pytest_hil_plan`."""
 
     name: str
-    required: Callable[[Part], Iterable[Slot]] = lambda _: ()
-    """Symbols with their cells. If one is missing at the end, the unit does not pass."""
+    required: Callable[[Part], Iterable[str | Slot]] | Sequence[str | Slot] = ()
+    """Symbols, each for all its cells or paired with one. If one is missing at the end, the unit does not pass."""
     _: KW_ONLY
     stop_at_first_failure: bool = False
     screens: bool = False
@@ -34,6 +34,17 @@ class Plan:
     """It is refused for an assembled board."""
     sweeps: bool = False
     """It follows the user's sweep, in the station's chamber, and can be resumed."""
+
+    def slots(self, part: Part) -> list[Slot]:
+        found: list[Slot] = []
+        required = self.required(part) if callable(self.required) else self.required
+        for each in [required] if isinstance(required, str) else required:
+            if isinstance(each, str):
+                found += [(each, cell) for cell in (part.cells_of(each) if each in part.data.parameters else [None])]
+            else:
+                symbol, cell = each
+                found.append((symbol, cell))
+        return found
 
 
 def declared(plan: str) -> Callable[[Part], list[Slot]]:
@@ -66,4 +77,6 @@ def find_plan(name: str) -> Path:
         raise InputError(
             f"Unknown plan {name!r}. Choose from {', '.join(plan_names())}, or give a pytest file or folder."
         )
+    if Path(name).is_file() and Path(name).suffix != ".py":
+        raise InputError(f"{name} is no pytest file, which ends in .py. A plan is one of those, or a folder of them.")
     return Path(name).resolve()

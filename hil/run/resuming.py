@@ -4,7 +4,7 @@ from hil.errors import InputError
 from hil.results.record import Record
 from hil.results.store import Store
 
-SAME = {"sweep": "other points or repeats", "limits_origin": "other limits", "station": "another station"}
+SAME = {"sweep": "--sweep, --temperatures and --repeats", "limits_origin": "--limits", "station": "station"}
 
 
 def interrupted_run(store: Store, new: Record, plan: str) -> Record:
@@ -15,9 +15,7 @@ def interrupted_run(store: Store, new: Record, plan: str) -> Record:
     if not runs or runs[-1].verdict in ("pass", "fail"):
         raise InputError(f"--resume: {new.serial!r} has no interrupted {plan} run in {store.name}. Leave it out.")
     last = runs[-1]
-    for field, difference in SAME.items():
+    for field, options in SAME.items():
         if getattr(last, field) != getattr(new, field):
-            raise InputError(
-                f"--resume: run {last.id[:8]} had {difference}: {getattr(last, field)}. Use the same, or start afresh."
-            )
+            raise InputError(f"--resume: give the same {options} as run {last.id[:8]} had, or start afresh.")
     return last

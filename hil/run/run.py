@@ -15,7 +15,7 @@ from hil.bench.board_dut import BoardDut
 from hil.bench.calibration import check_calibration
 from hil.bench.dut import Dut
 from hil.bench.guardian import Guardian
-from hil.errors import BenchError, InputError, Misassembled, StoreError
+from hil.errors import BenchError, InputError, Misassembled, StoreError, fault_text
 from hil.parts import Part
 from hil.results.bins import BINS, PASS, bin_of
 from hil.results.files import run_path
@@ -210,7 +210,7 @@ class Run:
                 self.end("aborted", str(stop) or "Stopped by Ctrl-C.")
             except BaseException as error:
                 signals.held = True
-                self.end("error", f"{type(error).__name__}: {error}")
+                self.end("error", fault_text(error))
                 raise
             finally:
                 self._finish(plan)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from hil.errors import ExitCode, InputError, NoResponse
+from hil.errors import ExitCode, InputError, NoResponse, fault_text
 from hil.parts import Part
 from hil.plugin import RUN
 from hil.report.terminal import progress_line
@@ -68,9 +68,10 @@ class Session:
     def pytest_keyboard_interrupt(self, excinfo: pytest.ExceptionInfo[BaseException]) -> None:
         self.interrupted = excinfo.type is KeyboardInterrupt
 
-    def pytest_internalerror(self, excinfo: pytest.ExceptionInfo[BaseException]) -> None:
-        if excinfo.errisinstance(SystemExit):
-            self.problem = EXITS
+    def pytest_internalerror(self, excinfo: pytest.ExceptionInfo[BaseException]) -> bool:
+        """No traceback: a run that has begun has the cause in its record."""
+        self.problem = EXITS if excinfo.errisinstance(SystemExit) else fault_text(excinfo.value, "conftest.py")
+        return True
 
     def pytest_collectreport(self, report: pytest.CollectReport) -> None:
         self.run.record.partial |= report.skipped
@@ -87,15 +88,21 @@ class Session:
             return (yield)
         if self.problem:
             pytest.exit(self.problem, ExitCode.BAD_INPUT)
-        self._plan = _plan_of(config)
         try:
-            run.prepare(self._plan)
-        except InputError as error:
-            self.problem = str(error)
+            self._plan = _plan_of(config, run.part)
+            narrowed = _narrowed(config, run.part)
+        except Exception as error:
+            self.problem = f"pytest_hil_plan has a fault: {fault_text(error, 'conftest.py')}"
+        else:
+            try:
+                run.prepare(self._plan)
+            except InputError as error:
+                self.problem = str(error)
+        if self.problem:
             pytest.exit(self.problem, ExitCode.BAD_INPUT)
         # A test that is expected to fail vouches for nothing, even when it happens to pass.
         excused = any(item.get_closest_marker("xfail") for item in session.items)
-        run.record.partial |= excused or _narrowed(config, run.part)
+        run.record.partial |= excused or narrowed
         items = [item for item in session.items if _name(item) not in run.record.finished_tests]
         run.tests_left = len(items)
         with run.powered(self._plan):
@@ -195,17 +202,17 @@ def _narrowed(config: pytest.Config, part: Part) -> bool:
     if any("::" in arg for arg in config.args):
         return True
     # One file of a named plan is the whole plan only if the plan's list of measurements can show it.
-    unlisted = any(not list(plan.required(part)) for plan in config.hook.pytest_hil_plan())
+    unlisted = any(not plan.slots(part) for plan in config.hook.pytest_hil_plan())
     return unlisted and any(Path(arg).is_file() for arg in config.args)
 
 
-def _plan_of(config: pytest.Config) -> Plan:
+def _plan_of(config: pytest.Config, part: Part) -> Plan:
     plans: list[Plan] = sorted(config.hook.pytest_hil_plan(), key=lambda plan: plan.name)
     if not plans:
         return Plan("+".join(Path(arg.split("::")[0]).resolve().name for arg in config.args))
     return Plan(
         "+".join(plan.name for plan in plans),
-        lambda part: [slot for plan in plans for slot in plan.required(part)],
+        [slot for plan in plans for slot in plan.slots(part)],
         stop_at_first_failure=all(plan.stop_at_first_failure for plan in plans),
         screens=all(plan.screens for plan in plans),
         while_powering=plans[0].while_powering,

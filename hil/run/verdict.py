@@ -9,7 +9,7 @@ from hil.run.plan import Plan, Slot
 def decide(record: Record, plan: Plan, part: Part, tests_left: int) -> tuple[RunVerdict, str]:
     """The verdict and reason of a run that nothing cut short. It also sets the record's `partial` and `complete`."""
     taken = {(each.symbol, each.cell) for each in record.measurements}
-    missing = [slot for slot in plan.required(part) if slot not in taken]
+    missing = [slot for slot in plan.slots(part) if slot not in taken]
     failed = [each for each in record.measurements if each.verdict == "fail"]
     stopped = plan.stop_at_first_failure and bool(failed)
     record.partial |= bool(missing) and not (tests_left or stopped)

@@ -13,7 +13,7 @@ class Column:
     """Seconds and volts are converted. A number stays in the file's own unit."""
     required: bool = True
     blank: float | None = None
-    """What an empty cell stands for, if one is allowed."""
+    """What an empty cell stands for, if one is allowed. Empty text stays as it is."""
 
 
 def _prefixed(*names: str) -> dict[str, float]:

@@ -147,6 +147,6 @@ class Rows:
     def _value(self, cell: str, line: int, field: Field) -> float | str:
         if field.column.kind != "text":
             return self.numbers.read(cell, line, field)
-        if not tidy(cell):
+        if not tidy(cell) and field.column.blank is None:
             raise bad_line(self._path, line, f"{field.column.name} is empty. Fill it in, or remove the row.")
         return cell.strip()

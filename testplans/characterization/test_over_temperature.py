@@ -48,8 +48,6 @@ def test_delay_against_overdrive(dut: Dut, check: Check, sweep: Sweep, temperatu
     """On the last of the sweep's cells, from its own threshold at this temperature."""
     cell = (sweep.cells or dut.family.cells)[-1]
     for protection in dut.family.cell_protections:
-        if (protection.threshold, cell) not in dut.measured:
-            check(threshold(dut, protection.threshold, cell))
         check.each(delay_at_overdrive(dut, protection.delay, cell, volts) for volts in sweep.overdrives)
 
 

@@ -40,7 +40,7 @@ def test_the_text_gives_the_figures_of_the_json(hil):
         ("--column 电压 --where 批次=甲", "no limits"),
         ("--column 电压 --where 批次=甲 --low 2 --high 1", "below the high limit"),
         ("--column 电压 --where 批次=丙 --high 1", "Choose from '甲', '乙'"),
-        ("--column 电压 --high 1 --confidence 95", "write 0.95"),
+        ("--column 电压 --high 1 --confidence 9.5", "write 95 or 0.95"),
         ("--column 电压 --high 1 --since 2026-03-09", "only for stored runs"),
         ("--column volts --high 1", "volts"),
     ],

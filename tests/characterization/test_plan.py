@@ -2,7 +2,7 @@
 
 import pytest
 
-from hil.parts import load_part
+from hil import load_part, load_results
 from hil.report.run import run_report
 from hil.run.run import Label
 from hil.sim.unit import typical_unit
@@ -89,11 +89,11 @@ def test_a_sweep_that_judges_nothing_is_no_pass():
 
 def test_an_interrupted_run_leaves_the_chamber_safe_and_is_resumed():
     def interrupt(measurement):
-        if (measurement.symbol, measurement.temperature) == ("V_CR", 50):
+        if (measurement.symbol, measurement.temperature) == ("V_DIP", 50):
             raise KeyboardInterrupt
 
     part = load_part("HM5421-B")
-    with sweeping(part, typical_unit(part), **BRIEF) as (tester, virtual):
+    with sweeping(part, typical_unit(part), **BRIEF | {"overdrives": [0.1]}) as (tester, virtual):
         first = tester.test(PLAN, Label("A1"), on_measurement=interrupt).record
         assert (first.verdict, first.outputs_off) == ("aborted", True)
         assert virtual.emulators["chamber"].set_point == pytest.approx(25)
@@ -101,10 +101,13 @@ def test_an_interrupted_run_leaves_the_chamber_safe_and_is_resumed():
         taken = []
         second = tester.test(PLAN, Label("A1", resume=True), on_measurement=taken.append).record
         assert list(tester.store.records()) == [first, second]
+        frame = load_results(tester.out, include_simulated=True)
+    assert set(frame.run_id) == {second.id}
+    assert list(frame[frame.symbol == "T_OC_OVERDRIVE"].point) == [0.1, 0.1]
     assert (second.verdict, second.resumed_from) == ("pass", first.id)
     # The test that was cut short is taken again whole, and nothing before it.
-    assert (taken[0].symbol, taken[0].temperature) == ("V_CU", 50)
-    assert [len(at(second, symbol, celsius)) for symbol in ("T_OC", "V_CU") for celsius in (25, 50)] == [1] * 4
+    assert (taken[0].symbol, taken[0].temperature) == ("V_DIP", 50)
+    assert [len(at(second, symbol, celsius)) for symbol in ("V_DIP", "V_CU") for celsius in (25, 50)] == [1] * 4
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,9 @@ def test_only_whole_real_runs_at_room_temperature_are_countable(hil):
     ("arguments", "cause"),
     [
         (["old.csv", "--lot", "L9"], "lot L9"),
-        (["reports/results.sqlite"], "database"),
+        (["reports/results.sqlite"], "End it in .csv"),
+        (["board.toml"], "End it in .csv"),
+        (["lot.stdf"], "End it in .csv"),
         (["book.xlsx"], "workbook"),
         (["reports"], "folder"),
         (["old.csv/new.csv"], "through a file"),

@@ -82,7 +82,7 @@ def test_the_command(hil):
         ("--size 100 --aql 0.5", "0.4 or 0.65"),
         ("--size 100 --aql 1 --level IV", "unknown level"),
         ("--defect-rate nan", "--defect-rate is nan"),
-        ("--defect-rate 1 --confidence 0.95", "such as 95"),
+        ("--defect-rate 1 --confidence 20", "such as 95"),
     ],
 )
 def test_a_wrong_call(hil, options, message):
