@@ -28,6 +28,7 @@ def run():
         rows.append(
             [name, f"**{whole:.1f} s**", *(f"{each:.0f} s" for each in thresholds), f"{wall:.1f} s", f"{memory:.0f} MB"]
         )
+    helping = min(cost("--help")[0] for _ in range(3))
     header = ["Part", "Whole plan", "Staircase", "Bisection", "Ramp", "Wall time", "Memory"]
     return f"""
 ## Bench time of the datasheet plan
@@ -35,7 +36,7 @@ def run():
 A typical unit with 0.1 µF delay capacitors, on the `keysight` bench. The three middle columns measure only the cell
 thresholds: by the datasheet's staircase (1 mV a step from the nearer limit, each held for the longest delay), by
 bisection to 1 mV, and by the plan's ramp, with the delays that it needs. Wall time and memory are those of
-`hil run PART --sim`, the best of three.
+`hil run PART --sim`, the best of three. `hil --help` takes {helping:.2f} s.
 
 {table(header, rows)}
 """

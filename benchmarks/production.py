@@ -6,6 +6,7 @@ from statistics import median
 
 from benchmarks.common import in_parallel, table
 from hil.parts import load_part
+from hil.parts.fixture import BENCHES
 from hil.run.setup import virtual_tester
 from hil.sim.bench import VirtualBench
 from hil.sim.unit import typical_unit
@@ -43,6 +44,12 @@ def seconds(part, plan="production", bench="keysight"):
     return f"{record.bench_seconds:.1f} s"
 
 
+def guard_band(part, bench):
+    record = run_unit(part, typical_unit(part), "production", bench)
+    (delay,) = (m for m in record.measurements if m.symbol == part.family.overcurrents[-1].delay)
+    return f"{delay.uncertainty * 1e6:.0f} µs"
+
+
 def with_small_capacitors(part):
     if not part.data.capacitors:
         return "none to fit"
@@ -74,6 +81,8 @@ def run():
     rows.append(["With 10 nF on the cell timers", *map(with_small_capacitors, parts)])
     rows.append(["On the `keithley` bench", *(seconds(part, bench="keithley") for part in parts)])
     rows.append(["`production-thorough`", *(seconds(part, "production-thorough") for part in parts)])
+    for bench in BENCHES:
+        rows.append([f"Guard band of the short circuit's delay, `{bench}`", *(guard_band(p, bench) for p in parts)])
     verdicts = []
     for name in PARTS:
         found = [

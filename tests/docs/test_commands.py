@@ -89,3 +89,9 @@ def test_its_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     text = PAGES[0].read_text(encoding="utf-8")
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in text] == []
+
+
+def test_the_readmes_times_are_those_of_the_figures():
+    times = re.findall(r"\| ([\d.]+ s) (?=\|)", PAGES[0].read_text(encoding="utf-8"))
+    figures = (ROOT / "docs" / "figures.md").read_text(encoding="utf-8")
+    assert times and [each for each in times if f"**{each}**" not in figures] == []
