@@ -22,18 +22,18 @@ TEST = "from hil.measure import Result\ndef test_it(check): check(Result('RULE')
         ("def pytest_hil_plans(): pass", "pytest_hil_plans"),
     ],
 )
-def test_a_slip_in_a_plans_conftest_powers_nothing(hil, write, tmp_path, conftest, words):
+def test_a_slip_in_a_plans_conftest_powers_nothing(hil, write, conftest, words):
     write("own/conftest.py", conftest)
-    write(f"own/{tmp_path.name}.py", TEST)  # One process imports each name only once.
+    write("own/test_it.py", TEST)
     done = hil("run", "HM5421-B", "--sim", "--plan", "own")
     assert (done.code, done.err.count("\n")) == (2, 1) and words in done.err
     assert hil("runs", "--json").json == []
 
 
 @pytest.mark.parametrize(("required", "code", "words"), [("['RULE']", 0, ""), ("['V_CU']", 3, "V_CU of cell 2")])
-def test_a_plan_may_list_bare_symbols(hil, write, tmp_path, required, code, words):
+def test_a_plan_may_list_bare_symbols(hil, write, required, code, words):
     write("own/conftest.py", f"import hil\ndef pytest_hil_plan(): return hil.Plan('own', {required})")
-    write(f"own/{tmp_path.name}.py", TEST)
+    write("own/test_it.py", TEST)
     done = hil("run", "HM5421-B", "--sim", "--plan", "own", "--json")
     assert done.code == code and words in done.json["reason"]
 
