@@ -135,12 +135,14 @@ def _edges(dut: Dut, wave: Waveform, names: Sequence[str], span: float) -> dict[
             continue
         first, last = on_scope(dut, moves[0], move.sent, move.confirmed + dut.sources.settle_seconds(move.name))
         begin, end = np.searchsorted(times, (first, last + wave.interval))
-        begin = max(begin, after)
-        passed = np.flatnonzero((wave.volts[begin:end] - (shown - step / 2)) * step > 0)
+        begin = max(begin - 1, after)
+        there = (wave.volts[begin:end] - (shown - step / 2)) * step > 0
+        # Not merely a sample that is there: it may lie on the edge of the last move, which came from that side.
+        passed = np.flatnonzero(there[1:] & ~there[:-1]) + 1
         in_pulse = sum(other.sent == move.sent for other in moves[max(index - 1, 0) : index + 2]) > 1
         if passed.size and (index - 1 in found or not in_pulse or moves[index - 1].sent != move.sent):
             after = begin + passed[0]
             found[index] = times[after] - wave.interval, times[after]
-        elif not in_pulse:  # a pulse can fall between two samples
+        elif not (in_pulse or there.any()):  # a pulse can fall between two samples
             raise BenchError(f"The scope did not see {move.name} step to {move.level:g} V. Check its lead and probe.")
     return found

@@ -72,3 +72,10 @@ def test_a_dead_wire_relay_is_not_blamed_on_the_unit():
     virtual = VirtualBench(part, typical_unit(part), built=built)
     record = run_unit(part, typical_unit(part), "behaviour", select="wire", virtual=virtual)
     assert (record.verdict, "cell 5" in record.reason) == ("error", True)
+
+
+def test_a_sample_on_the_markers_edge_is_not_taken_for_the_next_step():
+    """This scenario returns to a fault at once, and the scope happens to sample the marker half way back."""
+    part = load_part("HM5421-B")
+    record = run_unit(part, random_unit(part, 1143), "behaviour", seed=143)
+    assert record.verdict == "pass", record.reason
