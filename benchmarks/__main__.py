@@ -4,6 +4,7 @@ import importlib
 import os
 import platform
 import re
+import subprocess
 import sys
 from pathlib import Path
 
@@ -35,10 +36,14 @@ not depend on the computer. Wall time and memory are from {machine}.
 def main(names):
     if unknown := set(names) - set(NAMES):
         sys.exit(f"Unknown benchmark {unknown.pop()}. Choose from {', '.join(NAMES)}.")
-    for name in names or NAMES:
-        section = importlib.import_module(f"benchmarks.{name}").run().strip()
-        print(section, end="\n\n", flush=True)
-        write(name, section)
+    if len(names) != 1:
+        # A process each, so that none is charged for another's memory.
+        for name in names or NAMES:
+            subprocess.run([sys.executable, "-m", "benchmarks", name], check=True)
+        return
+    section = importlib.import_module(f"benchmarks.{names[0]}").run().strip()
+    print(section, end="\n\n", flush=True)
+    write(names[0], section)
 
 
 def write(name, section):

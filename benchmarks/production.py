@@ -45,7 +45,8 @@ def seconds(part, plan="production", bench="keysight"):
 
 
 def guard_band(part, bench):
-    record = run_unit(part, typical_unit(part), "production", bench)
+    """Near a limit, either plan takes this delay the long way."""
+    record = run_unit(part, typical_unit(part), "production-thorough", bench)
     (delay,) = (m for m in record.measurements if m.symbol == part.family.overcurrents[-1].delay)
     return f"{delay.uncertainty * 1e6:.0f} µs"
 
