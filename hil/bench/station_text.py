@@ -57,9 +57,8 @@ def new_station_text(family: Family, bench: str, board: Board | None = None) -> 
         for name, driver in models.items()
     }
     station = Station(name="bench-1", instruments=instruments, wiring=bench_wiring(family, models, board))
-    head = f"# A station for the {family.name}. Fill in each resource, then prove it with: hil station check FILE\n\n"
-    if board:
-        head = f"# A station for {family.name} boards. Fill in each resource, then try it with a good board.\n\n"
+    unit, option = (f"{family.name} boards", " --board BOARD") if board else (f"the {family.name}", "")
+    head = f"# A station for {unit}. Fill in each resource, then prove it with: hil station check FILE{option}\n\n"
     return head + station_text(station)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from hil.checkup.probes import judge_probe, responding
 from hil.checkup.rig import LEVEL, Rig
+from hil.checkup.taps import check_taps
 from hil.parts.family import cell_input
 
 LOWEST, HIGHEST = 0.06, 0.24
@@ -15,7 +16,7 @@ LOWEST, HIGHEST = 0.06, 0.24
 def check_cells(rig: Rig, with_meter: bool) -> None:
     # With an open or a reversed lead, the sum of several cells could land on one input, reversed.
     if _check_leads(rig, with_meter) and with_meter:
-        _check_order(rig)
+        (check_taps if rig.board else _check_order)(rig)
     else:
         rig.say("cells.channels", "skipped", "The order of the cells is checked once the faults above are mended.")
     rig.set_cells({})
@@ -24,7 +25,7 @@ def check_cells(rig: Rig, with_meter: bool) -> None:
 def _check_leads(rig: Rig, with_meter: bool) -> bool:
     seen = {}
     for cell in rig.family.stack:
-        _raise_alone(rig, cell)
+        rig.raise_alone(cell)
         rig.sources.verify([cell_input(cell)])
         seen[cell] = rig.look()
     shown = {cell: key for cell in seen if (key := responding(rig, seen[cell], "stack"))}
@@ -34,7 +35,7 @@ def _check_leads(rig: Rig, with_meter: bool) -> bool:
     judge_probe(rig, "stack", "the top of the stack", seen[first])
     sound = True
     for cell in seen:
-        name = f"Channel {_channel(rig, cell)} (cell {cell})"
+        name = f"Channel {rig.channel(cell)} (cell {cell})"
         if cell not in shown:
             mend = "Check its leads, and that they are on that channel's terminals."
             sound = rig.say("cells", "fault", f"{name} is not in the stack. {mend}")
@@ -48,8 +49,9 @@ def _find_break(rig: Rig, with_meter: bool) -> bool:
     probe = f"the probe on scope channel {rig.probes['stack'].channel}"
     if not with_meter:
         return rig.say("cells", "fault", f"An open lead: no cell reaches {probe}. Check it, and the stack's leads.")
-    for cell in reversed(rig.family.stack):
-        _raise_alone(rig, cell)
+    # The top of a board's stack has the probe alone.
+    for cell in reversed(rig.family.stack[:-1] if rig.board else rig.family.stack):
+        rig.raise_alone(cell)
         if abs(rig.voltage(*_route(rig, cell))) > LEVEL / 2:
             break
     else:
@@ -57,8 +59,9 @@ def _find_break(rig: Rig, with_meter: bool) -> bool:
     if cell == rig.family.stack[-1]:
         return judge_probe(rig, "stack", "the top of the stack", rig.look())
     above = rig.family.stack[rig.family.stack.index(cell) + 1 if cell else 0]
-    text = f"An open lead: the stack is broken at channel {_channel(rig, above)} (cell {above})."
-    return rig.say("cells", "fault", f"{text} Check both of its leads.")
+    text = f"An open lead: the stack is broken at channel {rig.channel(above)} (cell {above})."
+    also = f" Or B+ does not reach {probe}.{rig.contacts('B+')}" if rig.board and above == rig.family.stack[-1] else ""
+    return rig.say("cells", "fault", f"{text} Check both of its leads.{also}")
 
 
 def _check_order(rig: Rig) -> None:
@@ -78,12 +81,7 @@ def _check_order(rig: Rig) -> None:
     steps = np.diff([0.0, *taps])
     found = [next((cell for cell in stack if abs(levels[cell] - step) < tolerance), 0) for step in steps]
     if set(found) == set(stack) and tuple(found) != stack:
-        actual = {cell: _channel(rig, source) for cell, source in zip(stack, found, strict=True)}
-        wrong = [
-            f"cell {c} is on channel {n}, not {_channel(rig, c)}" for c, n in actual.items() if n != _channel(rig, c)
-        ]
-        mend = f"Move the leads, or write channels = {[actual[cell] for cell in rig.family.cells]} in the file."
-        rig.say("cells.channels", "fault", f"Swapped cell channels: {'; '.join(wrong)}. {mend}")
+        rig.swapped_cells(found)
         return
     proved = True
     for cell, volts, read in zip(stack, itertools.accumulate(levels.values()), taps, strict=True):
@@ -104,13 +102,9 @@ def _check_tap(rig: Rig, cell: int, volts: float, read: float, tolerance: float)
     return rig.find(job, reaches) or rig.dead(job, symptom, ", and the order of the cells' channels")
 
 
-def _raise_alone(rig: Rig, cell: int) -> None:
-    rig.set_cells({})
-    rig.sources.guard.admit({cell_input(cell): -LEVEL})
-    rig.set_cells({cell_input(cell): LEVEL})
-
-
 def _job(rig: Rig, cell: int) -> str:
+    if rig.board:
+        return f"meter_to.B{rig.family.stack.index(cell) + 1}"
     if "meter_to.TAPS" in rig.relays:
         return f"open_wire (cell {cell})"
     return "meter_to.VDD" if cell == rig.family.stack[-1] else "meter_to.VC"
@@ -119,7 +113,3 @@ def _job(rig: Rig, cell: int) -> str:
 def _route(rig: Rig, cell: int) -> list[int]:
     """The relays that bring the top of this cell to the meter."""
     return [rig.relays[job] for job in (_job(rig, cell), "meter_to.TAPS") if job in rig.relays]
-
-
-def _channel(rig: Rig, cell: int) -> int:
-    return rig.wiring.cells.channels[cell - 1]

@@ -1,23 +1,35 @@
-"""The routes to the gate pins, VM and CS, with the meter as the source and the cells at 0 V."""
+"""The routes to the probed nets, VM and CS, with the meter as the source and the cells at 0 V."""
 
+from hil.checkup.pack import ROUTE, check_pack
 from hil.checkup.probes import judge_probe, responding
 from hil.checkup.rig import LEVEL, Rig
 
-GATES = ("charge", "discharge")
 LEAKAGE = 5e-9
 """Amperes. A 10 MΩ probe draws four times as much."""
 
 
 def check_pins(rig: Rig) -> None:
-    for pin, key in zip(rig.family.pins, GATES, strict=True):
-        _check_gate(rig, pin, key)
+    if rig.board:
+        # First, since the relay to P- also moves the charge pin and could be taken for that one's.
+        check_pack(rig, rig.board)
+    if _gate_probes_swapped(rig):
+        judge_probe(rig, "charge", rig.family.pins[0], rig.through(rig.relays[ROUTE]).seen)
+        return
+    for net, key in rig.probed.items():
+        _check_probed(rig, net, key)
     if "meter_to.VM" in rig.relays:
         _check_vm(rig)
-    if "connect_sense" in rig.relays:
+    if f"meter_to.{rig.family.sense}" in rig.relays:
         _check_sense_relays(rig)
 
 
-def _check_gate(rig: Rig, pin: str, key: str) -> None:
+def _gate_probes_swapped(rig: Rig) -> bool:
+    """A board's pull-down passes P- on to the charge pin, which marks it."""
+    marked = rig.board and rig.board.pull_down and rig.family.pins[0] in rig.probed and ROUTE in rig.proved.values()
+    return bool(marked) and responding(rig, rig.through(rig.relays[ROUTE]).seen) == "discharge"
+
+
+def _check_probed(rig: Rig, pin: str, key: str) -> None:
     job, lift = f"meter_to.{pin}", f"open_probes ({pin})"
     listed = rig.through(rig.relays[job])
 
@@ -36,7 +48,8 @@ def _check_gate(rig: Rig, pin: str, key: str) -> None:
         judge_probe(rig, key, pin, listed.seen)
     else:
         channel = rig.probes[key].channel
-        rig.dead(job, f"the scope sees nothing of {pin}", f", and the probe on scope channel {channel}")
+        also = f"{f', both contacts on {pin}' * bool(rig.board)}, and the probe on scope channel {channel}"
+        rig.dead(job, f"the scope sees nothing of {pin}", also)
 
 
 def _reaches(rig: Rig, pin: str) -> bool:
@@ -47,6 +60,8 @@ def _reaches(rig: Rig, pin: str) -> bool:
         return False
     if lift is not None:
         return responding(rig, rig.through(route, lift).seen, key) != key
+    if rig.board:
+        return False
     # The pull-down marks the charge pin. The discharge pin draws far less, or with a chip far more.
     ohms = rig.wiring.components.pull_down_ohms
     return ohms is None or (0.7 < response.amps * ohms / LEVEL < 3) == (pin == rig.family.pins[0])
@@ -84,8 +99,7 @@ def _check_sense_relays(rig: Rig) -> None:
 
         connect, meter = rig.relays["connect_sense"], rig.relays[route]
         if passes(meter):
-            text = f"K{connect} is stuck closed, or is wired to NC. Move its wire to NO."
-            rig.say("relays.connect_sense", "fault", text)
+            rig.stuck("connect_sense")
         elif passes(connect, meter) and reaches_chip(meter):
             text = f"Swapped relays: K{meter} connects the sense source. Exchange its wires with those of K{connect}."
             rig.say("relays.connect_sense", "fault", text)

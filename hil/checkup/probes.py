@@ -17,8 +17,10 @@ def judge_probe(rig: Rig, key: str, place: str, seen: Seen) -> bool:
     probe, found = rig.probes[key], responding(rig, seen, key)
     name, share = f"The probe on scope channel {probe.channel}", abs(seen[key])
     shows = f"{LEVEL:g} V at {place} shows as {share * LEVEL:.2f} V"
+    contacts = rig.contacts({"sense": "B-", "stack": "B+"}.get(key, place))
     if found is None:
         problem = f"{name} sees nothing of {place}: its lead is open. Check its tip, its ground clip and its plug."
+        problem += contacts
     elif found != key:
         other = rig.probes[found].channel
         problem = (
@@ -31,6 +33,7 @@ def judge_probe(rig: Rig, key: str, place: str, seen: Seen) -> bool:
         problem = f"{name} is set to {10 * probe.probe:g}x: {shows}. Set its switch to {probe.probe:g}x."
     elif abs(share - 1) > TOLERANCE:
         problem = f"{name} reads wrongly: {shows}. Check that it is a {probe.probe:g}x probe, and look for a short."
+        problem += contacts
     else:
         return rig.say(f"scope.{key}", "ok", f"Channel {probe.channel} sees {place} at {probe.probe:g}x.")
     return rig.say(f"scope.{key}", "fault", problem)

@@ -25,7 +25,7 @@ def check_smus(rig: Rig) -> bool:
             f"An open lead: nothing from {sense} reaches scope channel {rig.probes['sense'].channel}. "
             "Check the SMU's HI and LO leads, that it uses those terminals (front or rear), and that probe."
         )
-        rig.say("sense", "fault", text)
+        rig.say("sense", "fault", text + rig.contacts("B-"))
     elif seen[found] < 0:
         _reversed(rig, "sense")
     elif judge_probe(rig, "sense", "the sense lead", seen):
@@ -37,16 +37,18 @@ def check_smus(rig: Rig) -> bool:
 
 
 def _check_ground(rig: Rig) -> bool:
-    gates = [rig.through(rig.relays[f"meter_to.{pin}"]) for pin in rig.family.pins]
-    shares = [each.seen[key] for each in gates if (key := responding(rig, each.seen))]
+    probed = [rig.through(rig.relays[f"meter_to.{net}"]) for net in rig.probed]
+    shares = [each.seen[key] for each in probed if (key := responding(rig, each.seen))]
     if shares and max(shares) < 0:
         return _reversed(rig, "meter")
     if not rig.find("meter_to.GND", lambda relay: rig.through(relay).shorted):
         if shares:
-            rig.dead("meter_to.GND", "the meter does not reach B0 by the ground pin", ", and NC of relay open_ground")
+            also = f"{', both contacts on B-' * bool(rig.board)}, and NC of relay open_ground"
+            rig.dead("meter_to.GND", "the meter does not reach B0 by the ground pin", also)
             return True
         text = f"An open lead: {_name(rig, 'meter')} reaches nothing through any relay."
-        return rig.say("meter", "fault", f"{text} Check its HI and LO leads, and the relay board's supply.")
+        mend = "Check its HI and LO leads, and the relay board's supply."
+        return rig.say("meter", "fault", f"{text} {mend}{rig.contacts('B-')}")
     route = rig.relays["meter_to.GND"]
     if not rig.find("open_ground", lambda relay: not rig.through(route, relay, volts=PATH_TEST_VOLTS).shorted):
         rig.dead("open_ground", "the ground pin stays tied to B0", ", and look for a second path to B0")

@@ -39,6 +39,7 @@ def init(
 
     if bench.lower() not in BENCHES:
         raise InputError(f"--bench: {unknown('bench', bench, BENCHES)}")
+    variant = f' --part "{part}"' if part and part.lower().endswith(".toml") else ""
     part = part or (part_of_board(board) if board else "HM8250A")
     mounted = load_part(part, board=board).board if board else None
     family = next((each for each in FAMILIES.values() if each.name == part.upper()), None) or load_part(part).family
@@ -50,8 +51,8 @@ def init(
         write_atomic(file, new_station_text(family, bench.lower(), mounted))
     except StoreError as error:
         raise InputError(f"{error}. Give another path.") from None
-    then = f'hil run {part} --board "{board}" --station "{file}"' if board else f'hil station check "{file}"'
-    print(f"Wrote {file}. Fill in its addresses, then run{', with a good board' if board else ''}: {then}")
+    then = f'hil station check "{file}"' + (f' --board "{board}"{variant}' if board else "")
+    print(f"Wrote {file}. Fill in its addresses, then run{', with a good board fitted' if board else ''}: {then}")
 
 
 @app.command()
@@ -63,31 +64,32 @@ def check(
     sim_dut: o.SimDut = None,
     out: o.Out = o.REPORTS,
     json: o.Json = False,
+    board: Annotated[Path | None, typer.Option(metavar="FILE", help="The good board that is in the fixture.")] = None,
+    part: Annotated[str | None, typer.Option("--part", metavar="FILE", help="Its chip, if a variant of yours.")] = None,
 ) -> None:
-    """Prove each instrument and then the wiring, at harmless levels. The socket may be empty."""
+    """Prove each instrument and then the wiring, at harmless levels. A chip's socket may be empty."""
     from datetime import datetime
     from json import dumps
 
     from hil.bench.station import load_station
     from hil.checkup.check import Check
     from hil.parts import load_part, part_names
+    from hil.parts.loading import part_of_board
     from hil.results.files import write_atomic
     from hil.run.setup import Setup, open_tester
 
     if (sim is None) == (file is None and station is None):
         raise InputError("Choose one bench: a station FILE for real instruments, or --sim PART for a trial.")
     path = None if sim is not None else _one_file(file, station)
-    if path:
+    if part and not (path and board):
+        raise InputError("--part names the chip on a station's --board. Give both, or leave it out.")
+    if path and board:
+        sim = part or part_of_board(board)
+    elif path:
         # The variants of a family share their ratings.
-        wiring = load_station(path).wiring
-        if wiring.test_points is not None:
-            raise InputError(
-                f"{path} is a board's fixture, whose contacts can be proved only through a board. Test a good one with "
-                "hil run PART --board FILE --station FILE. After any failure, that run proves the fixture."
-            )
-        fixture = wiring.fixture
+        fixture = load_station(path).wiring.fixture
         sim = next(name for name in part_names() if load_part(name).family.name == fixture)
-    setup = Setup(sim or "", sim=path is None, station=path, sim_dut=sim_dut, sim_bench=sim_bench, out=out)
+    setup = Setup(sim or "", sim=path is None, station=path, sim_dut=sim_dut, sim_bench=sim_bench, out=out, board=board)
     with open_tester(setup) as tester:
         report = Check(tester.bench, tester.part, lambda each: _show(each, json)).run(tester.options.guardian)
     saved = out / "checks" / f"{datetime.now():%Y-%m-%d_%H%M%S_%f}{'' if path else '_SIM'}_conformance.json"
@@ -140,7 +142,6 @@ def _one_file(file: Path | None, station: Path | None) -> Path:
 
 
 def _show(finding: "Finding", json: bool) -> None:
-
     if not json or finding.status == "fault":
         status = finding.status.upper() if finding.status == "fault" else finding.status
         # A closed pipe or terminal must not lose the report.

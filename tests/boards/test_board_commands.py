@@ -68,7 +68,7 @@ def test_a_fixture_takes_only_its_own_kind_of_unit(hil, write):
         "bare chip's fixture": ("run", "HM8250A", "--station", chip, "--board", BIG),
         "Add --board": ("run", "HM8250A", "--station", board),
         "the board's own fixture": ("run", "HM8250A", "--station", board, "--board", other),
-        "only through a board": ("station", "check", board),
+        "this is a board's fixture": ("station", "check", board),
     }
     for words, call in calls.items():
         done = hil(*call)

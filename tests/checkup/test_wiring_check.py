@@ -2,41 +2,15 @@
 
 import pytest
 
-from hil.checkup.check import Check
 from hil.parts import load_part
-from hil.parts.fixture import BENCHES, bench_wiring
-from hil.run.setup import virtual_tester
-from hil.sim.bench import VirtualBench
-from hil.sim.unit import typical_unit
-from tests.virtual import miswired
+from hil.parts.fixture import BENCHES
+from tests.checked import NOWHERE, assert_named, faults_of
 
 BIG, SMALL = "HM8250A", "HM5421-B"
-NOWHERE = 20
 
 
-def checked(out, name, changes=None, tamper=None, bench="keysight", empty=False):
-    """The faults found, by subject."""
-    part = load_part(name)
-    built = miswired(bench_wiring(part.family, BENCHES[bench]), changes or {})
-    virtual = VirtualBench(part, typical_unit(part, seed=1), bench, built)
-    if empty:
-        virtual.circuit.remove_chip()
-    if tamper:
-        tamper(virtual.circuit)
-    with virtual_tester(part, virtual, out) as tester:
-        report = Check(tester.bench, part).run()
-    assert not virtual.circuit.chip.damage
-    assert report["outputs_off"] and not virtual.outputs_on
-    faults = [f"{each['subject']}: {each['text']}" for each in report["findings"] if each["status"] == "fault"]
-    assert report["verdict"] == ("fault" if faults else "sound")
-    return faults
-
-
-def assert_named(faults, expected):
-    """These, and no false lead."""
-    assert len(faults) == len(expected), faults
-    for fault, words in zip(faults, expected, strict=True):
-        assert words in fault
+def checked(out, name, *mistakes, **options):
+    return faults_of(out, load_part(name), *mistakes, **options)
 
 
 @pytest.mark.parametrize("empty", [False, True])
