@@ -66,7 +66,8 @@ def run():
 ## Comparing a capture
 
 `hil compare HM8250A` on 15 columns with 2 mV rms of noise, sampled every 100 µs: from the start of the process to its
-end, with the page written, the best of three. "Work" leaves out the start of Python and its libraries.
+end, with the page written, the best of three. "Work" leaves out the start of Python and its libraries. In the last
+capture, CO drops for 1 ms near the end.
 
 {table(["Rows", "Form", "File", "Result", "Wall time", "Work", "Memory"], lines)}
 """
