@@ -51,7 +51,8 @@ class Outbox:
         with self._store.transaction("read") as connection:
             connection.exec_driver_sql("BEGIN")  # all at one moment
             unchanged = sa.select(changes.c.run).where(changes.c.number.in_([each.number for each in batch]))
-            records = read_records(connection, sa.select(runs).where(runs.c.id.in_(unchanged)))
+            headers = connection.execute(sa.select(runs).where(runs.c.id.in_(unchanged))).mappings().all()
+            records = read_records(connection, headers)
         revisions = {each.run: each.revision for each in batch}
         return [(record, revisions[record.id]) for record in records]
 

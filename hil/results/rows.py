@@ -22,10 +22,11 @@ def insert_measurements(connection: sa.Connection, records: Iterable[Record]) ->
         connection.execute(_INSERT, rows)
 
 
-def read_records(connection: sa.Connection, query: sa.Select[Any]) -> list[Record]:
-    """`query` selects whole rows of `runs`."""
-    # Headers first: a run that finishes meanwhile then reads as aborted, never as a pass with rows missing.
-    headers = connection.execute(query).mappings().all()
+def read_records(connection: sa.Connection, headers: Sequence[sa.RowMapping]) -> list[Record]:
+    """`headers` are whole rows of `runs`.
+
+    They are read first: a run that finishes meanwhile then reads as aborted, never as a pass with rows missing.
+    """
     taken: dict[str, list[Mapping[Any, Any]]] = {header["id"]: [] for header in headers}
     rows = sa.select(measurements).where(measurements.c.run.in_(list(taken)))
     for row in connection.execute(rows.order_by(measurements.c.run, measurements.c.position)).mappings():

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import sqlalchemy as sa
 from sqlalchemy.exc import SQLAlchemyError
@@ -126,15 +126,16 @@ class Store:
                 query = query.where(runs.c[name] == schema.column_value(value))
         if before is not None:
             query = query.where(runs.c.started < schema.column_value(before))
-        page = self._read(query if since is None else query.where(runs.c.started >= schema.column_value(since)))
-        while page:
-            last = (schema.column_value(page[-1].started), page[-1].id)
-            yield from page
-            page = self._read(query.where(sa.tuple_(runs.c.started, runs.c.id) > last)) if len(page) == PAGE else []
-
-    def _read(self, query: sa.Select[Any]) -> list[Record]:
-        with self.transaction("read") as connection:
-            return read_records(connection, query)
+        page = query if since is None else query.where(runs.c.started >= schema.column_value(since))
+        while True:
+            with self.transaction("read") as connection:
+                headers = connection.execute(page).mappings().all()
+                records = read_records(connection, headers)
+            yield from records
+            if len(headers) < PAGE:
+                return
+            # By the column that sorts them. The record's own time is a copy, which an edit by SQL leaves behind.
+            page = query.where(sa.tuple_(runs.c.started, runs.c.id) > (headers[-1]["started"], headers[-1]["id"]))
 
     def _prepare_file(self, create: bool) -> None:
         try:

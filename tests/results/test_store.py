@@ -4,6 +4,7 @@ import subprocess
 import sys
 from contextlib import closing
 from datetime import UTC, date, datetime, timedelta, timezone
+from itertools import islice
 
 import pytest
 import sqlalchemy as sa
@@ -203,3 +204,13 @@ def test_postgresql_would_keep_doubles():
     statement = str(sa.schema.CreateTable(schema.measurements).compile(dialect=postgresql.dialect()))
     assert "value DOUBLE PRECISION" in statement
     assert "ROWID" not in statement
+
+
+@pytest.mark.parametrize("year", ["2025", "2027"])
+def test_every_run_is_read_once_after_a_wrong_clock_was_corrected_by_sql(store, new_record, monkeypatch, year):
+    monkeypatch.setattr("hil.results.store.PAGE", 2)
+    for n in range(5):
+        store.begin(new_record(id=str(n), started=NOON + timedelta(minutes=n)))
+    with store.engine.begin() as connection:
+        connection.execute(sa.text("UPDATE runs SET started = replace(started, '2026', :year)"), {"year": year})
+    assert [record.id for record in islice(store.records(), 9)] == list("01234")
