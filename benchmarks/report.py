@@ -1,3 +1,4 @@
+import csv
 import json
 import sqlite3
 import subprocess
@@ -53,8 +54,10 @@ def fill(folder, record, size):
             cause = next((m["symbol"] for m in rows if m["verdict"] == "fail"), None)
             unit += not retest
             retest = bool(cause) and number % 2 == 0
-            started = f"{START + timedelta(seconds=30 * number):%Y-%m-%d %H:%M:%S.%f}"
-            facts = {"id": run, "started": started, "serial": f"A{unit:06}", "lot": f"L{unit // 3000}"}
+            started = START + timedelta(seconds=30 * number)
+            details = json.dumps(json.loads(header["details"]) | {"started": started.isoformat()})
+            facts = {"started": f"{started:%Y-%m-%d %H:%M:%S.%f}", "details": details}
+            facts |= {"id": run, "serial": f"A{unit:06}", "lot": f"L{unit // 3000}"}
             facts |= {"station": f"line-{random.integers(1, 5)}", "verdict": "fail" if cause else "pass"}
             insert(database, "runs", [header | facts | {"bin": bin_of(cause) if cause else 1}])
             insert(database, "measurements", rows)
@@ -62,12 +65,29 @@ def fill(folder, record, size):
         database.execute("PRAGMA journal_mode=WAL")
 
 
+def others(folder):
+    """The other commands that read a whole store."""
+    rows = []
+    for command in ("runs", "stats capability --symbol V_DET1", "export --to all.csv", "export --to all.stdf"):
+        words = [folder / word if word.startswith("all.") else word for word in command.split()]
+        seconds, megabytes = cost(*words, "--include-simulated", "--out", folder)
+        rows.append([f"`hil {command}`", f"{seconds:.1f} s", f"{megabytes:.0f} MB"])
+    with (folder / "all.csv").open(encoding="utf-8") as exported:
+        assert len({row["run_id"] for row in csv.DictReader(exported)}) == SIZES[0]
+    return rows
+
+
 def one_size(record, size):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         fill(folder, record, size)
         seconds, megabytes = cost("report", "--include-simulated", "--out", folder, "--to", folder / "page.html")
-        return seconds, megabytes, (folder / "page.html").stat().st_size / 1000
+        return (
+            seconds,
+            megabytes,
+            (folder / "page.html").stat().st_size / 1000,
+            others(folder) if size == SIZES[0] else [],
+        )
 
 
 def run():
@@ -75,7 +95,7 @@ def run():
     costs = [one_size(record, size) for size in SIZES]
     rows = [
         [f"{size:,}", f"{seconds:.1f} s", f"{megabytes:.0f} MB", f"{page:.0f} kB"]
-        for size, (seconds, megabytes, page) in zip(SIZES, costs, strict=True)
+        for size, (seconds, megabytes, page, _) in zip(SIZES, costs, strict=True)
     ]
     return f"""
 ## Reports across runs
@@ -84,4 +104,6 @@ The whole `hil report` command on SQLite, over HM8250A datasheet runs of {len(re
 The larger store takes {costs[1][0] / costs[0][0]:.1f} times as long.
 
 {table(["Stored runs", "Wall time", "Peak memory", "Page"], rows)}
+
+{table([f"Other commands, on {SIZES[0]:,} runs", "Wall time", "Peak memory"], costs[0][3])}
 """

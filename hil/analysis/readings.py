@@ -5,15 +5,19 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 
 from hil import userfile
 from hil.errors import InputError
+from hil.results.rows import of_symbol
 from hil.results.selection import JUDGED, Selection, is_standard, standing
 from hil.results.store import Store
 from hil.table import MAX_BYTES, Column, CsvTable, read_table
 from hil.table.columns import name_key, tidy
 
+HINTED = 200
+"""Runs that are searched for other symbols to suggest."""
 _SUMMING_UP = re.compile(
     r"\W*((grand |sub)?totals?|sum|average|avg|mean|std?\.? ?dev|合计|总计|小计|平均值?|标准差)[ :：\"]*[,;\t|]",
     re.IGNORECASE,
@@ -94,16 +98,14 @@ def from_runs(
     """One for each cell. `labels` name fields of the record. With `once`, a unit gives only its first value."""
     cells: dict[int | None, Readings] = {}
     taken: set[tuple[object, ...]] = set()
-    symbols: dict[str, None] = {}
     parts: set[str] = set()
     plans: set[str] = set()
     left: Counter[str] = Counter()
-    for record in selection.records(store, simulated):
+    for record in selection.records(store, simulated, of_symbol(symbol)):
         if standing(record) not in JUDGED:
             left["partial or unfinished runs"] += 1
             continue
-        symbols |= dict.fromkeys(each.symbol for each in record.measurements if each.value is not None)
-        matches = [m for m in record.measurements if m.symbol.upper() == symbol.upper() and cell in (None, m.cell)]
+        matches = [m for m in record.measurements if cell in (None, m.cell)]
         if matches and (unnamed := [name for name in labels if not getattr(record, name)]):
             left[f"runs with no {unnamed[0]}"] += 1
             continue
@@ -129,6 +131,10 @@ def from_runs(
     notes = [f"Left out: {what}: {count}." for what, count in left.items() if count]
     if not cells:
         name = symbol if cell is None else f"{symbol} cell {cell}"
+        judged = (record for record in selection.records(store, simulated) if standing(record) in JUDGED)
+        symbols = dict.fromkeys(
+            m.symbol for run in islice(judged, HINTED) for m in run.measurements if m.value is not None
+        )
         others = [f"There are values of {', '.join(symbols)}."] * bool(symbols)
         if cell is not None and symbol.upper() in map(str.upper, symbols):
             others = ["Name another --cell, or none."]

@@ -34,6 +34,7 @@ def runs(
     from hil.report.terminal import print_runs
     from hil.results.address import is_url
     from hil.results.reading import open_store
+    from hil.results.rows import ALL, FAILURES
     from hil.results.selection import Selection, unknown_name
     from hil.results.store import NoResults
 
@@ -45,7 +46,7 @@ def runs(
             with store.transaction("read") as connection:
                 if not json and (problem := unknown_name(connection, selection)):
                     print_lines(f"In {store.name}, {problem}", aside=True)
-            records = selection.records(store, simulated=None)
+            records = selection.records(store, simulated=None, only=ALL if json else FAILURES)
         except NoResults:
             if not (database or is_url(out) or Path(out).is_dir() or Path(out) == o.REPORTS):
                 raise

@@ -9,7 +9,16 @@ from hil.results import schema
 from hil.results.record import Record
 from hil.results.schema import measurements
 
+Sieve = sa.ColumnElement[bool]
+"""Which of a run's measurements to read. Leaving out those that are not needed makes reading many times faster."""
+ALL: Sieve = sa.true()
+FAILURES: Sieve = measurements.c.verdict == "fail"
+
 _INSERT = measurements.insert()
+
+
+def of_symbol(symbol: str) -> Sieve:
+    return sa.func.upper(measurements.c.symbol) == sa.func.upper(schema.column_value(symbol))
 
 
 def create_schema(connection: sa.Connection, tables: Sequence[sa.Table]) -> None:
@@ -22,13 +31,13 @@ def insert_measurements(connection: sa.Connection, records: Iterable[Record]) ->
         connection.execute(_INSERT, rows)
 
 
-def read_records(connection: sa.Connection, headers: Sequence[sa.RowMapping]) -> list[Record]:
+def read_records(connection: sa.Connection, headers: Sequence[sa.RowMapping], only: Sieve = ALL) -> list[Record]:
     """`headers` are whole rows of `runs`.
 
     They are read first: a run that finishes meanwhile then reads as aborted, never as a pass with rows missing.
     """
     taken: dict[str, list[Mapping[Any, Any]]] = {header["id"]: [] for header in headers}
-    rows = sa.select(measurements).where(measurements.c.run.in_(list(taken)))
+    rows = sa.select(measurements).where(measurements.c.run.in_(list(taken)), only)
     for row in connection.execute(rows.order_by(measurements.c.run, measurements.c.position)).mappings():
         taken[row["run"]].append(row)
     return [schema.to_record(header, taken[header["id"]]) for header in headers]

@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from hil.errors import InputError
 from hil.parts.loading import load_part, same_name
 from hil.results.record import Measurement, Record
+from hil.results.rows import ALL, Sieve
 from hil.results.schema import column_value, runs
 from hil.results.store import Store
 
@@ -52,8 +53,8 @@ class Selection:
             stored = known(connection, "part")
         return self if part in stored else replace(self, part=next((n for n in stored if same_name(n, part)), part))
 
-    def records(self, store: Store, simulated: bool | None) -> Iterator[Record]:
-        return store.records(**vars(self.spelled_as_in(store)), simulated=simulated)
+    def records(self, store: Store, simulated: bool | None, only: Sieve = ALL) -> Iterator[Record]:
+        return store.records(**vars(self.spelled_as_in(store)), simulated=simulated, only=only)
 
     def records_once(self, store: Store, simulated: bool | None) -> Iterator[Record]:
         """Without the interrupted runs that a later one took over, whose measurements would appear twice."""

@@ -13,7 +13,7 @@ from hil.errors import InputError, StoreError
 from hil.results import schema, sqlite
 from hil.results.address import is_url
 from hil.results.record import Measurement, Record, RunVerdict
-from hil.results.rows import cause, create_schema, insert_measurements, read_records
+from hil.results.rows import ALL, Sieve, cause, create_schema, insert_measurements, read_records
 from hil.results.schema import measurements, runs
 
 FILE_NAME = "results.sqlite"
@@ -117,6 +117,7 @@ class Store:
         verdict: RunVerdict | None = None,
         since: datetime | None = None,
         before: datetime | None = None,
+        only: Sieve = ALL,
     ) -> Iterator[Record]:
         """The runs that match exactly, oldest first. None matches all. No lock is held between records."""
         wanted = {"lot": lot, "serial": serial, "part": part, "plan": plan, "id": id, "station": station}
@@ -130,7 +131,7 @@ class Store:
         while True:
             with self.transaction("read") as connection:
                 headers = connection.execute(page).mappings().all()
-                records = read_records(connection, headers)
+                records = read_records(connection, headers, only)
             yield from records
             if len(headers) < PAGE:
                 return

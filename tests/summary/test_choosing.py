@@ -45,3 +45,8 @@ def test_a_value_that_is_no_number_leaves_the_json_valid(hil):
     keep(run("A", float("nan")))
     (record,) = json.loads(hil("runs", "--json").out, parse_constant=pytest.fail)
     assert record["measurements"][0]["value"] is None
+
+
+def test_the_list_shows_no_pass_that_a_measurement_contradicts(hil):
+    keep(run("GOOD", 4.25), run("BAD", 4.25, 4.3, verdict="pass"))
+    assert [line.split()[-1] for line in hil("runs").out.splitlines()[1:]] == ["PASS", "FAIL"]
