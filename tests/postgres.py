@@ -28,9 +28,9 @@ class Postgres:
         self._numbers = count(1)
         with socket.create_server(("127.0.0.1", 0)) as free:
             self.port = free.getsockname()[1]
-        if self._user:
-            shutil.chown(folder, self._user)
         (folder / "password").write_text(PASSWORD)
+        if self._user:
+            self._hand_over()
         self._run("initdb", "-U", "hil", "-A", "scram-sha-256", "--pwfile=password", "-E", "utf8", "--no-sync")
         sockets = "" if os.name == "nt" else folder
         with (folder / "data" / "postgresql.conf").open("a") as settings:
@@ -60,6 +60,16 @@ class Postgres:
         template = copy_of.rpartition("/")[2] if copy_of else "template1"
         execute(self.url("postgres"), f"CREATE DATABASE {name} TEMPLATE {template}")
         return self.url(name)
+
+    def _hand_over(self):
+        """Gives the server's user the folder, with a copy of the programs if they lie where only root may go."""
+        if subprocess.run(["test", "-x", self._programs / "initdb"], user=self._user, check=False).returncode:
+            packages = self._programs.parents[2]
+            for package in packages.glob("pgserver*"):  # the programs find their libraries by a relative path
+                shutil.copytree(package, self.folder / package.name)
+            self._programs = self.folder / self._programs.relative_to(packages)
+        for path in [self.folder, *self.folder.rglob("*")]:
+            shutil.chown(path, self._user)
 
     def _run(self, program, *arguments):
         command = [self._programs / program, "-D", self.folder / "data", *arguments]
