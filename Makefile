@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+APT = $(if $(filter 0,$(shell id -u)),,sudo) env DEBIAN_FRONTEND=noninteractive apt-get -qq
+INSTALL = $(APT) update && $(APT) install --yes --no-install-recommends
 
-.PHONY: demo test lint bench browser
+.PHONY: demo test lint bench browser postgres
 
 demo: .venv/installed
 	$(BIN)/hil run HM8250A --sim --serial DEMO
@@ -22,8 +24,13 @@ bench: .venv/installed
 # For the tests of the operator's page, on Debian.
 browser:
 	@if ! command -v "$${HIL_CHROMIUM:-chromium}" >/dev/null || [ -z "$$(fc-list :lang=zh 2>/dev/null)" ]; then \
-		apt="env DEBIAN_FRONTEND=noninteractive apt-get -qq"; [ "$$(id -u)" = 0 ] || apt="sudo $$apt"; \
-		$$apt update && $$apt install --yes --no-install-recommends chromium fontconfig fonts-noto-cjk; \
+		$(INSTALL) chromium fontconfig fonts-noto-cjk; \
+	fi
+
+# For the tests of the factory's database, on Debian.
+postgres: .venv/installed
+	@if ! $(BIN)/python -c 'from tests.postgres import programs; raise SystemExit(not programs())'; then \
+		$(INSTALL) postgresql; \
 	fi
 
 .venv/installed: pyproject.toml

@@ -6,7 +6,6 @@ import socket
 import subprocess
 import tempfile
 from contextlib import contextmanager
-from importlib.util import find_spec
 from itertools import count
 from pathlib import Path
 from urllib.parse import quote
@@ -14,23 +13,37 @@ from urllib.parse import quote
 import psycopg
 import pytest
 
+from tests.programs import missing
+
 PASSWORD = "Zq1@Zq2/Zq3:Zq4#Zq5?Zq6"
 """Any piece of it shows as Zq."""
+NOT_FOUND = "No PostgreSQL. On Debian run `make postgres`. Elsewhere set HIL_POSTGRES to the folder that holds initdb."
+
+
+def programs():
+    """The folder of the server's programs, or None."""
+    debian = map(str, Path("/usr/lib/postgresql").glob("*/bin"))  # it keeps them off the PATH
+    folders = os.environ.get("HIL_POSTGRES") or os.pathsep.join([*os.get_exec_path(), *sorted(debian, reverse=True)])
+    initdb = shutil.which("initdb", path=folders)
+    return Path(initdb).resolve().parent if initdb else None
 
 
 class Postgres:
-    """pgserver's programs, run directly: its own wrapper cannot restart a server, and adds a user to the system."""
+    """A server of its own in `folder`, on a free port. One that the computer already runs is left alone."""
 
     def __init__(self, folder):
         self.folder = folder
-        self._programs = Path(find_spec("pgserver").origin).parent / "pginstall" / "bin"
+        self._programs = programs()
+        if not self._programs:
+            raise FileNotFoundError(NOT_FOUND)
         self._user = "nobody" if hasattr(os, "geteuid") and os.geteuid() == 0 else None  # it will not run as root
         self._numbers = count(1)
         with socket.create_server(("127.0.0.1", 0)) as free:
             self.port = free.getsockname()[1]
         (folder / "password").write_text(PASSWORD)
         if self._user:
-            self._hand_over()
+            shutil.chown(folder, self._user)
+            shutil.chown(folder / "password", self._user)
         self._run("initdb", "-U", "hil", "-A", "scram-sha-256", "--pwfile=password", "-E", "utf8", "--no-sync")
         sockets = "" if os.name == "nt" else folder
         with (folder / "data" / "postgresql.conf").open("a") as settings:
@@ -61,16 +74,6 @@ class Postgres:
         execute(self.url("postgres"), f"CREATE DATABASE {name} TEMPLATE {template}")
         return self.url(name)
 
-    def _hand_over(self):
-        """Gives the server's user the folder, with a copy of the programs if they lie where only root may go."""
-        if subprocess.run(["test", "-x", self._programs / "initdb"], user=self._user, check=False).returncode:
-            packages = self._programs.parents[2]
-            for package in packages.glob("pgserver*"):  # the programs find their libraries by a relative path
-                shutil.copytree(package, self.folder / package.name)
-            self._programs = self.folder / self._programs.relative_to(packages)
-        for path in [self.folder, *self.folder.rglob("*")]:
-            shutil.chown(path, self._user)
-
     def _run(self, program, *arguments):
         command = [self._programs / program, "-D", self.folder / "data", *arguments]
         subprocess.run(command, cwd=self.folder, user=self._user, check=True, stdout=subprocess.DEVNULL, timeout=90)
@@ -96,8 +99,8 @@ def running():
 
 @pytest.fixture(scope="session")
 def postgres():
-    if not find_spec("pgserver"):
-        pytest.skip("pgserver has no wheel for this Python")
+    if not programs():
+        missing(NOT_FOUND)
     with running() as server:
         yield server
 

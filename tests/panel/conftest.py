@@ -5,6 +5,7 @@ from contextlib import closing
 import pytest
 
 from tests.panel.rig import Cable, Panel
+from tests.programs import missing
 
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
@@ -39,8 +40,7 @@ def browser():
     )
     path = next(filter(None, map(shutil.which, names)), None)
     if path is None:
-        leave = pytest.fail if os.environ.get("HIL_REQUIRE_BROWSER") else pytest.skip
-        leave("No Chromium. On Debian run `make browser`. Elsewhere set HIL_CHROMIUM to Chrome's or Edge's path.")
+        missing("No Chromium. On Debian run `make browser`. Elsewhere set HIL_CHROMIUM to Chrome's or Edge's path.")
     from playwright.sync_api import expect, sync_playwright
 
     expect.set_options(timeout=30_000)
