@@ -192,6 +192,12 @@ class Scope(Instrument):
     def triggered(self) -> bool:
         """Whether the edge has come since `arm`. One quick query; once true, it stays true."""
 
+    def check_shot(self) -> None:
+        """Raise LinkError if the scope was stopped or reset since `arm`, so that `triggered` cannot be trusted.
+
+        Call it once after the last `triggered`, whatever the answer was. `wait` and `read` check for themselves.
+        """
+
     @abstractmethod
     def force(self) -> None:
         """Trigger now."""

@@ -53,6 +53,17 @@ class Pins:
     def latency(self) -> float:
         return self._scope.trigger_latency
 
+    def fall_seconds(self, pin: str) -> float:
+        """The longest time from the chip turning this gate off until the pin reads low."""
+        return 0.0
+
+    def hidden_fall(self, pin: str) -> tuple[float, float]:
+        """The least and the most time from the chip turning this gate off until its trace begins to fall."""
+        return 0.0, 0.0
+
+    def select(self, pin: str) -> None:
+        """Make the trace of this pin readable in the next capture. With a probe on each gate, it always is."""
+
     def show(self, name: str, low: float, high: float) -> None:
         probe = self._probes[name]
         if self._shown.get(name) != (low, high):

@@ -12,6 +12,8 @@ GATE_VOLTS = (9.0, 12.0)
 """Of the HM8250A's CO when high. The datasheet gives the upper end; the lower is an assumption."""
 BLOCK_VOLTS = 5.0
 """Across a MOSFET that is off. At much more, a probe on CO would lift its gate against the pull-down."""
+VCC_FARADS = 10e-6
+"""On the HM8250A's VCC, where a file does not say: the typical value of its datasheet."""
 
 Share = Annotated[float, Field(ge=0, le=0.5)]
 
@@ -21,6 +23,12 @@ class Filters(Table):
     cell_farads: Annotated[float, Field(ge=0, le=100e-6)]
     sense_ohms: Annotated[float, Field(ge=100, le=10e3)]
     """From the shunt to VIN, or from P- to CS."""
+    vc5_ohms: Annotated[float, Field(ge=0, le=10e3)] | None = None
+    """In the lead of an HM8250A's VC5, if it differs from `cell_ohms`."""
+    vcc_farads: Annotated[float, Field(ge=0, le=470e-6)] = VCC_FARADS
+    """From an HM8250A's VCC to B-."""
+    vm_ohms: Annotated[float, Field(ge=100, le=1e6)] = 1e3
+    """From P- to an HM8250A's VM."""
 
 
 class Shunt(Table):
@@ -30,7 +38,7 @@ class Shunt(Table):
 
 
 class PullDown(Table):
-    ohms: Annotated[float, Field(ge=0.1e6, le=10e6)]
+    ohms: Annotated[float, Field(ge=0.1e6, le=15e6)]
     tolerance: Share
 
 
@@ -41,6 +49,10 @@ class Mosfets(Table):
     on_ohms_high: Annotated[float, Field(gt=0, le=0.15)]
     leakage_amps: Annotated[float, Field(ge=0.2e-6, le=500e-6)]
     rated_volts: Annotated[float, Field(gt=0)]
+    gate_farads: Annotated[float, Field(ge=0, le=100e-9)] = 0.0
+    """From the gate to the source."""
+    parallel_farads: Annotated[float, Field(ge=0, le=10e-6)] = 0.0
+    """Across both positions in series."""
 
 
 class Board(Table):
@@ -54,4 +66,6 @@ class Board(Table):
     shunt: Shunt | None = None
     pull_down: PullDown | None = None
     mosfets: Mosfets
+    pack_farads: Annotated[float, Field(ge=0, le=10e-6)] = 0.0
+    """Across P+ and P-."""
     limits: dict[str, Override] = {}

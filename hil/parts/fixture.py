@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from hil.parts.board import PACK, Board
+from hil.parts.board import PACK, VCC_FARADS, Board
 from hil.parts.family import Family, FamilyName
 from hil.userfile import Table
 
@@ -78,6 +78,12 @@ class Components(Table):
 
     cell_ohms: NonNegativeFloat
     cell_farads: NonNegativeFloat
+    vc5_ohms: NonNegativeFloat | None = None
+    """In the lead of an HM8250A's VC5, if it differs from `cell_ohms`."""
+    vcc_ohms: NonNegativeFloat | None = None
+    """In the lead of an HM8250A's VCC, if it differs from `cell_ohms`."""
+    vcc_farads: NonNegativeFloat = VCC_FARADS
+    """On an HM8250A's VCC."""
     sense_ohms: NonNegativeFloat = 0.0
     sense_farads: NonNegativeFloat = 0.0
     vm_ohms: NonNegativeFloat = 0.0
@@ -165,7 +171,7 @@ def board_wiring(chip: Wiring, family: Family, test_points: Collection[str]) -> 
 
 def with_board(wiring: Wiring, board: Board) -> Wiring:
     """A test point lies behind its filter, so only the cells' filters delay a stimulus."""
-    components = Components(cell_ohms=board.filters.cell_ohms, cell_farads=board.filters.cell_farads)
+    components = Components(**board.filters.model_dump(include={"cell_ohms", "cell_farads", "vc5_ohms", "vcc_farads"}))
     return wiring.model_copy(update={"components": components})
 
 

@@ -50,6 +50,7 @@ class VirtualBench:
             model = getattr(import_module(f"hil.sim.emulators.{driver.replace('-', '_')}"), EMULATORS[driver])
             rng = random.Random(f"{name} {unit.seed}")
             self.emulators[name] = model(scheduler, rng, terminals.get(name) or circuit.smu(name))
+            self.emulators[name].traits = unit.bench
         for name in {fault.instrument for fault in unit.faults} - models.keys():
             raise InputError(f"--sim-dut: faults.instrument: {unknown('instrument', name, models)}")
         self.saboteurs = [

@@ -8,6 +8,7 @@ from typing import Any
 from hil.parts import Part
 from hil.sim.defects import EVERY_BOARD, HM8250A_BOARD, defects_of
 from hil.sim.faults import Fault
+from hil.sim.traits import BenchTraits, ChipTraits
 from hil.userfile import Table, bad_key, load, unknown
 
 Slot = tuple[str, int | None]
@@ -33,6 +34,8 @@ class UnitFile(Table):
     defects: list[str] = []
     true: dict[str, Any] = {}
     faults: list[Fault] = []
+    chip: ChipTraits = ChipTraits()
+    bench: BenchTraits = BenchTraits()
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,9 @@ class Unit:
     defects: frozenset[str] = field(default_factory=frozenset)
     faults: tuple[Fault, ...] = ()
     """Of the links, while this unit is tested."""
+    chip: ChipTraits = field(default_factory=ChipTraits)
+    bench: BenchTraits = field(default_factory=BenchTraits)
+    """Of the bench that is built around this unit."""
 
     def with_value(self, symbol: str, value: float, cell: int | None = None) -> "Unit":
         """With one cell's value changed or, with no cell given, every cell's."""
@@ -92,7 +98,7 @@ def described(part: Part, base: Unit, file: UnitFile, path: Path) -> Unit:
         if not part.board and name in EVERY_BOARD | HM8250A_BOARD:
             raise bad_key(path, "defects", f"{name!r} is a defect of a board. Add --board FILE.")
         raise bad_key(path, "defects", unknown(f"{part.name} defect", name, known))
-    unit = replace(base, defects=frozenset(file.defects), faults=tuple(file.faults))
+    unit = replace(base, defects=frozenset(file.defects), faults=tuple(file.faults), chip=file.chip, bench=file.bench)
     symbols = {symbol for symbol, _ in unit.values}
     for symbol, given in file.true.items():
         if symbol not in symbols:

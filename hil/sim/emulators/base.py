@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import ClassVar, Literal
 
 from hil.sim.scheduler import Scheduler
+from hil.sim.traits import BenchTraits
 
 COST_SPREAD = 0.2
 INPUT_BUFFER = 65536
@@ -53,6 +54,7 @@ class Emulator(ABC):
     def __init__(self, scheduler: Scheduler, rng: random.Random) -> None:
         self.scheduler = scheduler
         self.rng = rng
+        self.traits = BenchTraits()
         self.meddle: Callable[[bytes, Connection], Iterator[float]] | None = None
         """Serves each line in the place of `serve`, to inject faults."""
         self.refusing_until = 0.0
