@@ -42,11 +42,15 @@ COMMENTS = {
     "relays.kelvin": "connects the sense SMU to the second contact on P-",
     "relays.open_probes": "lifts the probe off OC, OD",
     "components.cell_ohms": "each cell's input filter",
+    "components.vc5_ohms": "in VC5's lead, which may carry the lower half's supply current",
+    "components.vcc_ohms": "from the top of the stack to VCC",
+    "components.vcc_farads": "from VCC to the bottom of the stack",
     "components.sense_ohms": "the sense pin's input filter",
     "components.vm_ohms": "in series with VM",
     "components.vm_bleed_ohms": "from VM's lead to the bottom of the stack",
     "components.pull_down_ohms": "from CO to the bottom of the stack",
 }
+HM8250A_ONLY = ("vc5_ohms", "vcc_ohms", "vcc_farads")
 
 
 def new_station_text(family: Family, bench: str, board: Board | None = None) -> str:
@@ -84,6 +88,8 @@ def station_text(station: Station) -> str:
         lines.append(_line("test_points", station.wiring.test_points, "test_points"))
         apart.add("components")
     for table, values in station.wiring.model_dump(exclude=apart, exclude_none=True).items():
+        if table == "components" and station.wiring.fixture != "HM8250A":
+            values = {key: value for key, value in values.items() if key not in HM8250A_ONLY}
         lines += ["", f"[wiring.{table}]"]
         lines += [_line(key, value, f"{table}.{key}") for key, value in values.items() if value != []]
     return "\n".join(lines) + "\n"

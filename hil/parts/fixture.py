@@ -92,6 +92,16 @@ class Components(Table):
     pull_down_ohms: PositiveFloat | None = None
     """On the charge pin."""
 
+    @property
+    def supply_ohms(self) -> float:
+        """Between the top of the stack and the chip's supply pin."""
+        return self.cell_ohms if self.vcc_ohms is None else self.vcc_ohms
+
+    @property
+    def middle_ohms(self) -> float:
+        """Between the middle of an HM8250A's stack and its pin VC5."""
+        return self.cell_ohms if self.vc5_ohms is None else self.vc5_ohms
+
 
 class Wiring(Table):
     fixture: FamilyName
@@ -113,7 +123,10 @@ def standard_wiring(family: Family, smus: tuple[str, str] = ("smu", "smu")) -> W
         relays = RelayWiring(instrument="relays", open_wire=list(range(10)), open_ground=10, meter_to=routes)
         components = Components(
             cell_ohms=1e3,
-            cell_farads=1e-6,
+            cell_farads=0.1e-6,
+            vc5_ohms=10.0,
+            vcc_ohms=100.0,
+            vcc_farads=VCC_FARADS,
             sense_ohms=1e3,
             sense_farads=10e-9,
             vm_ohms=1e3,

@@ -45,6 +45,8 @@ class Circuit:
         """Of the SMUs, "sense" and "meter": those whose HI lead is off."""
         self.reversed_leads: set[str] = set()
         """Those with HI and LO exchanged."""
+        self.grounded_lows: set[str] = set()
+        """The SMUs whose LO terminal is joined to earth. The scope earths the bottom of the stack."""
         self._scheduler = scheduler
         self._part = part
         scope = wiring.scope
@@ -90,6 +92,11 @@ class Circuit:
             self.drives.pop(node, None)
         self._settle(drive.tau if drive else 0.0)
 
+    def ground_low(self, node: str, grounded: bool) -> None:
+        if grounded != (node in self.grounded_lows):
+            self.grounded_lows ^= {node}
+            self._settle()
+
     def flow(self, node: str) -> Flow:
         if self._solution is None:
             self._settle()
@@ -123,7 +130,7 @@ class Circuit:
             contacts.append((pin, probe, not (relays.open_probes and relays.open_probes[index] in self.energised)))
         branches = [Branch("sense lead", family.sense, values.sense_ohms or CONTACT_OHMS)]
         branches += [Branch(node, GROUND, SCOPE_OHMS * probe.probe) for node, probe in self._probes.items()]
-        branches.append(Branch("stack", CHIPS[family.name].supply_pin, values.cell_ohms or CONTACT_OHMS))
+        branches.append(Branch("stack", CHIPS[family.name].supply_pin, values.supply_ohms or CONTACT_OHMS))
         if "VM" in relays.meter_to:
             contacts.append(("VM lead", GROUND, relays.meter_to["VM"] not in self.energised))
             branches.append(Branch("VM lead", "VM", values.vm_ohms or CONTACT_OHMS))
@@ -196,6 +203,9 @@ class Circuit:
         self._solved = [] if self._empty else self.chip.branches(supply)
         branches = self._fixed + self._solved + self._tap_branches()
         branches += [Branch(LOOSE + node, GROUND, math.inf) for node in self.open_leads]
+        branches += [
+            Branch(low, GROUND, CONTACT_OHMS) for node, low in self._returns.items() if node in self.grounded_lows
+        ]
         # Each source holds its level or sits at its limit, and one going over changes what the others see.
         limited: dict[str, float] = {}
         clamp: list[Forced] = []
@@ -240,6 +250,11 @@ class SmuTerminals:
             if drive and self._nodes[channel] in self._circuit.reversed_leads:
                 drive = replace(drive, level=-drive.level)
             self._circuit.drive(self._node(channel), drive)
+
+    def ground_low(self, channel: int, grounded: bool) -> None:
+        """Join this channel's LO terminal to earth, or let it float."""
+        if channel in self._nodes:
+            self._circuit.ground_low(self._nodes[channel], grounded)
 
     def flow(self, channel: int) -> Flow:
         flow = self._circuit.flow(self._node(channel))

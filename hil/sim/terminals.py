@@ -35,6 +35,11 @@ class SourceTerminals(Protocol):
     def flow(self, channel: int) -> Flow: ...
 
 
+class SmuTerminals(SourceTerminals, Protocol):
+    def ground_low(self, channel: int, grounded: bool) -> None:
+        """Join this channel's LO terminal to earth, or let it float."""
+
+
 class Trace(Protocol):
     """A voltage over time, known up to the present."""
 
