@@ -15,6 +15,7 @@ from typing import NamedTuple
 from instruments.checks import check_channel, check_range
 from instruments.connector import Connector
 from instruments.errors import InstrumentError, SettingError
+from instruments.options import checked_option
 from instruments.roles import CellSource
 from instruments.scpi import Scpi, Setting, parse_number
 from instruments.visa_link import VisaLink
@@ -60,9 +61,17 @@ class Leacesy66100(CellSource):
         card: int = 66101,
         cards: int = 18,
         baud: int = 9600,
+        accuracy: float | None = None,
+        settle_seconds: float | None = None,
     ) -> None:
-        """The identity tells neither the model of the cards (`card`) nor how many are fitted, from slot 1 (`cards`)."""
+        """The identity tells neither the model of the cards (`card`) nor how many are fitted, from slot 1 (`cards`).
+
+        `accuracy` (in volts) and `settle_seconds` replace the nominal figures.
+        """
         super().__init__(resource, connector, name=name, timeout=timeout)
+        self._accuracy = None if accuracy is None else checked_option(self, "accuracy", accuracy)
+        if settle_seconds is not None:
+            self.settle_seconds = checked_option(self, "settle_seconds", settle_seconds)
         if card not in _CARDS:
             raise ValueError(f"there is no card {card}. Give one of {', '.join(map(str, _CARDS))}.")
         if cards not in self.channels:
@@ -91,7 +100,7 @@ class Leacesy66100(CellSource):
         self._link.close()
 
     def accuracy(self, volts: float) -> float:
-        return self._card.gain_error * abs(volts) + self._card.offset_error
+        return self._accuracy or (self._card.gain_error * abs(volts) + self._card.offset_error)
 
     def configure(self, channels: Sequence[int], current_limit: float) -> None:
         chosen = self._choose(channels)

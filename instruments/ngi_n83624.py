@@ -17,10 +17,12 @@ from collections.abc import Callable, Collection, Sequence
 from instruments.checks import check_channel, check_range
 from instruments.connector import Connector
 from instruments.errors import InstrumentError, LinkError, SettingError
+from instruments.options import checked_option
 from instruments.roles import CellSource
 from instruments.scpi import Scpi
 from instruments.visa_link import VisaLink
 
+_NOMINAL_ACCURACY = 0.001
 _SOURCE_MODE = 0
 _HIGH_RANGE = 0
 _FAST_SAMPLING = 0
@@ -45,9 +47,17 @@ class NgiN83624(CellSource):
         max_amps: float = 5.0,
         switch_timeout: float = 3.0,
         baud: int = 115200,
+        accuracy: float | None = None,
+        settle_seconds: float | None = None,
     ) -> None:
-        """The identity does not tell the variants apart. `max_volts` and `max_amps` default to the N83624-06-05's."""
+        """The identity does not tell the variants apart. `max_volts` and `max_amps` default to the N83624-06-05's.
+
+        `accuracy` (in volts) and `settle_seconds` replace the nominal figures.
+        """
         super().__init__(resource, connector, name=name, timeout=timeout)
+        self._accuracy = None if accuracy is None else checked_option(self, "accuracy", accuracy)
+        if settle_seconds is not None:
+            self.settle_seconds = checked_option(self, "settle_seconds", settle_seconds)
         self._max_volts = max_volts
         self._max_amps = max_amps
         self._switch_timeout = switch_timeout
@@ -71,7 +81,7 @@ class NgiN83624(CellSource):
         self._link.close()
 
     def accuracy(self, volts: float) -> float:
-        return 0.001
+        return self._accuracy or _NOMINAL_ACCURACY
 
     def configure(self, channels: Sequence[int], current_limit: float) -> None:
         chosen = self._choose(channels)

@@ -12,14 +12,16 @@ from instruments.checks import check_channel
 from instruments.connector import Connector
 from instruments.console_link import ConsoleLink
 from instruments.errors import IdentityError, RangeError, SettingError
+from instruments.options import checked_option
 from instruments.roles import RelayBoard
 
-_CONTACT_SECONDS = 0.01
 _HEX = re.compile(r"[0-9A-Fa-f]+")
 
 
 class NumatoRelay(RelayBoard):
     channels = range(32)
+    contact_seconds = 0.01
+    """From a confirmed command until the contacts have moved."""
 
     def __init__(
         self,
@@ -29,9 +31,12 @@ class NumatoRelay(RelayBoard):
         name: str | None = None,
         timeout: float = 2.0,
         relays: int = 16,
+        contact_seconds: float | None = None,
     ) -> None:
-        """`resource` is the name of a serial port, or a pyserial URL."""
+        """`resource` is the name of a serial port, or a pyserial URL. `contact_seconds` replaces the nominal 10 ms."""
         super().__init__(resource, connector, name=name, timeout=timeout)
+        if contact_seconds is not None:
+            self.contact_seconds = checked_option(self, "contact_seconds", contact_seconds)
         if relays not in (8, 16, 32):
             raise RangeError(f"{self.name}: a board has 8, 16 or 32 relays, not {relays!r}")
         self.channels = range(relays)
@@ -67,7 +72,7 @@ class NumatoRelay(RelayBoard):
         # Even an unchanged mask is read, because a board that loses power drops its relays.
         if settled != mask or self._link.repeat(self._read_mask) != mask:
             self._link.repeat(exchange)
-            self.clock.sleep(_CONTACT_SECONDS)
+            self.clock.sleep(self.contact_seconds)
         self._settled = mask
 
     def energised(self) -> frozenset[int]:
@@ -86,7 +91,7 @@ class NumatoRelay(RelayBoard):
 
         self._settled = None
         self._link.until(all_off, patience, "a relay is still energised")
-        self.clock.sleep(_CONTACT_SECONDS)
+        self.clock.sleep(self.contact_seconds)
         self._settled = 0
 
     def _command(self, mask: int) -> str:

@@ -77,8 +77,11 @@ def station_text(station: Station) -> str:
             lines.append("# calibration_due = 2027-06-30")
         if PLACEHOLDER in entry.resource:
             lines.append(f"# {_line('timeout', entry.timeout, 'timeout')}")
-            if options := driver_options(drivers.find(entry.driver)):
-                lines.append(f"# {_line('options', {key: each.default for key, each in options.items()})}")
+            options = driver_options(drivers.find(entry.driver))
+            if defaults := {key: each.default for key, each in options.items() if each.default is not None}:
+                lines.append(f"# {_line('options', defaults)}")
+            if others := [key for key in options if key not in defaults]:
+                lines.append(f"# Options without a default, which docs/station.md explains: {', '.join(others)}")
     if not station.simulated:
         lines += ["", "# For the characterization plan:", "# [instruments.chamber]", '# driver = "watlow-f4t"']
         lines.append('# resource = "TCPIP0::its-address::5025::SOCKET"')

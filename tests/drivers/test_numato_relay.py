@@ -95,3 +95,11 @@ def test_a_missing_port_is_a_link_error(script, tmp_path):
     script.connector.open_serial = serial.serial_for_url
     with pytest.raises(LinkError, match="absent"):
         NumatoRelay(str(tmp_path / "absent"), script.connector).open()
+
+
+def test_slow_contacts_are_waited_for(script):
+    script.expect(VER, said("relay readall", "0000"), *switched("0002"))
+    board = NumatoRelay("/dev/relays", script.connector, contact_seconds=0.03)
+    board.open()
+    board.set_energised([1])
+    assert script.clock.now() - script.sent_at["relay readall"] == pytest.approx(0.03)

@@ -3,8 +3,8 @@
 import random
 from collections.abc import Callable
 
-from hil.sim.emulators.analog import Accuracy, clamp, time_constant
-from hil.sim.emulators.base import Connection
+from hil.sim.emulators.analog import Accuracy, LaggingLevel, clamp, time_constant
+from hil.sim.emulators.base import Connection, Emulator
 from hil.sim.emulators.scpi import Busy, QueuedErrors, Request, Setting, command
 from hil.sim.emulators.scpi_syntax import Part, ScpiError, boolean, choice, number, unquote
 from hil.sim.scheduler import Scheduler
@@ -36,8 +36,10 @@ def _range(text: str) -> float:
 
 
 class Card:
-    def __init__(self, channel: int, rng: random.Random, terminals: SourceTerminals) -> None:
-        self._channel, self._rng, self._terminals = channel, rng, terminals
+    def __init__(self, channel: int, owner: Emulator, terminals: SourceTerminals) -> None:
+        self._channel, self._owner, self._terminals = channel, owner, terminals
+        self._rng = rng = owner.rng
+        self._level = LaggingLevel(owner.scheduler, self.apply)
         self._set_error, self._read_error = VOLTS_ACCURACY.draw(rng), READING_ACCURACY.draw(rng)
         self._amps_error = {top: accuracy.draw(rng) for top, accuracy in AMPS_ACCURACY.items()}
         self._drive: Drive | None = None
@@ -48,14 +50,20 @@ class Card:
         self.volts, self.amps, self.ohms, self.protection = 0.0, 1.0, 0.0, 8.0
         self.limit_type, self.function = "LIM", "VOLT"
         self.range, self.nplc, self.average = HIGH, 1.0, 8.0
+        self._level.reset()
         self.apply()
+
+    def set_volts(self, volts: float) -> None:
+        self.volts = volts
+        self._level.follow(volts, self._owner.traits.cell_lag)
 
     def switch(self, on: bool) -> None:
         self.on, self.tripped = on, self.tripped and not on
 
     def apply(self) -> None:
-        volts = max(self._set_error.apply(self.volts) - self.ohms * self.flow().amps, 0.0)
-        wanted = Drive("volts", volts, self.amps, time_constant(SETTLING_TIME)) if self.on else None
+        volts = max(self._set_error.apply(self._level.volts) - self.ohms * self.flow().amps, 0.0)
+        settling = self._owner.traits.cell_settling or SETTLING_TIME
+        wanted = Drive("volts", volts, self.amps, time_constant(settling)) if self.on else None
         if wanted != self._drive:
             self._drive = wanted
             self._terminals.drive(self._channel, wanted)
@@ -75,7 +83,8 @@ class Card:
         top = LOW if function == "SCUR" or (self.auto_range and fits) else HIGH if self.auto_range else self.range
         if top == LOW and not fits:
             return "OV" if flow.amps > 0 else "-OV"
-        return f"{self._amps_error[top].apply(flow.amps) * (1000 if function == 'SCUR' else 1):.6E}"
+        amps = self._amps_error[top].apply(flow.amps) + self._rng.gauss(0, self._owner.traits.cell_current_noise or 0.0)
+        return f"{amps * (1000 if function == 'SCUR' else 1):.6E}"
 
 
 class Leacesy66100(QueuedErrors):
@@ -103,7 +112,7 @@ class Leacesy66100(QueuedErrors):
     integer_format = "d"
     channels: dict[int, Card]
     settings = (
-        Setting(":SOURce#:VOLTage[:LEVel][:IMMediate][:AMPLitude]", "volts", _in_thousandths(0, 5)),
+        Setting(":SOURce#:VOLTage[:LEVel][:IMMediate][:AMPLitude]", "volts", _in_thousandths(0, 5), Card.set_volts),
         Setting(":SOURce#:CURRent[:LIMit][:VALue]", "amps", _in_thousandths(0.001, 1)),
         Setting(":OUTPut#[:STATe]", "on", boolean, Card.switch),
         Setting(":SENSe#:CURRent[:DC]:RANGe[:UPPer]", "range", _range),
@@ -111,7 +120,7 @@ class Leacesy66100(QueuedErrors):
 
     def __init__(self, scheduler: Scheduler, rng: random.Random, terminals: SourceTerminals) -> None:
         super().__init__(scheduler, rng)
-        self.channels = {n: Card(n, rng, terminals) for n in range(1, 19)}
+        self.channels = {n: Card(n, self, terminals) for n in range(1, 19)}
 
     def _call(self, part: Part, connection: Connection) -> object:
         root, colon, rest = part.header[1:].partition(":")

@@ -5,8 +5,8 @@ import random
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from hil.sim.emulators.analog import Accuracy, Deviation, clamp, time_constant
-from hil.sim.emulators.base import Connection
+from hil.sim.emulators.analog import Accuracy, Deviation, LaggingLevel, clamp, time_constant
+from hil.sim.emulators.base import Connection, Emulator
 from hil.sim.emulators.scpi import Request, ScpiEmulator, Setting, command
 from hil.sim.emulators.scpi_syntax import code, number
 from hil.sim.scheduler import Event, Scheduler
@@ -25,6 +25,7 @@ OVER_VOLTAGE, OVER_CURRENT, OVER_POWER = 2, 4, 8
 # 0.7 mV at full scale. Rounding of the set point, or noise on a reading, makes up the rest of 0.8 mV.
 VOLTS_ACCURACY = Accuracy(0.3e-3 / MAX_VOLTS, 0.4e-3)
 VOLTS_NOISE = 0.03e-3
+MILLIAMPS_NOISE = {HIGH: 0.002, LOW: 0.00005}
 
 
 class Reading(NamedTuple):
@@ -33,8 +34,11 @@ class Reading(NamedTuple):
 
 
 class Cell:
-    def __init__(self, channel: int, scheduler: Scheduler, rng: random.Random, terminals: SourceTerminals) -> None:
-        self._channel, self._scheduler, self._rng, self._terminals = channel, scheduler, rng, terminals
+    def __init__(self, channel: int, owner: Emulator, terminals: SourceTerminals) -> None:
+        self._channel, self._owner, self._terminals = channel, owner, terminals
+        self._scheduler = owner.scheduler
+        self._rng = rng = owner.rng
+        self._level = LaggingLevel(owner.scheduler, self.apply)
         self._set_error = VOLTS_ACCURACY.draw(rng)
         self._read_error = VOLTS_ACCURACY.draw(rng)
         # Real units also read their own set point back within 0.8 mV.
@@ -46,7 +50,7 @@ class Cell:
         }
         self._phase = rng.random()
         self._reading = Reading(0.0, 0.0)
-        self._next_sample = self._booked_sample = self._stray_until = -math.inf
+        self._next_sample = self._booked_sample = self._stray_until = self._moving_until = -math.inf
         self._switching_on: Event | None = None
         self._drive: Drive | None = None
         self.reset()
@@ -55,11 +59,13 @@ class Cell:
         self.mode, self.range, self.rate, self.events = 0, HIGH, 1, 0
         self.volts, self.milliamps, self.dwell = 0.0, 1000.0, 0.0
         self.max_volts = self.max_milliamps = self.max_milliwatts = 0.0
+        self._level.reset()
         self.switch(0)
         self.apply()
 
     def set_volts(self, volts: float) -> None:
         self.volts = round(volts, 4)
+        self._level.follow(self.volts, self._owner.traits.cell_lag)
 
     def set_milliamps(self, milliamps: float) -> None:
         self.milliamps = min(milliamps, LOW_RANGE_MILLIAMPS) if self.range == LOW else milliamps
@@ -94,18 +100,27 @@ class Cell:
     def apply(self) -> None:
         if self._wanted() == self._drive:
             return
-        # The readback keeps what it saw before the change, and its next sample may catch the step half way.
+        # The readback keeps what it saw before the change. Its next samples catch the output on its way.
         self._sample()
-        if self._next_sample < self._scheduler.time + SETTLING_TIME:
-            self._book_sample()
-        self._drive = self._wanted()
+        before, self._drive = self._drive, self._wanted()
+        if self._drive:
+            step = abs(self._drive.level - (before.level if before else 0.0))
+            arrival = self._scheduler.time + self._drive.tau * math.log(1 + step / VOLTS_NOISE)
+            self._moving_until = max(self._moving_until, arrival)
+            self._sample_while_moving()
         self._terminals.drive(self._channel, self._drive)
+
+    def _sample_while_moving(self) -> None:
+        # One period more, so that a late query cannot show the final level before a sample has seen it.
+        if self._next_sample < self._moving_until + SAMPLING_PERIODS[self.rate]:
+            self._book_sample()
 
     def _wanted(self) -> Drive | None:
         if not self.on:
             return None
-        volts = max(self._set_error.apply(self.volts), 0.0) if self.mode == 0 else 0.0
-        return Drive("volts", volts, self.milliamps / 1000, time_constant(SETTLING_TIME))
+        volts = max(self._set_error.apply(self._level.volts), 0.0) if self.mode == 0 else 0.0
+        settling = self._owner.traits.cell_settling or SETTLING_TIME
+        return Drive("volts", volts, self.milliamps / 1000, time_constant(settling))
 
     def read(self) -> Reading:
         self._sample()
@@ -133,6 +148,7 @@ class Cell:
         if self._scheduler.time < self._next_sample:
             return
         self._next_sample = self._tick_after_now()
+        self._sample_while_moving()
         volts = milliamps = 0.0
         if self._drive is not None:
             flow = self._terminals.flow(self._channel)
@@ -141,9 +157,11 @@ class Cell:
             volts *= self._rng.uniform(0.85, 0.93)
         noise = clamp(self._rng.gauss(0, VOLTS_NOISE), -3 * VOLTS_NOISE, 3 * VOLTS_NOISE)
         span = self._range_for(milliamps)
+        amps_noise = self._owner.traits.cell_current_noise
+        milliamps_noise = MILLIAMPS_NOISE[span] if amps_noise is None else amps_noise * 1000
         self._reading = Reading(
             self._read_error.apply(volts) + noise,
-            self._milliamps_error[span].apply(milliamps) + self._rng.gauss(0, 0.00005 if span == LOW else 0.002),
+            self._milliamps_error[span].apply(milliamps) + self._rng.gauss(0, milliamps_noise),
         )
         self._protect(volts, milliamps)
 
@@ -162,8 +180,8 @@ class Cell:
 class N83624(ScpiEmulator):
     """It has no error queue: a bad command changes nothing, and a bad query is never answered.
 
-    The readback is sampled only around a channel's own changes and queries, since sampling all the time would be slow.
-    A first query after a quiet spell is therefore fresher than on a real unit.
+    The readback is sampled while a channel's output moves and after each query, since sampling all the time would be
+    slow. If only the load has changed, the first query after a quiet spell is therefore fresher than on a real unit.
 
     Chosen, for want of a source:
     - An output that is off is open. It connects 0.6 s after the command, when `ONOFF?` starts to say so.
@@ -200,7 +218,7 @@ class N83624(ScpiEmulator):
 
     def __init__(self, scheduler: Scheduler, rng: random.Random, terminals: SourceTerminals) -> None:
         super().__init__(scheduler, rng)
-        self.channels = {n: Cell(n, scheduler, rng, terminals) for n in range(1, 25)}
+        self.channels = {n: Cell(n, self, terminals) for n in range(1, 25)}
         self._deaf_until = -math.inf
 
     def serve(self, line: bytes, connection: Connection) -> Iterator[float]:

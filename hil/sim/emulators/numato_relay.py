@@ -8,7 +8,6 @@ from hil.sim.emulators.base import Connection, Emulator
 from hil.sim.scheduler import Scheduler
 from hil.sim.terminals import RelayTerminals
 
-CONTACT_TIME = 0.010
 RELAY_NAMES = "0123456789ABCDEFGHIJKLMNOPQRSTUV"
 
 
@@ -71,4 +70,4 @@ class Numato(Emulator):
         if coils != self._coils:
             self._coils = coils
             closed = frozenset(relay for relay in range(len(self._bits)) if coils >> relay & 1)
-            self.scheduler.after(CONTACT_TIME, lambda: self._terminals.move_contacts(closed))
+            self.scheduler.after(self.traits.relay_seconds, lambda: self._terminals.move_contacts(closed))
