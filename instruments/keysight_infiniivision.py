@@ -48,9 +48,16 @@ class KeysightInfiniiVision(ScpiScope[View, _Shot]):
     _height = DIVISIONS
 
     def __init__(
-        self, resource: str, connector: Connector | None = None, *, name: str | None = None, timeout: float = 2.0
+        self,
+        resource: str,
+        connector: Connector | None = None,
+        *,
+        name: str | None = None,
+        timeout: float = 2.0,
+        pause: float = 0.0,
     ) -> None:
-        super().__init__(resource, connector, name=name, timeout=timeout)
+        """`pause` is the time in seconds to wait after each command that has no reply."""
+        super().__init__(resource, connector, name=name, timeout=timeout, pause=pause)
         self._window: Window | None = None
         self._points = 0
         self._epoch = 0

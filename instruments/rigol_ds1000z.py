@@ -52,9 +52,16 @@ class RigolDs1000z(ScpiScope[View, _Shot]):
     _height = HEIGHT
 
     def __init__(
-        self, resource: str, connector: Connector | None = None, *, name: str | None = None, timeout: float = 2.0
+        self,
+        resource: str,
+        connector: Connector | None = None,
+        *,
+        name: str | None = None,
+        timeout: float = 2.0,
+        pause: float = 0.0,
     ) -> None:
-        super().__init__(resource, connector, name=name, timeout=timeout)
+        """`pause` is the time in seconds to wait after each command that has no reply."""
+        super().__init__(resource, connector, name=name, timeout=timeout, pause=pause)
         self._reader = Reader(self._scpi)
         self._stopped = False
         self._set_up_in = self._armed_in = 0

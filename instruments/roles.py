@@ -50,6 +50,10 @@ class Instrument(ABC):
     def confirm_off(self, patience: float) -> None:
         """Return once a query shows every output off. Raise InstrumentError if none does within `patience` seconds."""
 
+    def warnings(self) -> list[str]:
+        """What the user should know about this unit, such as firmware with a known fault. Call it after `open`."""
+        return []
+
     def __enter__(self) -> Self:
         self.open()
         return self

@@ -34,10 +34,17 @@ class ScpiScope(Scope, Generic[ViewT, ShotT]):
     """Of the screen, in divisions."""
 
     def __init__(
-        self, resource: str, connector: Connector | None = None, *, name: str | None = None, timeout: float = 2.0
+        self,
+        resource: str,
+        connector: Connector | None = None,
+        *,
+        name: str | None = None,
+        timeout: float = 2.0,
+        pause: float = 0.0,
     ) -> None:
+        """`pause` is the time in seconds to wait after each command that has no reply."""
         super().__init__(resource, connector, name=name, timeout=timeout)
-        self._link = VisaLink(self, self._model)
+        self._link = VisaLink(self, self._model, pause=pause)
         self._scpi = Scpi(self._link)
         self._views: dict[int, ViewT] = {}
         self._shot: ShotT | None = None

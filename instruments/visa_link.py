@@ -5,6 +5,7 @@ resource manager, which all resources share.
 """
 
 import logging
+import math
 import re
 import socket
 from contextlib import suppress
@@ -13,11 +14,13 @@ from typing import Any
 import pyvisa
 from pyvisa.constants import ResourceAttribute, StatusCode
 
+from instruments.checks import check_range
 from instruments.errors import IdentityError, LinkError
 from instruments.link import BRIEF, Link
 from instruments.roles import Instrument
 
 _LONGEST_BLOCK = 64_000_000
+_LONGEST_PAUSE = 5.0
 _log = logging.getLogger(__name__)
 
 
@@ -30,8 +33,13 @@ class VisaLink(Link):
         read_terminator: str = "\n",
         write_terminator: str = "\n",
         baud: int = 9600,
+        pause: float = 0.0,
     ) -> None:
-        """`model` is a regular expression for the start of the reply to `*IDN?`. `baud` matters only on RS-232."""
+        """`model` is a regular expression for the start of the reply to `*IDN?`. `baud` matters only on RS-232.
+
+        `pause` is the least time in seconds from a command that has no reply to the next command.
+        """
+        check_range(owner, "a pause", pause, 0, _LONGEST_PAUSE, "s")
         self._serial = owner.resource.upper().startswith(("ASRL", "COM"))
         line_settings = f" at {baud} baud, replies ending in {read_terminator!r}" if self._serial else ""
         super().__init__(owner, owner.resource + line_settings)
@@ -39,15 +47,26 @@ class VisaLink(Link):
         self._read_terminator = read_terminator
         self._write_terminator = write_terminator
         self._baud = baud
+        self._pause = pause
+        self._written_at = -math.inf
 
     def write(self, command: str) -> None:
+        self._send_after_pause(command)
+        self._written_at = self.owner.clock.now()
+
+    def _send_after_pause(self, command: str) -> None:
+        if self._pause:
+            self.owner.clock.sleep(self._written_at + self._pause - self.owner.clock.now())
+        self._send(command)
+
+    def _send(self, command: str) -> None:
         self._last_sent = command
         data = (command + self._write_terminator).encode("ascii")
         self._use(lambda port: port.write_raw(data))
         self._report_traffic(">", data)
 
     def ask(self, query: str) -> str:
-        self.write(query)
+        self._send_after_pause(query)
         reply = self._read_line()
         if not (reply.isascii() and reply.isprintable()):
             raise self.garbled(reply)
@@ -55,7 +74,7 @@ class VisaLink(Link):
 
     def ask_block(self, query: str, *, terminated: bool = True) -> bytes:
         """A definite-length block. `terminated` says whether this model sends its terminator after the data."""
-        self.write(query)
+        self._send_after_pause(query)
         # With a terminator set, every data byte that equals it would end a low-level read.
         self._set("read_termination", None)
         try:
@@ -96,8 +115,10 @@ class VisaLink(Link):
 
     def _try_to_send(self, commands: tuple[str, ...]) -> bool:
         try:
+            # Switching off waits for no pause. If the instrument misses a command, the confirmation finds that out.
             for command in commands:
-                self.write(command)
+                self._send(command)
+                self._written_at = self.owner.clock.now()
         except LinkError:
             return False
         return True

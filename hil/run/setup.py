@@ -142,7 +142,7 @@ def virtual_tester(
 
     ports = VirtualPorts(virtual.scheduler, virtual.emulators)
     try:
-        connector = Connector(virtual.scheduler, ports.visa, ports.open_serial)
+        connector = Connector(virtual.clock, ports.visa, ports.open_serial)
         bench = Bench(virtual_station(virtual, ports.resources), connector)
         with _tester(part, bench, out, options or RunOptions()) as tester:
             yield tester

@@ -12,7 +12,7 @@ from hil.sim.circuit import Circuit
 from hil.sim.climate import Climate
 from hil.sim.emulators.base import Emulator
 from hil.sim.faults import Saboteur
-from hil.sim.scheduler import Scheduler
+from hil.sim.scheduler import HostClock, Scheduler
 from hil.sim.unit import Unit
 from hil.userfile import unknown
 
@@ -41,6 +41,7 @@ class VirtualBench:
         self.kind, models = (kind, BENCHES[kind]) if isinstance(kind, str) else ("mixed", kind)
         self.wiring = bench_wiring(part.family, models, part.board)
         self.scheduler = scheduler = Scheduler()
+        self.clock = HostClock(scheduler, unit.bench.sleep_tick)
         self.circuit = circuit = (BoardCircuit if part.board else Circuit)(scheduler, part, unit, built or self.wiring)
         self.climate = Climate(scheduler, circuit.set_temperature)
         terminals = {"cells": circuit.stack, "scope": circuit, "relays": circuit, "chamber": self.climate}

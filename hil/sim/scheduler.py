@@ -1,4 +1,4 @@
-"""The virtual bench's time: a queue of events. It is also the clock that the tester waits on."""
+"""The virtual bench's time: a queue of events, and the clock that the tester waits on."""
 
 import heapq
 import itertools
@@ -52,3 +52,20 @@ class Scheduler:
     def run_until(self, time: float) -> None:
         while self.step(time):
             pass
+
+
+class HostClock:
+    """The PC's view of the bench's time. With a `tick`, each sleep lasts until the next multiple of it."""
+
+    def __init__(self, scheduler: Scheduler, tick: float) -> None:
+        self._scheduler = scheduler
+        self._tick = tick
+
+    def now(self) -> float:
+        return self._scheduler.time
+
+    def sleep(self, seconds: float) -> None:
+        end = self._scheduler.time + seconds
+        if seconds > 0 and self._tick:
+            end = max(end, math.ceil(end / self._tick) * self._tick)
+        self._scheduler.run_until(end)

@@ -106,5 +106,5 @@ def test_an_unknown_header_is_answered_without_a_terminator(scope):
     assert scope.error() == -113
 
 
-def test_a_command_costs_20_ms(scope):
-    assert sum(scope.time("*OPC?") for _ in range(50)) == pytest.approx(1, rel=0.05)
+def test_a_command_costs_40_ms(scope):
+    assert sum(scope.time("*OPC?") for _ in range(50)) == pytest.approx(2, rel=0.05)

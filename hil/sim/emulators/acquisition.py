@@ -1,7 +1,7 @@
 """How any oscilloscope arms, triggers and fills its record. It does no work until asked, and then catches up."""
 
 import math
-import random
+from collections import deque
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.sim.emulators.analog import Deviation
-from hil.sim.emulators.base import COST_SPREAD
-from hil.sim.scheduler import Scheduler
+from hil.sim.emulators.base import COST_SPREAD, Emulator
 from hil.sim.terminals import ScopeTerminals
 
 ARMING_TIME = 0.050
@@ -58,9 +57,16 @@ class Capture:
 
 
 class Acquisition:
-    def __init__(self, scheduler: Scheduler, rng: random.Random, terminals: ScopeTerminals, setup: Setup) -> None:
-        self._scheduler, self._rng, self._terminals = scheduler, rng, terminals
-        self._clock_error = rng.uniform(-25e-6, 25e-6)
+    """`mode` is what the scope is doing. `running`, `waiting`, `trigger` and the latches are what it reports.
+
+    It reports a trigger, and the end of a shot, `trigger_lag` seconds late. A report that is on its way still sets
+    `was_triggered` after a new shot has begun.
+    """
+
+    def __init__(self, scope: Emulator, terminals: ScopeTerminals, setup: Setup) -> None:
+        self._scope, self._terminals = scope, terminals
+        self._scheduler, self._rng = scope.scheduler, scope.rng
+        self._clock_error = self._rng.uniform(-25e-6, 25e-6)
         self.setup = setup
         self.mode: Literal["stopped", "single", "running"] = "stopped"
         self.capture: Capture | None = None
@@ -69,6 +75,10 @@ class Acquisition:
         self._armed_at = self._searched_to = math.inf
         self._arming = False
         self._trigger: float | None = None
+        self._reports_due: deque[float] = deque()
+        self._reports_running_until = -math.inf
+        self._primed_at: dict[bool, float] = {}
+        """For each direction of edge, when the signal was first far enough from the level to trigger."""
 
     def start(self, mode: Literal["single", "running"]) -> None:
         self.update()
@@ -79,6 +89,7 @@ class Acquisition:
         self.update()
         if self.mode == "single" and self._trigger is not None:
             self._keep(self._trigger, self._scheduler.time)
+            self._reports_running_until = self._trigger + self._lag
         self.mode = "stopped"
 
     def configure(self, setup: Setup) -> None:
@@ -91,20 +102,37 @@ class Acquisition:
 
     def force(self) -> None:
         self.update()
-        if self.waiting:
-            self._trigger, self.was_triggered = self._scheduler.time, True
+        if self.mode != "stopped" and not self._arming and self._trigger is None:
+            self._trigger = self._scheduler.time
+            self._reports_due.append(self._trigger + self._lag)
+
+    @property
+    def running(self) -> bool:
+        return self.mode != "stopped" or self._scheduler.time < self._reports_running_until
 
     @property
     def waiting(self) -> bool:
         """Armed, and not yet triggered."""
-        return self.mode != "stopped" and not self._arming and self._trigger is None
+        return self.running and not self._arming and self.trigger is None
 
     @property
     def trigger(self) -> float | None:
-        """When the record that is now filling was triggered."""
-        return self._trigger
+        """When the trigger of the record that is now filling was reported."""
+        if self._trigger is None or self._scheduler.time < self._trigger + self._lag:
+            return None
+        return self._trigger + self._lag
+
+    @property
+    def _lag(self) -> float:
+        return self._scope.traits.trigger_lag
 
     def update(self) -> None:
+        self._acquire()
+        while self._reports_due and self._reports_due[0] <= self._scheduler.time:
+            self._reports_due.popleft()
+            self.was_triggered = True
+
+    def _acquire(self) -> None:
         now, setup = self._scheduler.time, self.setup
         while self.mode != "stopped" and now >= self._armed_at:
             if self._arming:
@@ -118,7 +146,7 @@ class Acquisition:
                 return
             self._keep(self._trigger, math.inf)
             if self.mode == "single":
-                self.mode = "stopped"
+                self.mode, self._reports_running_until = "stopped", end + self._lag
             else:
                 # Only the last record can be read, so a long free run need not be replayed.
                 cycle = 2 * ARMING_TIME + AUTO_WAIT + 2 * setup.length + abs(setup.start)
@@ -127,7 +155,8 @@ class Acquisition:
     def _arm(self, time: float) -> None:
         cost = ARMING_TIME * self._rng.uniform(1 - COST_SPREAD, 1 + COST_SPREAD)
         self._armed_at = self._searched_to = time + cost + max(-self.setup.start, 0)
-        self._arming, self._trigger = True, None
+        self._arming, self._trigger, self._reports_running_until = True, None, -math.inf
+        self._primed_at.clear()
 
     def _find_trigger(self, now: float) -> float | None:
         setup = self.setup
@@ -135,13 +164,26 @@ class Acquisition:
         start, end = self._searched_to, min(now, gives_up)
         self._searched_to = end
         if end > start:
-            error, trace = setup.verticals[setup.source].error, self._terminals.trace(setup.source)
-            level = (setup.level - error.offset) / (1 + error.gain) + self._blocked(setup, setup.source, self._armed_at)
-            edges = [time for up in setup.rising if (time := trace.crossing(level, up, start, end)) is not None]
+            edges = [time for rising in setup.rising if (time := self._find_edge(rising, start, end)) is not None]
             if edges:
-                self.was_triggered = True
+                self._reports_due.append(min(edges) + self._lag)
                 return min(edges)
         return gives_up if gives_up <= now else None
+
+    def _find_edge(self, rising: bool, start: float, end: float) -> float | None:
+        setup = self.setup
+        vertical, trace = setup.verticals[setup.source], self._terminals.trace(setup.source)
+        gain = 1 + vertical.error.gain
+        level = (setup.level - vertical.error.offset) / gain + self._blocked(setup, setup.source, self._armed_at)
+        travel = self._scope.traits.trigger_hysteresis * vertical.scale / gain
+        if travel and rising not in self._primed_at:
+            far_side = level - travel if rising else level + travel
+            is_there = (trace.sample(np.array([start]))[0] < far_side) == rising
+            primed_at = start if is_there else trace.crossing(far_side, not rising, start, end)
+            if primed_at is None:
+                return None
+            self._primed_at[rising] = primed_at
+        return trace.crossing(level, rising, max(start, self._primed_at.get(rising, start)), end)
 
     def _keep(self, trigger: float, end: float) -> None:
         self.capture = Capture(self.setup, trigger, end, self._rng.getrandbits(32))

@@ -43,7 +43,7 @@ class Waveform:
         return int(self.source[-1])
 
     def grid(self, acquisition: Acquisition, raw_reference: int) -> Grid | None:
-        capture, screen, stopped = acquisition.capture, acquisition.setup, acquisition.mode == "stopped"
+        capture, screen, stopped = acquisition.capture, acquisition.setup, not acquisition.running
         if not (capture and capture.setup.verticals[self.channel].shown) or (self.mode == "RAW" and not stopped):
             return None
         record = capture.setup

@@ -59,7 +59,7 @@ class Waveform:
         ]
 
     def data(self, acquisition: Acquisition, capture: Capture) -> bytes:
-        points, interval = self.grid(capture, acquisition.mode == "stopped")
+        points, interval = self.grid(capture, not acquisition.running)
         noise = DIVISIONS_PER_CODE * (0.2 if self.acquire_type == "HRES" else 0.5)
         heights = acquisition.divisions(capture, self.channel, points, interval, noise)
         # Code 0 means no data; 1 and 255 mean clipped.

@@ -167,7 +167,7 @@ class InfiniiVision(QueuedErrors):
         super().__init__(scheduler, rng)
         self.channels = {n: Input(rng) for n in range(1, 5)}
         self._restore_defaults()
-        self._acquisition = Acquisition(scheduler, rng, terminals, self.sweep.setup())
+        self._acquisition = Acquisition(self, terminals, self.sweep.setup())
         self._acquisition.start("running")
 
     def _restore_defaults(self) -> None:
@@ -195,7 +195,8 @@ class InfiniiVision(QueuedErrors):
         acquisition.was_armed = acquisition.was_triggered = False
 
     def operation_complete(self, request: Request) -> Busy[str]:
-        while self._caught_up().mode == "single" and request.connection.is_open:
+        acquisition = self._acquisition
+        while self._caught_up().running and acquisition.mode != "running" and request.connection.is_open:
             yield self.command_cost
         return "1"
 
@@ -238,7 +239,7 @@ class InfiniiVision(QueuedErrors):
     @command(":OPERegister:CONDition?")
     def condition(self, request: Request) -> int:
         acquisition = self._caught_up()
-        return RUN_BIT * (acquisition.mode != "stopped") | WAIT_BIT * acquisition.waiting
+        return RUN_BIT * acquisition.running | WAIT_BIT * acquisition.waiting
 
     @command(":WAVeform:POINts", parameters=(1, 1))
     def ask_points(self, request: Request) -> None:
@@ -250,7 +251,7 @@ class InfiniiVision(QueuedErrors):
 
     @command(":WAVeform:PREamble?")
     def preamble(self, request: Request) -> list[float]:
-        return self.waveform.preamble(self._readable(), self._acquisition.mode == "stopped")
+        return self.waveform.preamble(self._readable(), not self._acquisition.running)
 
     @command(":WAVeform:DATA?")
     def data(self, request: Request) -> Busy[bytes]:
@@ -264,7 +265,7 @@ class InfiniiVision(QueuedErrors):
 
     def _readable(self) -> Capture | None:
         acquisition = self._caught_up()
-        if acquisition.mode != "stopped" and self.waveform.points_mode == "RAW":
+        if acquisition.running and self.waveform.points_mode == "RAW":
             return None
         capture = acquisition.capture
         return capture if capture and capture.setup.verticals[self.waveform.channel].shown else None

@@ -14,8 +14,8 @@ from hil.sim.scheduler import Scheduler
 from hil.sim.terminals import ScopeTerminals
 
 BLOCK_COST = 0.030
-BYTES_PER_SECOND = 1e6
-STALE_STATUS_TIME = 0.030
+BYTES_PER_SECOND = 376e3
+STALE_STATUS_TIME = 0.050
 TD_TIME = 0.010
 
 _channel_name = choice("CHANnel1", "CHANnel2", "CHANnel3", "CHANnel4")
@@ -30,7 +30,7 @@ class DS1054Z(QueuedErrors):
 
     Chosen, for want of a source:
     - Of commands joined by `;`, only the first is carried out.
-    - For 30 ms after `:SINGle` the status is what it was before. It is TD for 10 ms after a trigger, and RUN while
+    - For 50 ms after `:SINGle` the status is what it was before. It is TD for 10 ms after a trigger, and RUN while
       the record fills, before the trigger or after it. `*OPC?` never blocks.
     - A new setting starts the arming over. ROLL and XY never trigger.
     - Gain is within 3 %, offset within 0.1 division + 2 mV + 1 %, and the clock within 25 ppm.
@@ -45,7 +45,7 @@ class DS1054Z(QueuedErrors):
 
     driver = "rigol-ds1000z"
     port = "socket"
-    command_cost = 0.020
+    command_cost = 0.040
     identity = "RIGOL TECHNOLOGIES,DS1054Z,DS1ZA000001054,00.04.04.SP4"
     number_format = "z.6e"
     integer_format = "d"
@@ -77,7 +77,7 @@ class DS1054Z(QueuedErrors):
         self.channels = {n: Input(rng) for n in range(1, 5)}
         self._restore_defaults()
         self._stale_status, self._stale_until = "STOP", -math.inf
-        self._acquisition = Acquisition(scheduler, rng, terminals, self.sweep.setup())
+        self._acquisition = Acquisition(self, terminals, self.sweep.setup())
         self._acquisition.start("running")
 
     def serve(self, line: bytes, connection: Connection) -> Iterator[float]:
@@ -106,7 +106,7 @@ class DS1054Z(QueuedErrors):
 
     def _running(self) -> bool:
         self._acquisition.update()
-        return self._acquisition.mode != "stopped"
+        return self._acquisition.running
 
     def _grid(self) -> Grid | None:
         self._acquisition.update()
@@ -166,7 +166,8 @@ class DS1054Z(QueuedErrors):
     def trigger_position(self, request: Request) -> int:
         """-2 for no trigger, and -1 for one outside the memory."""
         self._acquisition.update()
-        if (capture := self._acquisition.capture) is None:
+        capture = self._acquisition.capture
+        if capture is None or self.scheduler.time < capture.trigger + self.traits.trigger_lag:
             return -2
         share = -capture.setup.start / capture.setup.length
         return round(share * capture.setup.points) if 0 <= share <= 1 else -1
