@@ -6,6 +6,8 @@ EVERY_PART = {
     "dead-cell-input": "One cell's input is dead: the chip sees a healthy cell there, whatever it holds.",
     "dead-overcharge-comparator": "One cell never signals overcharge.",
     "dead-overdischarge-comparator": "One cell never signals overdischarge.",
+    "cell-never-trips-overcharge": "One cell never starts an overcharge trip, but it still blocks the release.",
+    "cell-never-trips-overdischarge": "One cell never starts an overdischarge trip, but it still blocks the release.",
     "charge-pin-stuck-high": "The charge gate is never turned off.",
     "charge-pin-stuck-low": "The charge gate is never turned on.",
     "discharge-pin-stuck-high": "The discharge gate is never turned off.",
@@ -37,7 +39,7 @@ EVERY_PART = {
     "overcurrent-never-releases": "Overcurrent stays locked until the power is removed.",
     "overcharge-drops-both-pins": "Overcharge also turns the discharge gate off.",
     "overcurrent-drops-both-pins": "Overcurrent also turns the charge gate off.",
-    "overcharge-times-out": "Overcharge lets go by itself after one and a half detection delays, then trips again.",
+    "overcharge-times-out": "Overcharge is released by itself after one and a half detection delays, then trips again.",
 }
 
 BY_FAMILY = {
@@ -71,7 +73,7 @@ HM8250A_BOARD = {
     "wrong-capacitor": "One overcharge or overdischarge capacitor has 0.1, 4.7 or 10 times its value.",
     "wrong-overcurrent-capacitor": "So has C_OC1 or C_OC2. Only a test point on VIN can show it.",
     "wrong-shunt": "The sense resistor has 0.1, 2 or 10 times its value.",
-    "missing-pull-down": "Nothing pulls the charge MOSFET's gate down when CO lets go.",
+    "missing-pull-down": "Nothing pulls the charge MOSFET's gate down when CO is off.",
 }
 
 

@@ -58,6 +58,14 @@ class Unit:
         return replace(self, values=self.values | dict.fromkeys(slots, value))
 
 
+def cell_delay(part: Part, unit: Unit, symbol: str, cell: int) -> float:
+    """One cell's own mean detection delay at the datasheet's step. The top cell of a half has the unit's value."""
+    family = part.family
+    top_cell = max(family.halves[family.half_of(cell)], key=family.stack.index)
+    place = 0.0 if cell == top_cell else random.Random(f"spread {symbol} {cell} {unit.seed}").uniform(-0.5, 0.5)
+    return unit.values[part.slot(symbol, cell)] * (1 + place * unit.chip.timer_spread)
+
+
 def typical_unit(part: Part, seed: int = 0, defects: frozenset[str] = frozenset()) -> Unit:
     values = {}
     for symbol, cell in _slots(part):

@@ -3,82 +3,22 @@
 import random
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
 
 from hil.parts import Part
-from hil.parts.family import Protection, cell_input
+from hil.parts.family import Protection
 from hil.sim.chips.blocks import Comparator, Input, Timer
+from hil.sim.chips.cells import OUT_OF_REACH, CellComparators, CellLatch
+from hil.sim.chips.latch import Latch
 from hil.sim.climate import ROOM
 from hil.sim.network import Branch, Current
 from hil.sim.scheduler import Scheduler
 from hil.sim.unit import Unit
-
-OUT_OF_REACH = 99.0
-"""The level of a comparator that a defect has killed."""
 
 # For each °C. The datasheets give none of these, so they are our choices.
 DELAY_DRIFT = -0.001
 CURRENT_DRIFT = 0.003
 MOST_DRIFT = {"K_U1": 0.3e-3, "K_U2": 0.05e-3}
 """Volts, for a part whose datasheet lacks the symbol."""
-
-
-class Latch:
-    """Set once `detect` has held for its delay, and cleared once `release` has."""
-
-    def __init__(self, chip: "Chip", delay: float, release_delay: float, name: str) -> None:
-        self.on = False
-        self.tripped_by: list[int] = []
-        self._chip = chip
-        self._cells: list[int] = []
-        self._detect = chip.timer(delay, self._set, chip.has(f"{name}-timer-accumulates"))
-        self._release = chip.timer(
-            release_delay, self.clear, name == "overcurrent" and chip.has("release-timer-accumulates")
-        )
-        self._timeout = chip.timer(1.5 * delay, self.clear) if chip.has(f"{name}-times-out") else None
-
-    def run(self, detect: bool, release: bool, cells: Iterable[int] = ()) -> None:
-        """`cells` are those in the fault now."""
-        if (cells := list(cells)) != self._cells and self._chip.has("timer-restarts-on-takeover"):
-            self._detect.hold(False)
-        self._cells = cells
-        self._detect.hold(detect and not self.on)
-        self._release.hold(release and self.on)
-        if self._timeout:
-            self._timeout.hold(self.on)
-
-    def lose_power(self) -> None:
-        self.on = False
-        self.run(False, False)
-
-    def _set(self) -> None:
-        self.on, self.tripped_by = True, self._cells
-        self._chip.evaluate()
-
-    def clear(self) -> None:
-        self.on = False
-        self._chip.cleared(self)
-        self._chip.evaluate()
-
-
-@dataclass
-class CellComparators:
-    """The detection and release comparators of one cell protection."""
-
-    rising: bool
-    detect: dict[int, Comparator]
-    release: dict[int, Comparator]
-    ignores_others: bool
-
-    def in_fault(self, cells: Iterable[int]) -> list[int]:
-        return [cell for cell in cells if self.detect[cell].above == self.rising]
-
-    def all_inside(self, latch: Latch) -> bool:
-        return not self.in_fault(latch.tripped_by if self.ignores_others else self.detect)
-
-    def all_recovered(self, latch: Latch) -> bool:
-        cells = latch.tripped_by if self.ignores_others else self.release
-        return all(self.release[cell].above != self.rising for cell in cells)
 
 
 class Chip(ABC):
@@ -93,7 +33,7 @@ class Chip(ABC):
         self.pins_high = (False, False)
         self.open_wires: frozenset[int] = frozenset()
         self.outputs_changed: Callable[[], None] = lambda: None
-        self._scheduler = scheduler
+        self.scheduler = scheduler
         self._lags = lags
         self._rng = random.Random(f"chip {unit.seed}")
         self._state: object = None
@@ -108,9 +48,9 @@ class Chip(ABC):
         self._warmth = 0.0
         self.bad_cell = self._rng.choice(self.family.cells)
         """Where a defect of one cell sits."""
-        overcharge, overdischarge = self.family.cell_protections
-        self.high_cells = self._cell_comparators(overcharge, "overcharge")
-        self.low_cells = self._cell_comparators(overdischarge, "overdischarge")
+        high, low = (CellComparators(self, protection) for protection in self.family.cell_protections)
+        self._overcharge = [CellLatch(self, high, half) for half in self.family.halves]
+        self._overdischarge = [CellLatch(self, low, half) for half in self.family.halves]
 
     @abstractmethod
     def run_timers(self) -> object:
@@ -135,7 +75,7 @@ class Chip(ABC):
         return self.value(symbol) * (0.7 + 0.3 * share if self._powered else share)
 
     def cleared(self, latch: Latch) -> None:  # noqa: B027
-        """Called when a latch lets go."""
+        """Called when a latch is released."""
 
     def currents(self, supply: float) -> list[Current]:
         leak = 40e-6 * (self.has("leaky-supply") or bool(self.damage)) * min(supply, 1.0)
@@ -171,15 +111,15 @@ class Chip(ABC):
 
     def input(self, name: str) -> Input:
         if name not in self.inputs:
-            self.inputs[name] = Input(self._scheduler, self._rng, self._lags.get(name, 0.0), self.evaluate)
+            self.inputs[name] = Input(self.scheduler, self._rng, self._lags.get(name, 0.0), self.evaluate)
         return self.inputs[name]
 
     def timer(self, delay: float, expired: Callable[[], None], accumulates: bool = False) -> Timer:
-        self._timers.append(Timer(self._scheduler, self._rng, delay, expired, accumulates))
+        self._timers.append(Timer(self.scheduler, self._rng, delay, self.unit.chip.jitter, expired, accumulates))
         return self._timers[-1]
 
-    def latch(self, protection: Protection, name: str, cell: int | None = None) -> Latch:
-        return Latch(self, self.value(protection.delay, cell), self.value(protection.release_delay, cell), name)
+    def latch(self, protection: Protection, name: str) -> Latch:
+        return Latch(self, self.value(protection.delay), self.value(protection.release_delay), name)
 
     def sense_comparator(self, protection: Protection) -> Comparator:
         *_, short, charge = self.family.protections
@@ -195,6 +135,8 @@ class Chip(ABC):
         pin = self.inputs[name]
         if abs(volts - pin.signal.target) > 1e-6:
             pin.move(volts, tau)
+            if any(latch.rate_may_change for latch in (*self._overcharge, *self._overdischarge)):
+                self.scheduler.after(0.0, self.evaluate)
 
     def gates(self, charge: bool, discharge: bool) -> tuple[bool, bool]:
         """What the logic asks for, as the pins give it."""
@@ -213,18 +155,4 @@ class Chip(ABC):
                 total = sum([weight * levels.get(item, 0.0) for item, weight in weights])
                 if not low <= total <= high and not any(text.startswith(f"{name} ") for text in self.damage):
                     self.damage.append(f"{name} at {total:.3f} V")
-                    self._scheduler.after(0.0, self.evaluate)
-
-    def _cell_comparators(self, protection: Protection, name: str) -> CellComparators:
-        assert protection.release_threshold
-        detect, release = {}, {}
-        for cell in self.family.cells:
-            levels = [self.value(protection.threshold, cell), self.value(protection.release_threshold, cell)]
-            if self.has(f"no-{name}-hysteresis"):
-                lowest = self.part.datasheet_limit(protection.release_threshold).span[0]
-                levels[1] = levels[0] if protection.rising else lowest - 0.05
-            if cell == self.bad_cell and (self.has("dead-cell-input") or self.has(f"dead-{name}-comparator")):
-                levels = [OUT_OF_REACH if protection.rising else -OUT_OF_REACH] * 2
-            share = self.drift("K_U1", cell) / (self.value(self.family.overcharge.threshold, cell) or 1.0)
-            detect[cell], release[cell] = (self.input(cell_input(cell)).compare(each, share * each) for each in levels)
-        return CellComparators(protection.rising, detect, release, self.has("release-ignores-other-cells"))
+                    self.scheduler.after(0.0, self.evaluate)

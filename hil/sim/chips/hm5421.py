@@ -24,9 +24,8 @@ class Hm5421(Chip):
             for symbol in ("V_CU", "V_CR", "V_DL"):
                 unit = unit.with_value(symbol, other.limit(symbol).middle)
         super().__init__(scheduler, part, unit, lags)
-        overcharge, overdischarge, *levels, charge = self.family.protections
-        self._overcharge = self.latch(overcharge, "overcharge")
-        self._overdischarge = self.latch(overdischarge, "overdischarge")
+        *levels, charge = self.family.sense_protections
+        (self._high,), (self._low,) = self._overcharge, self._overdischarge
         self._overcurrent = [self.latch(level, "overcurrent") for level in levels]
         self._charge_overcurrent = self.latch(charge, "charge-overcurrent")
         self._cs_above = [self.sense_comparator(level) for level in levels]
@@ -46,40 +45,38 @@ class Hm5421(Chip):
         self.move("VDD-CS", vdd - levels["CS"], slowest)
 
     def run_timers(self) -> object:
-        latches = [self._overcharge, self._overdischarge, *self._overcurrent, self._charge_overcurrent]
+        latches = [self._high, self._low, *self._overcurrent, self._charge_overcurrent]
         self._powered = self._supplied.above
         if self._powered:
             self._run_powered(normal=not any(latch.on for latch in latches))
         else:
             for latch in latches:
                 latch.lose_power()
-            self._overdischarge.on = self._starts_asleep
+            self._low.on = self._starts_asleep
         self._locked = any(latch.on for latch in self._overcurrent)
-        oc_off = self._overcharge.on or self._charge_overcurrent.on
-        od_off = self._overdischarge.on or self._locked
+        oc_off = self._high.on or self._charge_overcurrent.on
+        od_off = self._low.on or self._locked
         oc_off |= self._locked and self.has("overcurrent-drops-both-pins")
-        od_off |= self._overcharge.on and self.has("overcharge-drops-both-pins")
+        od_off |= self._high.on and self.has("overcharge-drops-both-pins")
         if not self._powered:
             oc_off, od_off = not self._zero_volt_charger.above or self.has("no-zero-volt-charging"), True
         self._oc, self._od = self.gates(not oc_off, not od_off)
-        return self._oc, self._od, self._locked, self._overdischarge.on, self._powered
+        return self._oc, self._od, self._locked, self._low.on, self._powered
 
     def _run_powered(self, normal: bool) -> None:
-        armed = normal or (self._detects_second_fault and not self._overdischarge.on)
+        armed = normal or (self._detects_second_fault and not self._low.on)
         load, strong_charger = self._cs_above[0].above, not self._cs_not_charging.above
 
-        latch, cells = self._overcharge, self.high_cells.in_fault(self.family.cells)
-        inside = self.high_cells.all_inside(latch) or self.has("load-releases-any-cell")
-        release = (load and inside and not self.has("no-load-release")) or self.high_cells.all_recovered(latch)
-        latch.run(bool(cells) and armed, release and (not strong_charger or self.has("releases-under-charger")), cells)
+        inside = self._high.all_inside() or self.has("load-releases-any-cell")
+        release = (load and inside and not self.has("no-load-release")) or self._high.all_recovered()
+        self._high.watch(armed, release and (not strong_charger or self.has("releases-under-charger")))
 
-        latch, cells = self._overdischarge, self.low_cells.in_fault(self.family.cells)
         if strong_charger and not self.has("no-charger-release"):
-            release = self.low_cells.all_inside(latch) or self.has("charger-releases-any-cell")
+            release = self._low.all_inside() or self.has("charger-releases-any-cell")
         else:
             charger = not self._no_charger.above or self.has("wakes-without-charger")
-            release = charger and self.low_cells.all_recovered(latch)
-        latch.run(bool(cells) and armed, release and not self.has("never-wakes"), cells)
+            release = charger and self._low.all_recovered()
+        self._low.watch(armed, release and not self.has("never-wakes"))
 
         locked = any(latch.on for latch in self._overcurrent)
         release = (not load or self.has("no-overcurrent-latch")) and not self.has("overcurrent-never-releases")
@@ -99,9 +96,9 @@ class Hm5421(Chip):
         od = output("OD", "VDD", "V_DH", self.has("weak-discharge-pin")) if self._od else output("OD", "GND", "V_ODL")
         if self._powered and not self._od and self.has("weak-pull-down"):
             od = od._replace(volts=1.2)
-        if self._powered and self._overdischarge.on:
+        if self._powered and self._low.on:
             return [oc, od, Branch("CS", "VDD", CS_PULL_UP)]
         return [oc, od, Branch("CS", "GND", CS_PULL_DOWN)] if self._locked else [oc, od]
 
     def asleep(self) -> bool:
-        return self._overdischarge.on or not self._powered
+        return self._low.on or not self._powered

@@ -1,10 +1,12 @@
 """The virtual HM8250A."""
 
-from collections.abc import Mapping
+import random
+from collections.abc import Iterable, Mapping
 
 from hil.parts import Part
 from hil.parts.family import cell_input
-from hil.sim.chips.chip import Chip, Latch
+from hil.sim.chips.chip import Chip
+from hil.sim.chips.latch import Latch
 from hil.sim.network import GROUND, Branch
 from hil.sim.scheduler import Scheduler
 from hil.sim.unit import Unit
@@ -17,10 +19,8 @@ class Hm8250a(Chip):
 
     def __init__(self, scheduler: Scheduler, part: Part, unit: Unit, lags: Mapping[str, float]) -> None:
         super().__init__(scheduler, part, unit, lags)
-        overcharge, overdischarge, *levels, charge = self.family.protections
+        *levels, charge = self.family.sense_protections
         halves = self.family.halves
-        self._overcharge = [self.latch(overcharge, "overcharge", half[0]) for half in halves]
-        self._overdischarge = [self.latch(overdischarge, "overdischarge", half[0]) for half in halves]
         self._overcurrent = [self.latch(level, "overcurrent") for level in levels]
         self._charge_overcurrent = self.latch(charge, "charge-overcurrent")
         self._open_wire = Latch(self, self.value("T_OPEN"), self.value("T_OPEN") / 3, "open-wire")
@@ -33,7 +33,8 @@ class Hm8250a(Chip):
         self._supplied = [self.input(f"half{n}").compare(0.9 * part.conditions["min_supply"]) for n in (0, 1)]
         self._half_inputs = [[cell_input(cell) for cell in half] for half in halves]
         self._protects_asleep = self.choose()
-        self._asleep = self._locked = self._co = self._do = False
+        self._pulls_vm_in_overdischarge = random.Random(f"VM {unit.seed}").random() < 0.5
+        self._asleep = self._pulls_vm = self._co = self._do = False
 
     def see(self, levels: Mapping[str, float], taus: Mapping[str, float]) -> None:
         for name, tau in taus.items():
@@ -54,14 +55,15 @@ class Hm8250a(Chip):
             for latch in (*latches, self._charge_overcurrent, self._open_wire):
                 latch.lose_power()
         overcharged, overdischarged = _any_on(self._overcharge), _any_on(self._overdischarge)
-        self._locked = _any_on(self._overcurrent)
+        locked = _any_on(self._overcurrent)
+        self._pulls_vm = locked or (overdischarged and self._pulls_vm_in_overdischarge)
         self._asleep = overdischarged or self._open_wire.on
         co_off = overcharged or self._charge_overcurrent.on or self._open_wire.on
-        do_off = overdischarged or self._locked or (self._open_wire.on and not self.has("open-wire-leaves-do-high"))
-        co_off |= self._locked and self.has("overcurrent-drops-both-pins")
+        do_off = overdischarged or locked or (self._open_wire.on and not self.has("open-wire-leaves-do-high"))
+        co_off |= locked and self.has("overcurrent-drops-both-pins")
         do_off |= overcharged and self.has("overcharge-drops-both-pins")
         self._co, self._do = self.gates(self._powered and not co_off, self._powered and not do_off)
-        return self._co, self._do, self._locked, self._asleep, self._powered
+        return self._co, self._do, self._pulls_vm, self._asleep, self._powered
 
     @property
     def _awake(self) -> bool:
@@ -69,20 +71,21 @@ class Hm8250a(Chip):
 
     def _run_cells(self) -> None:
         load, charger = self._load.above, not self._no_charger.above
-        for half, latch in zip(self.family.halves, self._overcharge, strict=True):
-            cells = self.high_cells.in_fault(half)
-            inside = self.high_cells.all_inside(latch) or self.has("load-releases-any-cell")
-            by_load = load and inside and not self.has("no-load-release")
-            detect = bool(cells) and self._vin_not_charging.above and self._awake
-            latch.run(detect, by_load or self.high_cells.all_recovered(latch), cells)
-        for half, latch in zip(self.family.halves, self._overdischarge, strict=True):
-            cells = self.low_cells.in_fault(half)
-            inside = self.low_cells.all_inside(latch) or self.has("charger-releases-any-cell")
-            by_charger = charger and inside and not self.has("no-charger-release")
-            idle = (not load or self.has("wakes-without-charger")) and not charger
-            release = (by_charger or (idle and self.low_cells.all_recovered(latch))) and not self.has("never-wakes")
-            quiet = not self._vin_above[0].above or self.has("overdischarge-ignores-vin")
-            latch.run(bool(cells) and quiet, release, cells)
+        load_releases = load and not self.has("no-load-release")
+        for latch in self._overcharge:
+            release = latch.on and (
+                latch.all_recovered() or (load_releases and (latch.all_inside() or self.has("load-releases-any-cell")))
+            )
+            latch.watch(self._vin_not_charging.above and self._awake, release)
+        charger_releases = charger and not self.has("no-charger-release")
+        idle = (not load or self.has("wakes-without-charger")) and not charger
+        quiet = not self._vin_above[0].above or self.has("overdischarge-ignores-vin")
+        for latch in self._overdischarge:
+            release = latch.on and (
+                (idle and latch.all_recovered())
+                or (charger_releases and (latch.all_inside() or self.has("charger-releases-any-cell")))
+            )
+            latch.watch(quiet, release and not self.has("never-wakes"))
 
     def _run_current(self) -> None:
         masked = self.has("overcharge-masks-overcurrent") and _any_on(self._overcharge)
@@ -115,7 +118,7 @@ class Hm8250a(Chip):
             branches.append(Branch("DO", "GND", self.value("R_DOL") * 20, 1.2))
         else:
             branches.append(Branch("DO", "GND", self.value("R_DOL")))
-        if self._locked and not self.has("no-vm-pull-down"):
+        if self._pulls_vm and not self.has("no-vm-pull-down"):
             branches.append(Branch("VM", "GND", self.value("R_VMS")))
         return branches
 
@@ -123,5 +126,5 @@ class Hm8250a(Chip):
         return self._asleep
 
 
-def _any_on(latches: list[Latch]) -> bool:
+def _any_on(latches: Iterable[Latch]) -> bool:
     return any(latch.on for latch in latches)
