@@ -2,13 +2,14 @@
 
 import math
 import threading
+from contextlib import suppress
 from dataclasses import replace
 from typing import cast
 
 from hil.bench import safe_state
 from hil.bench.station import Station
 from hil.bench.traffic import Traffic
-from hil.results.record import InstrumentInfo, Retry
+from hil.results.record import BenchTiming, InstrumentInfo, Retry
 from instruments.clock import SystemClock
 from instruments.connector import Connector
 from instruments.errors import InstrumentError, LinkError
@@ -31,6 +32,12 @@ class Bench:
         on_traffic = self._note_traffic if self._listener else self.traffic.note
         connector = replace(connector, on_retry=self.note_retry, on_traffic=on_traffic)
         self.retries: list[Retry] = []
+        self.timing = BenchTiming(cell_settling=0.15)
+        """Cautious figures until `timed` is set. A run measures the real ones before it first powers a unit."""
+        self.timed = False
+        self.pins_cut = False
+        """The sources of the pins were switched off because the cells did not answer."""
+        self._switching_off = False
         self.started = self.clock.now()
         self.instruments = {name: entry.build(name, connector) for name, entry in station.instruments.items()}
         self.cells = cast(CellSource, self.instruments[wiring.cells.instrument])
@@ -58,6 +65,15 @@ class Bench:
     def note_retry(self, source: str, cause: str) -> None:
         self.retries.append(Retry(bench_seconds=round(self.seconds, 3), source=source, cause=cause))
         self.traffic.note(source, "!", cause.encode("ascii", "backslashreplace"))
+        if source == self.cells.name and self.timed and not (self.pins_cut or self._switching_off):
+            self._cut_pins()
+
+    def _cut_pins(self) -> None:
+        """A cell simulator that does not answer may have switched off, which leaves a driven pin above the supply."""
+        self.pins_cut = True
+        for smu in dict.fromkeys((self.sense, self.meter)):
+            with suppress(InstrumentError):
+                smu.request_off()
 
     @property
     def out_of_reach(self) -> bool:
@@ -97,13 +113,18 @@ class Bench:
         # The chamber goes with the cells, so that nothing waits for it.
         stacks = [each for each in self.in_use.values() if isinstance(each, CellSource | Chamber)]
         pins = [each for each in self.in_use.values() if not isinstance(each, CellSource | Chamber | Scope)]
-        if self._threads:
-            return list(safe_state.at_once(pins, stacks, self._reach, head_start).values())
-        return list(safe_state.in_turn(pins, stacks, self._reach).values())
+        self._switching_off = True
+        try:
+            if self._threads:
+                return list(safe_state.at_once(pins, stacks, self._reach, head_start).values())
+            return list(safe_state.in_turn(pins, stacks, self._reach).values())
+        finally:
+            self._switching_off = self.pins_cut = False
 
     def close(self) -> None:
         for instrument in self.instruments.values():
             instrument.close()
+        self.timed = False
         self._connected.clear()
         self._unreached.clear()
         self.traffic.clear()

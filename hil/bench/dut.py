@@ -8,13 +8,16 @@ from hil.bench.bench import Bench
 from hil.bench.meter import Meter
 from hil.bench.pins import SCREEN, Capture, Pins
 from hil.bench.sources import Levels, Move, Sources
-from hil.errors import BenchError, NoResponse
+from hil.bench.timing import measure_timing
+from hil.errors import BenchError, Disturbed, NoResponse
 from hil.model.stimulus import OPEN_WIRE
 from hil.parts import Part
 from hil.parts.family import Protection
+from instruments.errors import LinkError
 
 PATIENCE = 3.0
 """How many times its limit a delay may take before the pin counts as stuck."""
+POWER_UP_ATTEMPTS = 3
 
 
 class Dut:
@@ -65,25 +68,56 @@ class Dut:
         self.clock.sleep(seconds)
 
     def power_up(self, meanwhile: Callable[["Dut"], None] | None = None) -> None:
-        """The sense pin is tied to ground before the cells rise, which wakes a chip that starts asleep."""
+        """The sense pin is tied to ground before the cells rise, which wakes a chip that starts asleep.
 
-        def set_up_scope() -> None:
+        The first unit after connecting also measures the bench's timing. `meanwhile` may set up instruments.
+        """
+
+        def get_ready() -> None:
+            self.sources.connect_pins()
             for pin in self.family.pins:
                 self.pins.show(pin, *SCREEN)
-            stack = self.part.conditions["cell"] * len(self.family.cells)
             if meanwhile:
                 meanwhile(self)
-            else:
-                self.pins.show_stack(stack, stack)
 
-        self.sources.switch_on(meanwhile=set_up_scope)
-        self._rise()
+        if self.bench.timed:
+            self.sources.switch_on(get_ready)
+        else:
+            self.sources.switch_on(lambda: None)
+            self._repeat_if_disturbed(self._measure_bench, any_retry=True)
+            self.bench.timed = True
+            get_ready()
+        self._repeat_if_disturbed(self._start, any_retry=False)
 
     def power_down(self) -> None:
         """Bring the stack to 0 V in one piece. Bench.switch_off follows, and also works without this."""
+        with suppress(Disturbed):
+            self._undo_routes()
+            self.apply(dict.fromkeys((self.family.sense, self.family.load_pin), 0.0))
+            self.apply(self.all_cells(0.0))
+
+    def _measure_bench(self) -> None:
+        self.bench.timing = measure_timing(self.bench, self.part, self.sources)
+
+    def _start(self) -> None:
         self._undo_routes()
-        self.apply(dict.fromkeys((self.family.sense, self.family.load_pin), 0.0))
-        self.apply(self.all_cells(0.0))
+        self._rise()
+
+    def _repeat_if_disturbed(self, work: Callable[[], None], any_retry: bool) -> None:
+        """With `any_retry`, work during which a link had to repeat a command counts as disturbed too."""
+        for attempt in range(1, POWER_UP_ATTEMPTS + 1):
+            retries = len(self.bench.retries)
+            try:
+                work()
+            except (BenchError, LinkError) as error:
+                disturbed = isinstance(error, Disturbed | LinkError) or len(self.bench.retries) > retries
+                if not disturbed or attempt == POWER_UP_ATTEMPTS:
+                    raise
+                self.bench.note_retry("power-up", f"taken again: {error}")
+            else:
+                if not any_retry or len(self.bench.retries) == retries:
+                    return
+        raise Disturbed(f"a link failed in each of {POWER_UP_ATTEMPTS} attempts to power the unit up")
 
     def rest(self, seen_released: bool = False, settle: bool = True) -> None:
         """Back to the normal state. `seen_released` says that the only pin that fell was seen to return."""
@@ -91,7 +125,7 @@ class Dut:
         self.apply(self.resting_levels, settle=settle)
         if not self._at_rest and not seen_released:
             limits = [self.part.limit(protection.release_delay).span[1] for protection in self.family.protections]
-            self._await_high(PATIENCE * max(limits))
+            self._await_high(PATIENCE * max(limits) + self.sources.settle_seconds(self.family.cell_inputs[0]))
         self._at_rest = True
         self.sources.moves.clear()
 
@@ -151,6 +185,12 @@ class Dut:
         self._held = list(relays)
 
     def _undo_routes(self) -> None:
+        if self.bench.pins_cut:
+            # The pins are driven again only once the cells are known to be there.
+            self.bench.pins_cut = False
+            self.sources.verify(name for name in self.family.cell_inputs if name in self.sources.levels)
+            self.meter.take_back()
+            self.sources.connect_pins()
         self.meter.take_back()
         if self._held:
             self._hold([])

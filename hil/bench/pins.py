@@ -16,6 +16,8 @@ SCREEN = (-1.5, 13.0)
 """Volts shown of a gate pin."""
 GLANCE = 1e-3
 """The length of a capture that only looks for an edge or a level."""
+FIXTURE_FARADS = 200e-12
+"""The most that a probe, a relay and their wires put on a pin in a socket."""
 STACK_SPAN = 3.6
 """Volts on the screen. At a finer scale, scopes cannot offset as far as the top of ten cells."""
 
@@ -39,23 +41,23 @@ class Pins:
         """What the scope adds to the top of the stack. At 35 V that can be half of a cell's step."""
         self.knows_stack = False
         self._scope = bench.scope
+        self._bench = bench
         self._clock = bench.clock
         self._names = part.family.pins
         wiring = bench.wiring.scope
         probes = (wiring.stack, wiring.sense, wiring.charge, wiring.discharge)
         self._probes = dict(zip((STACK, part.family.sense, *self._names), probes, strict=True))
         self._watched = self._names[1], False
-        self._shown: dict[str, tuple[float, float]] = {}
-        self._waiting: tuple[Trigger, float, float] | None = None
-        """What the scope was armed for, until its edge has been seen."""
 
     @property
     def latency(self) -> float:
-        return self._scope.trigger_latency
+        """The longest time from an edge until `seen` reports it."""
+        return max(self._scope.trigger_latency, self._bench.timing.trigger_lag)
 
     def fall_seconds(self, pin: str) -> float:
         """The longest time from the chip turning this gate off until the pin reads low."""
-        return 0.0
+        pull_down = self._bench.wiring.components.pull_down_ohms if pin == self._names[0] else None
+        return (pull_down or 0.0) * FIXTURE_FARADS
 
     def hidden_fall(self, pin: str) -> tuple[float, float]:
         """The least and the most time from the chip turning this gate off until its trace begins to fall."""
@@ -66,8 +68,6 @@ class Pins:
 
     def show(self, name: str, low: float, high: float) -> None:
         probe = self._probes[name]
-        if self._shown.get(name) != (low, high):
-            self._shown[name], self._waiting = (low, high), None
         self._scope.show(probe.channel, low, high, probe.probe)
 
     def show_stack(self, low: float, high: float) -> None:
@@ -76,12 +76,7 @@ class Pins:
 
     def arm(self, name: str, level: float, rising: bool, before: float, after: float) -> None:
         level += self.stack_error if name == STACK else 0.0
-        shot = Trigger(self._probes[name].channel, level, rising), before, after
-        # Arming is slow, and a shot that is still waiting is as good as a new one.
-        if shot != self._waiting or self.seen():
-            self._waiting = None
-            self._scope.arm(*shot)
-            self._waiting = shot
+        self._scope.arm(Trigger(self._probes[name].channel, level, rising), before, after)
 
     def watch(self, pin: str, rising: bool) -> None:
         """From now on the scope latches this edge, however short the pulse."""
@@ -89,26 +84,28 @@ class Pins:
         self.arm(pin, self.threshold, rising, 0.0, GLANCE)
 
     def seen(self) -> bool:
-        waiting, self._waiting = self._waiting, None
-        if self._scope.triggered():
-            return True
-        self._waiting = waiting
-        return False
+        """One quick question to the scope. No verdict may rest on it alone: use `wait_seen` for that."""
+        return self._scope.triggered()
 
     def wait_seen(self, timeout: float) -> bool:
-        deadline = self._clock.now() + timeout
+        """Whether the edge came within `timeout` seconds. The answer "no" takes the scope's latency longer."""
+        return self.time_edge(timeout) is not None
+
+    def time_edge(self, timeout: float) -> float | None:
+        """As `wait_seen`, but gives the time at which the scope reported the edge."""
+        deadline = self._clock.now() + timeout + self.latency
         while True:
             # Ask once more after the deadline, so that a slow host cannot fail the unit.
             late = self._clock.now() >= deadline
-            if self.seen():
-                return True
-            if late:
-                return False
-            self._clock.sleep(min(timeout / 100, 0.01))
+            seen = self._scope.triggered()
+            if seen or late:
+                reported = self._clock.now()
+                self._scope.check_shot()
+                return reported if seen else None
+            self._clock.sleep(min(timeout / 100, 0.01, deadline - self._clock.now()))
 
     def finish(self, timeout: float, what: str) -> None:
         """Wait for the end of a capture that the bench's own stimulus triggers."""
-        self._waiting = None
         if not self._scope.wait(timeout):
             raise BenchError(f"The scope did not see {what}. Check its probes, their 1x/10x switches and the wiring.")
 
@@ -116,7 +113,6 @@ class Pins:
         return self._scope.read(self._probes[name].channel, points)
 
     def force(self) -> None:
-        self._waiting = None
         self._scope.force()
 
     def glance(self) -> None:

@@ -1,6 +1,7 @@
 """The chip's inputs, each behind its instrument channel and the ratings guard."""
 
 import itertools
+import math
 import statistics
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Mapping
@@ -8,7 +9,8 @@ from dataclasses import dataclass
 
 from hil.bench.bench import Bench
 from hil.bench.guard import Guard
-from hil.errors import BenchError
+from hil.bench.ramping import ramp_up
+from hil.errors import BenchError, Disturbed
 from hil.model.stimulus import OPEN_WIRE
 from hil.parts import Part
 from hil.parts.family import CELL
@@ -19,6 +21,8 @@ Levels = Mapping[str, float | None]
 
 PIN_RANGE = 2.0
 PIN_CURRENT_LIMIT = 1e-3
+RESIDUE = 0.1e-3
+"""Volts that a source may still have to go when it counts as having arrived."""
 
 
 @dataclass(frozen=True)
@@ -33,15 +37,24 @@ class Move:
 
 class Relays:
     def __init__(self, bench: Bench) -> None:
-        self._board = bench.relays
+        self._bench = bench
         self._energised: set[int] = set()
 
     def switch(self, on: Iterable[int] = (), off: Iterable[int] = ()) -> None:
-        self._energised = self._energised.difference(off).union(on)
-        self._board.set_energised(self._energised)
+        """Returns once the contacts have moved."""
+        before, self._energised = self._energised, self._energised.difference(off).union(on)
+        self._bench.relays.set_energised(self._energised)
+        if self._energised != before:
+            self._bench.clock.sleep(self._bench.timing.contact_wait)
+
+    def release_all(self) -> None:
+        self.switch(off=self._energised)
 
 
 class Sources:
+    forced = True
+    """An SMU can set the sense pin. On a board, that needs a test point."""
+
     def __init__(self, bench: Bench, part: Part) -> None:
         self.guard = Guard(part, bench.clock)
         self.relays = Relays(bench)
@@ -55,16 +68,16 @@ class Sources:
         self._channels = dict(zip(part.family.cell_inputs, bench.wiring.cells.channels, strict=True))
 
     def switch_on(self, meanwhile: Callable[[], None]) -> None:
-        """Everything on at 0 V. No channel is ever off while another drives current through the stack."""
-
-        def others() -> None:
-            for name in dict.fromkeys((self._family.sense, self._family.load_pin)):
-                self.connect(name)
-            meanwhile()
-
+        """Every cell on at 0 V. No channel is ever off while another drives current through the stack."""
         cells, wiring = self._bench.cells, self._wiring.cells
         cells.configure(wiring.channels, wiring.current_limit)
-        cells.set_output(wiring.channels, True, others)
+        cells.set_output(wiring.channels, True, meanwhile)
+        self.levels |= dict.fromkeys(self._channels, 0.0)
+
+    def connect_pins(self) -> None:
+        self._bench.pins_cut = False
+        for name in dict.fromkeys((self._family.sense, self._family.load_pin)):
+            self.connect(name)
 
     def connect(self, name: str, max_volts: float = PIN_RANGE) -> None:
         """Make a pin's SMU a source of 0 V with this range, and connect it."""
@@ -83,15 +96,46 @@ class Sources:
         self.levels[name] = 0.0
 
     def set(self, levels: Levels) -> None:
-        """In the order given, without waiting for anything to settle. Neighbouring cells of one level move as one."""
+        """In the order given, without waiting for anything to settle."""
         if unknown := levels.keys() - set(self._family.inputs):
             raise ValueError(f"the {self._family.name} has no input {unknown.pop()!r}: use {self._family.inputs}")
         changes = {name: level for name, level in levels.items() if self.levels.get(name, "unknown") != level}
         self.guard.admit({name: level for name, level in changes.items() if level is not None})
-        for (is_cell, level), group in itertools.groupby(changes, lambda name: (name in self._channels, changes[name])):
-            names = list(group)
-            for batch in [names] if is_cell else [[name] for name in names]:
-                self._send(batch, level)
+        for is_cell, group in itertools.groupby(changes.items(), lambda change: change[0] in self._channels):
+            if is_cell:
+                self._set_cells(dict(group))
+            else:
+                for name, level in group:
+                    self._send([name], level)
+
+    def _set_cells(self, levels: Levels) -> None:
+        """Several cells that rise together are ramped, if the chip has a supply pin that would lag behind them."""
+        clock = self._bench.clock
+        if None in levels.values():
+            raise ValueError("a cell cannot float: open its wire")
+        rises = {name: (self.levels.get(name) or 0.0, level or 0.0) for name, level in levels.items()}
+        rises = {name: (old, new) for name, (old, new) in rises.items() if new > old}
+        steps, pause = ramp_up(rises, self._wiring.components) if self._family.has_supply_pin else ([], 0.0)
+        at_once = [name for name in levels if not (steps and name in rises)]
+        # Cells that are listed together and go to one level move as one. The first command shows how long one takes.
+        if at_once and not self._paces[CELL]:
+            first = at_once.pop(0)
+            self._send([first], levels[first])
+        for level, names in itertools.groupby(at_once, levels.get):
+            self._send(list(names), level)
+        for name, level in steps:
+            next_step = clock.now() + pause
+            self.guard.admit({name: level})
+            self._send([name], level)
+            clock.sleep(next_step - clock.now())
+
+    def seconds_to_set(self, before: Mapping[str, float], levels: Mapping[str, float]) -> float:
+        """About how long `set` takes to go from the first levels to the second."""
+        changes = {name: (before[name], level) for name, level in levels.items() if level != before[name]}
+        rises = {name: (old, new) for name, (old, new) in changes.items() if new > old and name in self._channels}
+        steps, pause = ramp_up(rises, self._wiring.components) if self._family.has_supply_pin else ([], 0.0)
+        commands = sum(self.pace(name) for name in changes if not (steps and name in rises))
+        return commands + sum(max(self.pace(name), pause + self._bench.timing.sleep_overrun) for name, _ in steps)
 
     def pulse(self, level: float) -> None:
         """The sense pin goes to this level and back, as briefly as its SMU can."""
@@ -112,12 +156,23 @@ class Sources:
         """How long it has lately taken to set an input of this kind."""
         return statistics.median(self._paces[name.rstrip("0123456789")] or [0.05])
 
+    def dead_time(self, name: str) -> float:
+        """From a confirmed level until the source begins to move."""
+        return self._bench.timing.cell_lag if name.startswith(CELL) else 0.0
+
+    def time_constant(self, name: str) -> float:
+        """Of the source's own output, once it has begun to move."""
+        settling = self._bench.timing.cell_settling if name.startswith(CELL) else self._port(name)[0].settle_seconds
+        return settling / math.log(100)
+
     def settle_seconds(self, name: str) -> float:
-        """From a confirmed level to its arrival at the chip's pin."""
-        if name == OPEN_WIRE:
-            return 0.0
-        source = self._bench.cells if name.startswith(CELL) else self._port(name)[0]
-        return source.settle_seconds + 4.6 * self.lag(name)
+        """From a confirmed level until the chip's pin is within 1 % of the step."""
+        return 0.0 if name == OPEN_WIRE else self.arrival(name, 1.0, 0.01)
+
+    def arrival(self, name: str, step: float, within: float = RESIDUE) -> float:
+        """From a confirmed step of so many volts until the chip's pin is this near its level."""
+        time_constant = self.time_constant(name) + self.lag(name)
+        return self.dead_time(name) + time_constant * math.log(max(abs(step) / within, 2.0))
 
     def lag(self, name: str) -> float:
         """The time constant of the filter between a source and its pin."""
@@ -141,11 +196,29 @@ class Sources:
         return smu.measure(channel, nplc=0.1).amps
 
     def verify(self, names: Iterable[str]) -> None:
-        """Raise BenchError unless each source's own meter agrees with its settled level."""
+        """Return once each source's own meter agrees with its level. Raise BenchError if one never does."""
         names = [name for name in names if self.levels[name] is not None]
+        clock = self._bench.clock
+        deadline = clock.now() + 3 * max(map(self.settle_seconds, names), default=0.0) + 0.2
+        while True:
+            late = clock.now() > deadline
+            if not (wrong := self.not_arrived(names)):
+                return
+            names = list(wrong)
+            if late:
+                name = names[0]
+                raise BenchError(
+                    f"{name} is set to {self.levels[name]:.4f} V, but its source reads {wrong[name]:.4f} V. "
+                    "Look for a short, or a channel that has switched itself off."
+                )
+
+    def not_arrived(self, names: list[str]) -> dict[str, float]:
+        """Read each source's own meter once, and return the readings that disagree with their levels."""
         cells = [name for name in names if name in self._channels]
         channels = [self._channels[name] for name in cells]
         found = dict(zip(cells, self._bench.cells.measure_voltage(channels) if cells else [], strict=True))
+        self._notice_cut_pins()
+        wrong = {}
         for name in names:
             level = self.levels[name] or 0.0
             # The output and the meter can each be off by the accuracy.
@@ -155,19 +228,19 @@ class Sources:
                 reading = smu.measure(channel, nplc=0.1)
                 found[name], tolerance = reading.volts, tolerance + reading.volts_error
             if not abs(found[name] - level) <= tolerance:
-                raise BenchError(
-                    f"{name} is set to {level:.4f} V, but its source reads {found[name]:.4f} V. "
-                    "Look for a short, or a channel that has switched itself off."
-                )
+                wrong[name] = found[name]
+        return wrong
+
+    def _notice_cut_pins(self) -> None:
+        if self._bench.pins_cut:
+            raise Disturbed("the cell simulator did not answer, so the sources of the pins were switched off")
 
     def _send(self, names: list[str], level: float | None) -> None:
         clock = self._bench.clock
         was = [self.levels.pop(name, None) for name in names]
         sent = clock.now()
         if names[0] in self._channels:
-            if level is None:
-                raise ValueError("a cell cannot float: open its wire")
-            self._bench.cells.set_voltage([self._channels[name] for name in names], level)
+            self._bench.cells.set_voltage([self._channels[name] for name in names], level or 0.0)
         else:
             smu, channel, relay = self._port(names[0])
             if level is not None:
@@ -179,11 +252,13 @@ class Sources:
             elif was[0] is None:
                 self.relays.switch(on=relay)
         confirmed, settle = clock.now(), self.settle_seconds(names[0])
-        self._paces[names[0].rstrip("0123456789")].append(confirmed - sent)
+        if len(names) == 1:
+            self._paces[names[0].rstrip("0123456789")].append(confirmed - sent)
         for name in names:
             self.guard.confirm(name, level, settle)
             self.levels[name] = level
             self.moves.append(Move(name, level, sent, confirmed))
+        self._notice_cut_pins()
 
     def _current_limit(self) -> float:
         return PIN_CURRENT_LIMIT

@@ -1,6 +1,6 @@
 """What the variants of a chip have in common: its pins, and which stimulus moves which pin."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 FamilyName = Literal["HM8250A", "HM5421"]
@@ -26,6 +26,8 @@ class Protection:
     release_threshold: str | None = None
     slower: str | None = None
     """The threshold of a lower level on the same pin. Only the delay tells the two apart."""
+    latch: str = field(kw_only=True)
+    """The rule that the gate stays off for as long as the fault lasts."""
 
     @property
     def symbols(self) -> tuple[str, ...]:
@@ -54,6 +56,8 @@ class Family:
     """Awake, and asleep."""
     side_by_side: bool = False
     """Its datasheet has the protections work independently of each other."""
+    has_supply_pin: bool = False
+    """The supply has a pin and a filter of its own, beside the top cell's input."""
 
     @property
     def cell_protections(self) -> tuple[Protection, ...]:
@@ -96,16 +100,17 @@ HM8250A = Family(
     pins=("CO", "DO"),
     sense="VIN",
     load_pin="VM",
-    overcharge=Protection(CELL, True, "CO", "V_DET1", "T_OV", "T_REL1", "V_REL1"),
-    overdischarge=Protection(CELL, False, "DO", "V_DET2", "T_OVD", "T_REL2", "V_REL2"),
+    overcharge=Protection(CELL, True, "CO", "V_DET1", "T_OV", "T_REL1", "V_REL1", latch="OV_LATCH"),
+    overdischarge=Protection(CELL, False, "DO", "V_DET2", "T_OVD", "T_REL2", "V_REL2", latch="UV_LATCH"),
     overcurrents=(
-        Protection("VIN", True, "DO", "V_OC1", "T_OC1", "T_ROC1"),
-        Protection("VIN", True, "DO", "V_OC2", "T_OC2", "T_ROC2", slower="V_OC1"),
-        Protection("VIN", True, "DO", "V_SHORT", "T_SHORT", "T_RSHORT", slower="V_OC2"),
+        Protection("VIN", True, "DO", "V_OC1", "T_OC1", "T_ROC1", latch="OC1_LATCH"),
+        Protection("VIN", True, "DO", "V_OC2", "T_OC2", "T_ROC2", slower="V_OC1", latch="OC2_LATCH"),
+        Protection("VIN", True, "DO", "V_SHORT", "T_SHORT", "T_RSHORT", slower="V_OC2", latch="SHORT_LATCH"),
     ),
-    charge_overcurrent=Protection("VIN", False, "CO", "V_OVCC", "T_OVCC", "T_ROVCC"),
+    charge_overcurrent=Protection("VIN", False, "CO", "V_OVCC", "T_OVCC", "T_ROVCC", latch="OVCC_LATCH"),
     supply_currents=("I_VCC", "I_STB"),
     side_by_side=True,
+    has_supply_pin=True,
 )
 
 HM5421 = Family(
@@ -115,13 +120,13 @@ HM5421 = Family(
     pins=("OC", "OD"),
     sense="CS",
     load_pin="CS",
-    overcharge=Protection(CELL, True, "OC", "V_CU", "T_OC", "T_CR", "V_CR"),
-    overdischarge=Protection(CELL, False, "OD", "V_DL", "T_OD", "T_DR", "V_DR"),
+    overcharge=Protection(CELL, True, "OC", "V_CU", "T_OC", "T_CR", "V_CR", latch="OV_LATCH"),
+    overdischarge=Protection(CELL, False, "OD", "V_DL", "T_OD", "T_DR", "V_DR", latch="UV_LATCH"),
     overcurrents=(
-        Protection("CS", True, "OD", "V_DIP", "T_DIP", "T_RDIP"),
-        Protection("CS", True, "OD", "V_SIP", "T_SIP", "T_RSIP", slower="V_DIP"),
+        Protection("CS", True, "OD", "V_DIP", "T_DIP", "T_RDIP", latch="DIP_LATCH"),
+        Protection("CS", True, "OD", "V_SIP", "T_SIP", "T_RSIP", slower="V_DIP", latch="SIP_LATCH"),
     ),
-    charge_overcurrent=Protection("CS", False, "OC", "V_CIP", "T_CIP", "T_RCIP"),
+    charge_overcurrent=Protection("CS", False, "OC", "V_CIP", "T_CIP", "T_RCIP", latch="CIP_LATCH"),
     supply_currents=("I_DD", "I_PD"),
 )
 

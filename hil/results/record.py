@@ -71,6 +71,26 @@ class Retry(BaseModel):
     cause: str
 
 
+@dataclass(frozen=True)
+class BenchTiming:
+    """How quickly the bench follows its commands, in seconds. It is measured once for each connection."""
+
+    cell_lag: float = 0.0
+    """From a confirmed set point until the cell begins to move."""
+    cell_settling: float = 0.0
+    """From then until it is within 1 % of its step."""
+    cell_current_noise: float | None = None
+    """Amperes rms, of a cell's current reading. None if the driver reads no current."""
+    trigger_lag: float = 0.0
+    """From an edge until the scope has reported it."""
+    contact_seconds: float = 0.0
+    """From a relay's command until its contact is seen to have moved."""
+    contact_wait: float = 0.0
+    """The part of that time which is left when the relay driver returns."""
+    sleep_overrun: float = 0.0
+    """By which the PC sleeps longer than it is asked to."""
+
+
 class Sampling(BaseModel, frozen=True):
     """How many units of a lot to test, and how many failures decide it."""
 
@@ -135,6 +155,8 @@ class Record(BaseModel):
     seed: int | None = None
     """From which the plan drew its random scenarios, if it has any."""
     instruments: list[InstrumentInfo] = []
+    bench_timing: BenchTiming | None = None
+    """What the tester measured of the bench, and allowed for."""
     calibration_override: str | None = None
     """Why the run went ahead although an instrument's calibration had expired."""
     outputs_off: bool | None = None

@@ -234,6 +234,8 @@ class Run:
             except Misassembled as found:
                 self._reject(found)
                 return
+            finally:
+                self.record.bench_timing = bench.timing if bench.timed else None
             if self.plan.screens:
                 self.dut.captures = None
             else:
