@@ -1,14 +1,13 @@
 """Keithley 2400 source-measure unit, on RS-232 (8 data bits, no parity, no flow control).
 
 The commands come from the 2400 user's manual and public drivers; this driver has not met a real unit. The lower bits of
-the status word and `:SENS:FUNC:CONC` rest on public drivers alone. Accuracy up to 20 V and 1 mA is the specification's.
+the status word, `:SENS:FUNC:CONC` and `:SYST:LFR` rest on public drivers alone. Accuracy up to 20 V and 1 mA is the
+specification's.
 
 Assumed: the accuracy of the other ranges and of readings shorter than a mains cycle; the settling time; that both
-levels of a pulse, sent as one line, reach the output; that a restart takes more than a second; and that no relative
-offset has been set on the front panel. The terminals, front or rear, stay as they are.
+levels of a pulse, sent as one line, reach the output; and that no relative offset has been set on the front panel.
+The terminals, front or rear, stay as they are. It has no high-capacitance mode.
 """
-
-import math
 
 from instruments.connector import Connector
 from instruments.errors import RangeError, SettingError
@@ -32,8 +31,6 @@ _MEASURED = {
 _SOURCED = {0.2: (2e-4, 600e-6), 2.0: (2e-4, 600e-6), 20.0: (2e-4, 2.4e-3), 200.0: (2e-4, 24e-3)}
 _BAUDS = (300, 600, 1200, 2400, 4800, 9600, 19200, 38400, 57600)
 _TERMINATORS = {"CR": "\r", "LF": "\n", "CR+LF": "\r\n", "LF+CR": "\n\r"}
-_FIELDS = Setting(":FORM:ELEM", "VOLT,CURR,STAT")
-_SHORTEST_RESTART = 1.0
 
 # Bits of a reading's status word.
 _AT_LIMIT, _AT_TOP_OF_RANGE = 1 << 3, 1 << 16
@@ -44,6 +41,7 @@ _SOURCING = {"VOLT": 1 << 14, "CURR": 1 << 15}
 class Keithley2400(ScpiSmu):
     settle_seconds = 0.0004
     _ranges = Ranges(_MEASURED, _SOURCED, least_limit={"VOLT": 200e-6, "CURR": 1e-9}, step=2.5e-5)
+    _marker = Setting(":FORM:ELEM", "VOLT,CURR,STAT")
 
     def __init__(
         self,
@@ -54,9 +52,11 @@ class Keithley2400(ScpiSmu):
         timeout: float = 2.0,
         baud: int = 9600,
         terminator: str = "LF",
+        pause: float = 0.0,
+        mains_hz: int | None = None,
     ) -> None:
         """`baud` and `terminator` (CR, LF, CR+LF or LF+CR) must be those of the front panel's RS-232 menu."""
-        super().__init__(resource, connector, name=name, timeout=timeout)
+        super().__init__(resource, connector, name=name, timeout=timeout, mains_hz=mains_hz)
         if baud not in _BAUDS:
             raise RangeError(f"{self.name}: baud is {baud!r}, but must be one of {', '.join(map(str, _BAUDS))}")
         end = _TERMINATORS.get(str(terminator).upper(), terminator)
@@ -64,16 +64,14 @@ class Keithley2400(ScpiSmu):
             raise RangeError(f"{self.name}: terminator is {terminator!r}, but must be one of {', '.join(_TERMINATORS)}")
         model = r"KEITHLEY INSTRUMENTS INC\., ?MODEL 2400,"
         # The panel's terminator is that of replies. On RS-232 the manual has a command run once its CR arrives.
-        self._link = VisaLink(self, model, read_terminator=end, write_terminator="\r", baud=int(baud))
+        self._link = VisaLink(self, model, read_terminator=end, write_terminator="\r", baud=int(baud), pause=pause)
         self._scpi = Scpi(self._link, chained=True)
-        self._seen_unchanged = -math.inf
 
     def _open_when_off(self, channel: int) -> list[Setting]:
         return [Setting(":OUTP:SMOD", "HIMP")]
 
     def _prepare(self, channel: int, source: Source, first: bool) -> None:
         self._scpi.keep(
-            _FIELDS,
             # Either of these would let the instrument drive the output by itself for a reading.
             Setting(":SOUR:CLE:AUTO", 0),
             Setting(":SENS:RES:MODE", "MAN"),
@@ -116,12 +114,3 @@ class Keithley2400(ScpiSmu):
             problem = f"is not sourcing and measuring as it was set to (status {word:g}); was its front panel used?"
             raise self._link.error(problem, SettingError)
         return volts, amps, bool(status & (_AT_LIMIT | _AT_TOP_OF_RANGE))
-
-    def _may_have_restarted(self) -> bool:
-        """A serial line survives a power cut. So after any time that could hide one, ask for what it would undo."""
-        now = self.clock.now()
-        if now - self._seen_unchanged > _SHORTEST_RESTART and self._scpi.holds(_FIELDS):
-            if self._link.repeat(lambda: self._link.ask(f"{_FIELDS.header}?")).replace(" ", "") != _FIELDS.value:
-                return True
-            self._seen_unchanged = now
-        return super()._may_have_restarted()

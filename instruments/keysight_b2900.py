@@ -1,11 +1,14 @@
-"""Keysight B2901A and B2902A source-measure units.
+"""Keysight B2901, B2902, B2911 and B2912 source-measure units.
 
-The commands come from the B2900 SCPI reference and public drivers; this driver has not met a real unit. Measurement
-accuracy up to 20 V and 10 µA is the data sheet's. That of the higher ranges, that of the source (taken to equal the
-measurement's) and the settling and relay times are assumptions.
+The commands come from the B2900 SCPI reference and public drivers; this driver has not met a real unit. `:SYST:LFR`
+rests on public programs alone. Measurement accuracy and the settling in high-capacitance mode are the B2900A data
+sheet's, which gives the same figures for all four models. The 10 nA range of the B2911 and B2912 is not used. The
+source's accuracy (taken to equal the measurement's) and the other settling and relay times are assumptions.
 
-The low terminals float, since the fixture ties them to the stack's negative and a second path to earth would be a loop.
+Both low terminals float from the first safe state on. A grounded one would carry a board's current past the ammeter.
 """
+
+import re
 
 from instruments.connector import Connector
 from instruments.scpi import Scpi, Setting
@@ -33,23 +36,38 @@ class KeysightB2900(ScpiSmu):
     settle_seconds = 0.0002
     _ranges = Ranges(_ACCURACY, _ACCURACY["VOLT"], least_limit={"VOLT": 0.02, "CURR": 1e-9}, step=1e-5)
     _most_cycles = 100
+    _marker = Setting(":OUTP1:ON:AUTO", 0)
+    _high_capacitance_settling = {1e-6: 0.23, 1e-4: 0.023, 1.0: 0.0015}
 
     def __init__(
-        self, resource: str, connector: Connector | None = None, *, name: str | None = None, timeout: float = 2.0
+        self,
+        resource: str,
+        connector: Connector | None = None,
+        *,
+        name: str | None = None,
+        timeout: float = 2.0,
+        pause: float = 0.0,
+        mains_hz: int | None = None,
+        high_capacitance: list[int] | None = None,
     ) -> None:
-        super().__init__(resource, connector, name=name, timeout=timeout)
-        self._link = VisaLink(self, r"(Keysight|Agilent) Technologies, ?B290[12][AB],")
+        super().__init__(
+            resource, connector, name=name, timeout=timeout, mains_hz=mains_hz, high_capacitance=high_capacitance
+        )
+        self._link = VisaLink(self, r"(Keysight|Agilent) Technologies, ?B29[01][12][AB],", pause=pause)
         self._scpi = Scpi(self._link)
 
     def open(self) -> None:
         super().open()
-        self.channels = range(1, 2 if "B2901" in self.identity.split(",")[1].upper() else 3)
+        self.channels = range(1, 2 if re.search("B29[01]1", self.identity.split(",")[1].upper()) else 3)
 
     def _root(self, root: str, channel: int) -> str:
         return f":{root}{channel}"
 
     def _open_when_off(self, channel: int) -> list[Setting]:
-        return [Setting(f":OUTP{channel}:OFF:MODE", "HIZ")]
+        return [Setting(f":OUTP{channel}:OFF:MODE", "HIZ"), Setting(f":OUTP{channel}:LOW", "FLO")]
+
+    def _set_high_capacitance(self, channel: int, on: bool) -> None:
+        self._scpi.keep(Setting(f":OUTP{channel}:HCAP", int(on)))
 
     def _prepare(self, channel: int, source: Source, first: bool) -> None:
         output, sour, sens = f":OUTP{channel}", f":SOUR{channel}", f":SENS{channel}"
@@ -58,8 +76,7 @@ class KeysightB2900(ScpiSmu):
         self._scpi.keep(
             Setting(f"{output}:ON:AUTO", 0),
             Setting(f"{output}:PROT", 0),
-            Setting(f"{output}:HCAP", 0),
-            Setting(f"{output}:LOW", "FLO"),
+            *(Setting(f":OUTP{each}:LOW", "FLO") for each in self.channels),
             Setting(f"{sens}:REM", 0),
             Setting(":FORM", "ASC"),
             Setting(":FORM:ELEM:SENS", "VOLT,CURR"),
@@ -74,5 +91,5 @@ class KeysightB2900(ScpiSmu):
         volts, amps = self._scpi.ask_numbers(f":MEAS? (@{channel})", 2)
         used = abs(amps if source.function == "VOLT" else volts) / source.limit
         tripped = f":SENS{channel}:{source.other}:PROT:TRIP?"
-        # Only a reading near the limit leaves a doubt that is worth a query.
+        # Only a reading near the limit is worth a query.
         return volts, amps, used >= 1 or (used > 0.5 and self._scpi.ask_flag(tripped))

@@ -1,11 +1,16 @@
 """Leacesy 66100 cell simulator: up to 18 isolated channels, one card each. On a socket use port 5025.
 
 The commands and the accuracies come from the vendor's user manual (V1.572); this driver has not met a real unit. Where
-the manual's tables disagree, the narrower one counts: 0 to 5 V, in steps of 1 mV. Assumed: that `MEAS:VOLT?` takes a
-new reading, that `*ESR?` has the bits of IEEE 488.2, and that a reply ends in LF or CR LF.
+the manual's tables disagree, the narrower one counts: 0 to 5 V, in steps of 1 mV. Assumed: that a reply ends in LF or
+CR LF, and that the current range affects only the reading and not the output.
+
+A reading is set to take one mains cycle, without averaging. That is less than half the time of its query, so it is
+fresh even if the card samples all the time. The manual has no command for the mains frequency.
 
 There is no channel list, so a group moves one channel after another. Channel 0 means all of them, and is used only to
-switch off. The error queue is never read, since the form of its replies is not known.
+switch off. The error queue and `*ESR?` are never read, since the manual does not define their replies.
+
+A set point reads back well after a reset, so the driver asks after each group whether an output is still on.
 """
 
 import math
@@ -23,8 +28,7 @@ from instruments.visa_link import VisaLink
 # The manual shows its identity with commas, with spaces, and under another make's name.
 _MODEL = r"Leacesy[ ,]+66|FWD-IWT[ ,]+JV-?610M"
 _OVER_RANGE = {"OV": math.inf, "-OV": -math.inf}
-_ERROR_BITS = 4 | 8 | 16 | 32
-_HIGH_RANGE = 5.0
+_LOW_RANGE = 0.005
 
 
 class _Card(NamedTuple):
@@ -61,6 +65,7 @@ class Leacesy66100(CellSource):
         card: int = 66101,
         cards: int = 18,
         baud: int = 9600,
+        pause: float = 0.0,
         accuracy: float | None = None,
         settle_seconds: float | None = None,
     ) -> None:
@@ -78,20 +83,21 @@ class Leacesy66100(CellSource):
             raise ValueError(f"a frame cannot hold {cards} cards. Give 1 to 18.")
         self.channels = range(1, cards + 1)
         self._card = _CARDS[card]
-        self._link = VisaLink(self, _MODEL, baud=baud)
+        self._link = VisaLink(self, _MODEL, baud=baud, pause=pause)
         self._scpi = Scpi(self._link, error_queue=False)
-        self._limits: dict[int, float] = {}
-        """Of the channels that are configured."""
+        self._configured: set[int] = set()
+        self._marker: Setting | None = None
+        """The first setting that was written. A reset undoes it, so while it holds, all the others do."""
         self._on: set[int] = set()
         self._spare: set[int] = set()
         """Seen to be off, and not used since the connection was opened."""
         self._used: set[int] = set()
-        self._autoranging: set[int] = set()
         self._off_requested = False
         self._epoch = 0
 
     def open(self) -> None:
-        for known in (self._limits, self._on, self._spare, self._used, self._autoranging):
+        self._forget_set_up()
+        for known in (self._on, self._spare, self._used):
             known.clear()
         self.identity = self._link.open()
         self._epoch = self._link.epoch
@@ -105,18 +111,26 @@ class Leacesy66100(CellSource):
     def configure(self, channels: Sequence[int], current_limit: float) -> None:
         chosen = self._choose(channels)
         check_range(self, "a current limit", current_limit, 0.001, self._card.max_amps, "A")
-        limit = round(current_limit, 3)
-        for channel in chosen:
-            self._limits.pop(channel, None)
-            self._autoranging.discard(channel)
+        if not chosen:
+            return
+        self._configured.difference_update(chosen)
         self.set_output(chosen, False)
+        self._confirm_still_on()
+        if self._marker is None or self._epoch != self._link.epoch or not self._marker_holds():
+            self._forget_set_up()
+            self._epoch = self._link.epoch
+            self._scpi.set(marker := Setting(f":SENS{chosen[0]}:AVER", 1))
+            self._marker = marker
         for channel in chosen:
             self._scpi.set(Setting(f":SOUR{channel}:VOLT", 0))
-            self._scpi.set(Setting(f":SENS{channel}:CURR:RANG", _HIGH_RANGE))
-            self._scpi.set(Setting(f":SOUR{channel}:CURR", limit))
-            self._send_unreadable(f":SOUR{channel}:CURR:TYPE LIM", f":OUTP{channel}:IMP 0")
-            self._limits[channel] = limit
-        self._notice_restart()
+            self._scpi.keep(
+                Setting(f":SOUR{channel}:CURR", round(current_limit, 3)),
+                Setting(f":SOUR{channel}:CURR:TYPE", "LIM"),
+                Setting(f":OUTP{channel}:IMP", 0),
+                Setting(f":SENS{channel}:AVER", 1),
+                Setting(f":SENS{channel}:NPLC", 1),
+            )
+            self._configured.add(channel)
 
     def set_voltage(self, channels: Sequence[int], volts: float) -> None:
         chosen = self._choose(channels)
@@ -125,40 +139,44 @@ class Leacesy66100(CellSource):
         for channel in chosen:
             # abs() keeps "-0" off the wire.
             self._scpi.set(Setting(f":SOUR{channel}:VOLT", abs(round(volts, 3))))
-            self._notice_restart()
+        self._confirm_still_on()
 
     def set_output(self, channels: Sequence[int], on: bool, meanwhile: Callable[[], None] = lambda: None) -> None:
         chosen = self._choose(channels)
         if not chosen:
             return
-        if on and (unknown := sorted(set(chosen) - self._limits.keys())):
+        if on and (unknown := sorted(set(chosen) - self._configured)):
             raise self._link.error(f"configure channels {unknown} before switching them on", InstrumentError)
         self._used.update(chosen)
         self._on.difference_update(chosen)
         self._off_requested = False
+        if on:
+            self._check_marker()
         for channel in chosen:
             if on and self._off_requested:
                 raise self._link.error(f"was switched off meanwhile, so channel {channel} stays off", InstrumentError)
             self._scpi.set(Setting(f":OUTP{channel}", int(on)))
             if on:
                 self._on.add(channel)
-                self._notice_restart()
+        if on:
+            self._check_marker()
         meanwhile()
         self.clock.sleep(self.settle_seconds)
 
     def measure_voltage(self, channels: Sequence[int]) -> list[float]:
         readings = {channel: self._measure(channel) for channel in self._choose(channels)}
-        self._notice_restart()
+        self._confirm_still_on()
         return [readings[channel] for channel in channels]
 
     def measure_current(self, channels: Sequence[int]) -> list[float]:
-        """The high range reads in steps of 0.1 mA, so these channels are left to choose their own."""
+        """In the fixed low range, because the high one reads in steps of 0.1 mA. Beyond 5.5 mA it is infinite."""
         chosen = self._choose(channels)
-        if fixed := [channel for channel in chosen if channel not in self._autoranging]:
-            self._send_unreadable(*(f":SENS{channel}:CURR:RANG:AUTO 1" for channel in fixed))
-            self._autoranging.update(fixed)
+        for channel in chosen:
+            self._scpi.keep(
+                Setting(f":SENS{channel}:CURR:RANG:AUTO", 0), Setting(f":SENS{channel}:CURR:RANG", _LOW_RANGE)
+            )
         readings = {channel: self._measure(channel, "CURR") for channel in chosen}
-        self._notice_restart()
+        self._confirm_still_on()
         return [readings[channel] for channel in channels]
 
     def request_off(self) -> None:
@@ -199,25 +217,24 @@ class Leacesy66100(CellSource):
 
         return self._link.repeat(exchange)
 
-    def _send_unreadable(self, *commands: str) -> None:
-        """The manual gives these no query, so the event register has to show that they were taken."""
+    def _marker_holds(self) -> bool:
+        return self._marker is not None and self._scpi.number(f"{self._marker.header}?") == self._marker.value
 
-        def exchange() -> None:
-            for command in ("*CLS", *commands):
-                self._link.write(command)
-            (events,) = self._scpi.ask_numbers("*ESR?", 1)
-            if not events.is_integer() or int(events) & _ERROR_BITS:
-                raise self._link.error(f"refused one of {', '.join(map(repr, commands))}", SettingError)
+    def _check_marker(self) -> None:
+        if not self._marker_holds():
+            self._forget_set_up()
+            raise self._link.error("has lost its settings; was it reset, or did it restart?", SettingError)
 
-        self._link.repeat(exchange)
+    def _confirm_still_on(self) -> None:
+        """A reset or a power cut switches every channel off, so one channel is enough to ask."""
+        channel = min(self._on, default=None)
+        if channel and not self._link.repeat(lambda: self._scpi.ask_flag(f":OUTP{channel}?")):
+            self._forget_set_up()
+            raise self._link.error(
+                f"channel {channel} has switched off; was it reset, or did it restart?", SettingError
+            )
 
-    def _notice_restart(self) -> None:
-        """After a power cut the link recovers and a set point reads back well, while all else is at its default."""
-        if self._epoch == self._link.epoch:
-            return
-        for channel, limit in list(self._limits.items()):
-            switched_off = channel in self._on and not self._scpi.number(f":OUTP{channel}?")
-            if switched_off or abs(self._scpi.number(f":SOUR{channel}:CURR?") - limit) > 1e-4:
-                self._limits.clear()
-                raise self._link.error(f"channel {channel} has lost its settings; did it restart?", SettingError)
-        self._epoch = self._link.epoch
+    def _forget_set_up(self) -> None:
+        self._marker = None
+        self._configured.clear()
+        self._scpi.forget_all()

@@ -4,9 +4,9 @@ import inspect
 from collections import Counter
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from pydantic import PositiveFloat, TypeAdapter, ValidationError
+from pydantic import PositiveFloat, PrivateAttr, TypeAdapter, ValidationError, model_validator
 from pyvisa import rname
 
 from hil.errors import fault_text
@@ -28,9 +28,13 @@ class InstrumentEntry(Table):
     timeout: PositiveFloat = 2.0
     options: dict[str, Any] = {}
     """The driver's own keyword arguments."""
+    _implied: dict[str, Any] = PrivateAttr(default_factory=dict)
+    """Options that follow from the wiring. They apply if the driver has them and the file does not give them."""
 
     def build(self, name: str, connector: Connector | None = None) -> Instrument:
-        return drivers.find(self.driver)(self.resource, connector, name=name, timeout=self.timeout, **self.options)
+        driver = drivers.find(self.driver)
+        options = {key: value for key, value in self._implied.items() if key in driver_options(driver)} | self.options
+        return driver(self.resource, connector, name=name, timeout=self.timeout, **options)
 
 
 class Station(Table):
@@ -39,6 +43,14 @@ class Station(Table):
     visa: str = "@py"
     instruments: dict[str, InstrumentEntry]
     wiring: Wiring
+
+    @model_validator(mode="after")
+    def _imply_options(self) -> Self:
+        """A board's capacitors load the meter with far more than an SMU is stable into in its normal mode."""
+        meter = self.wiring.meter
+        if self.wiring.test_points is not None and meter.instrument in self.instruments:
+            self.instruments[meter.instrument]._implied["high_capacitance"] = [meter.channel]
+        return self
 
 
 def load_station(path: Path) -> Station:
@@ -73,7 +85,7 @@ def _build(path: Path, name: str, entry: InstrumentEntry) -> Instrument:
         driver = drivers.find(entry.driver)
         parameters = driver_options(driver)
     except (LookupError, NameError) as error:
-        problem = f"{error}. Mend or reinstall its package."
+        problem = f"{error}. Fix or reinstall its package."
         if entry.driver not in drivers.names():
             problem = unknown("driver", entry.driver, drivers.names()) + " For one of your own, install its package."
         raise bad_key(path, f"instruments.{name}.driver", problem) from None
@@ -92,7 +104,7 @@ def _build(path: Path, name: str, entry: InstrumentEntry) -> Instrument:
     except (ValueError, TypeError) as error:
         raise bad_key(path, f"instruments.{name}", str(error)) from None
     except Exception as error:
-        raise bad_key(path, f"instruments.{name}.driver", f"{fault_text(error)}. Mend the driver.") from None
+        raise bad_key(path, f"instruments.{name}.driver", f"{fault_text(error)}. Fix the driver.") from None
 
 
 def _check_resources(path: Path, station: Station, built: dict[str, Instrument]) -> None:
@@ -161,7 +173,7 @@ def _check_channels(path: Path, wiring: Wiring, built: dict[str, Instrument]) ->
         if name not in built:
             raise bad_key(path, f"wiring.{table}.instrument", unknown("instrument", name, built))
         if not isinstance(built[name], role):
-            raise bad_key(path, f"wiring.{table}.instrument", f"{name!r} is not {kind}. Name one, or mend its driver.")
+            raise bad_key(path, f"wiring.{table}.instrument", f"{name!r} is not {kind}. Name one, or fix its driver.")
         available = built[name].channels
         for channel in channels:
             if channel not in available:

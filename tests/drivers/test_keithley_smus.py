@@ -184,7 +184,7 @@ def test_off_after_an_interrupted_reading(rig):
 
 
 @only_2400
-@pytest.mark.parametrize("call", [("set_level", 1, 0.5), ("set_output", 1, True), ("source_voltage", 1, 2, 1e-3)])
+@pytest.mark.parametrize("call", [("set_level", 1, 0.5), ("set_output", 1, True), ("measure", 1)])
 def test_a_restart_behind_an_unbroken_serial_line_is_noticed(rig, call):
     rig.drive(1)
     rig.panel.do("*RST")

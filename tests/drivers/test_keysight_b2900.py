@@ -9,15 +9,17 @@ from tests.drivers.script import SOCKET, confirmed
 IDN = ("*IDN?", "Keysight Technologies,B2902A,MY00000001,3.4.2011.5100")
 NPLC = confirmed(":SENS2:CURR:NPLC", 1)
 VOLTAGE_SOURCE = [
+    *confirmed(":OUTP1:ON:AUTO", 0),
     *confirmed(":OUTP2", 0),
     *confirmed(":OUTP2:OFF:MODE", "HIZ"),
+    *confirmed(":OUTP2:LOW", "FLO"),
+    *confirmed(":OUTP2:HCAP", 0),
     ("*CLS", None),
     (':SENS2:FUNC "VOLT","CURR"', None),
     (":SYST:ERR?", '+0,"No error"'),
     *confirmed(":OUTP2:ON:AUTO", 0),
     *confirmed(":OUTP2:PROT", 0),
-    *confirmed(":OUTP2:HCAP", 0),
-    *confirmed(":OUTP2:LOW", "FLO"),
+    *confirmed(":OUTP1:LOW", "FLO"),
     *confirmed(":SENS2:REM", 0),
     *confirmed(":FORM", "ASC"),
     *confirmed(":FORM:ELEM:SENS", "VOLT,CURR"),
@@ -43,12 +45,13 @@ def smu(script):
     return smu
 
 
-def test_opening_only_asks_who_it_is_and_a_b2901a_has_one_channel(script):
-    script.expect(("*IDN?", "Agilent Technologies,B2901A,MY00000001,1.0"))
+@pytest.mark.parametrize(("model", "channels"), [("B2901A", 1), ("B2902B", 2), ("B2911A", 1), ("B2912A", 2)])
+def test_opening_only_asks_who_it_is_and_the_model_gives_the_channels(script, model, channels):
+    script.expect(("*IDN?", f"Agilent Technologies,{model},MY00000001,1.0"))
     smu = KeysightB2900(SOCKET, script.connector)
     smu.open()
-    with pytest.raises(RangeError, match="no channel 2"):
-        smu.set_output(2, False)
+    with pytest.raises(RangeError, match=f"only 1 to {channels}"):
+        smu.set_output(channels + 1, False)
 
 
 def test_a_level_is_one_write_and_one_read_back(script, smu):
@@ -117,14 +120,14 @@ def test_no_value_is_not_a_reading(script, smu):
 
 
 def test_an_output_that_is_off_is_not_measured(script, smu):
-    script.expect(*NPLC, (":OUTP2?", "0"))
+    script.expect(*NPLC, (":OUTP2?", "0"), (":OUTP1:ON:AUTO?", "0"))
     with pytest.raises(InstrumentError, match="output off"):
         smu.measure(2)
 
 
 def test_after_a_restart_the_output_is_not_switched_on(script, smu):
     script.expect((":SOUR2:VOLT 1", None), (":SOUR2:VOLT?", None), IDN, *confirmed(":SOUR2:VOLT", 1))
-    audit = [(":OUTP2?", "0"), (":OUTP2:OFF:MODE?", "NORM")]
+    audit = [(":OUTP1:ON:AUTO?", "0"), (":OUTP2?", "0"), (":OUTP2:OFF:MODE?", "NORM")]
     script.expect(*audit, IDN, *audit, IDN, *audit)
     with pytest.raises(SettingError, match="restart"):
         smu.set_level(2, 1)
@@ -133,10 +136,11 @@ def test_after_a_restart_the_output_is_not_switched_on(script, smu):
 
 
 def test_off_means_an_open_circuit_on_every_channel(script, smu):
-    second = [(":OUTP2?", "0"), (":OUTP2:OFF:MODE?", "HIZ")]
+    second = [(":OUTP2?", "0"), (":OUTP2:OFF:MODE?", "HIZ"), (":OUTP2:LOW?", "FLO")]
     script.expect((":OUTP1 0", None), (":OUTP2 0", None))
-    script.expect((":OUTP1?", "0"), (":OUTP1:OFF:MODE?", "ZERO"), (":OUTP1:OFF:MODE HIZ", None), *second)
-    script.expect((":OUTP1?", "0"), (":OUTP1:OFF:MODE?", "HIZ"), *second)
+    script.expect((":OUTP1?", "0"), (":OUTP1:OFF:MODE?", "ZERO"), (":OUTP1:LOW?", "GRO"))
+    script.expect((":OUTP1:OFF:MODE HIZ", None), (":OUTP1:LOW FLO", None), *second)
+    script.expect((":OUTP1?", "0"), (":OUTP1:OFF:MODE?", "HIZ"), (":OUTP1:LOW?", "FLO"), *second)
     smu.request_off()
     smu.confirm_off(1)
     assert script.unsent == []

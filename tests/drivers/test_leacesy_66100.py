@@ -9,13 +9,14 @@ from tests.drivers.script import SOCKET, confirmed
 IDN = ("*IDN?", "Leacesy,66100,SN:123,V2.0.3.F")
 
 
-def set_up(n, events="0"):
+def set_up(n):
     return [
         *confirmed(f":SOUR{n}:VOLT", 0, "0.000"),
-        *confirmed(f":SENS{n}:CURR:RANG", 5, "5.000"),
         *confirmed(f":SOUR{n}:CURR", 0.02, "0.020"),
-        *[(command, None) for command in ("*CLS", f":SOUR{n}:CURR:TYPE LIM", f":OUTP{n}:IMP 0")],
-        ("*ESR?", events),
+        *confirmed(f":SOUR{n}:CURR:TYPE", "LIM"),
+        *confirmed(f":OUTP{n}:IMP", 0, "0.000"),
+        *(confirmed(f":SENS{n}:AVER", 1) if n > 1 else []),
+        *confirmed(f":SENS{n}:NPLC", 1, "1.0"),
     ]
 
 
@@ -25,7 +26,8 @@ def all_off(*channels):
 
 @pytest.fixture
 def cells(script):
-    script.expect(IDN, *confirmed(":OUTP1", 0), *confirmed(":OUTP2", 0), *set_up(1), *set_up(2))
+    script.expect(IDN, *confirmed(":OUTP1", 0), *confirmed(":OUTP2", 0), *confirmed(":SENS1:AVER", 1))
+    script.expect(*set_up(1), *set_up(2))
     cells = Leacesy66100(SOCKET, script.connector, cards=4)
     cells.open()
     cells.configure([1, 2], 0.02)
@@ -66,13 +68,6 @@ def test_a_set_point_one_step_off_is_an_error(script, cells):
         cells.set_voltage([1], 3.5)
 
 
-def test_a_setting_without_a_query_is_confirmed_by_the_event_register(script, cells):
-    again = set_up(3, events="32")[-4:]
-    script.expect(*confirmed(":OUTP3", 0), *set_up(3, events="32"), IDN, *again, IDN, *again)
-    with pytest.raises(SettingError, match="refused"):
-        cells.configure([3], 0.02)
-
-
 @pytest.mark.parametrize(("channel", "volts"), [(1, 5.001), (1, -0.1), (1, math.nan), (0, 3), (5, 3), (1.0, 3)])
 def test_out_of_range_sends_nothing(cells, channel, volts):
     with pytest.raises(RangeError):
@@ -90,7 +85,8 @@ def test_readings_are_in_the_order_asked_and_infinite_over_range(script, cells):
 
 
 def test_a_restart_behind_a_successful_retry_is_noticed(script, cells):
-    script.expect(*confirmed(":OUTP1", 1), (":SOUR1:VOLT 3", None), (":SOUR1:VOLT?", None), IDN)
+    script.expect((":SENS1:AVER?", "1"), *confirmed(":OUTP1", 1), (":SENS1:AVER?", "1"))
+    script.expect((":SOUR1:VOLT 3", None), (":SOUR1:VOLT?", None), IDN)
     script.expect(*confirmed(":SOUR1:VOLT", 3), (":OUTP1?", "0"))
     cells.set_output([1], True)
     with pytest.raises(SettingError, match="restart"):

@@ -7,6 +7,7 @@ from instruments.ngi_n83624 import NgiN83624
 from tests.drivers.script import SOCKET, confirmed
 
 IDN = ("*IDN?", b"NGI,N83624,0,H2.00S1.42\r\n")
+STILL_SET_UP = ("MEAS1:CAPR?", "0")
 ALL = "(@" + ",".join(map(str, range(1, 25))) + ")"
 
 
@@ -16,8 +17,10 @@ def both(header, value, reply=None):
 
 @pytest.fixture
 def cells(script):
-    script.expect(IDN, *both("OUTP:ONOFF", 0), *both("OUTP:MODE", 0), *both("SOUR:VOLT", 0), *both("SOUR:RANG", 0))
-    script.expect(*both("SOUR:OUTCURR", 20), *both("MEAS:CAPR", 0))
+    script.expect(IDN, *both("OUTP:ONOFF", 0), *both("MEAS:CAPR", 0), *both("OUTP:MODE", 0), *both("SOUR:VOLT", 0))
+    script.expect(*both("SOUR:RANG", 0), *both("SOUR:OUTCURR", 20))
+    for header in ("FAUL:SIMU", "OUTP:ONDW", "PRO:VOLT", "PRO:CURR", "PRO:POWE"):
+        script.expect((f"{header}?(@1,2)", "0,0"), IDN)
     cells = NgiN83624(SOCKET, script.connector)
     cells.open()
     cells.configure([1, 2], 0.02)
@@ -71,7 +74,8 @@ def test_out_of_range_sends_nothing(cells, channel, volts):
 
 
 def test_switching_waits_for_the_state_to_follow(script, cells):
-    script.expect(*both("OUTP:ONOFF", 1, "0,0"), ("OUTP:ONOFF?(@1,2)", "1,0"), ("OUTP:ONOFF?(@1,2)", "1,1"))
+    script.expect(STILL_SET_UP, *both("OUTP:ONOFF", 1, "0,0"), ("OUTP:ONOFF?(@1,2)", "1,0"))
+    script.expect(("OUTP:ONOFF?(@1,2)", "1,1"), STILL_SET_UP)
     cells.set_output([1, 2], True)
     assert script.unsent == []
 
@@ -89,7 +93,8 @@ def test_readings_are_fresh_and_in_the_order_asked(script, cells):
 
 
 def test_a_restart_behind_a_successful_retry_is_noticed(script, cells):
-    script.expect(*both("OUTP:ONOFF", 1), ("SOUR1:VOLT 3", None), ("SOUR1:VOLT?", None), IDN)
+    script.expect(STILL_SET_UP, *both("OUTP:ONOFF", 1), STILL_SET_UP)
+    script.expect(("SOUR1:VOLT 3", None), ("SOUR1:VOLT?", None), IDN)
     script.expect(*confirmed("SOUR1:VOLT", 3), ("OUTP:ONOFF?(@1,2)", "0,0"))
     cells.set_output([1, 2], True)
     with pytest.raises(SettingError, match="restart"):

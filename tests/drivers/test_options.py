@@ -3,6 +3,7 @@ import math
 import pytest
 
 from instruments.errors import RangeError
+from instruments.keysight_b2900 import KeysightB2900
 from instruments.leacesy_66100 import Leacesy66100
 from instruments.ngi_n83624 import NgiN83624
 from instruments.numato_relay import NumatoRelay
@@ -30,3 +31,9 @@ def test_options_replace_the_nominal_figures_of_one_instrument(driver, nominal):
 def test_an_absurd_figure_is_refused_with_its_unit(driver, option, value):
     with pytest.raises(RangeError, match=f"`{option}`.*Give it in"):
         driver(SOCKET, **{option: value})
+
+
+@pytest.mark.parametrize("option", [{"mains_hz": 55}, {"high_capacitance": [3]}, {"pause": -1}])
+def test_an_impossible_option_of_an_smu_is_refused(option):
+    with pytest.raises(RangeError):
+        KeysightB2900(SOCKET, **option)

@@ -9,6 +9,8 @@ CELSIUS, FAHRENHEIT = (":UNIT:TEMPERATURE?", "C"), (":UNIT:TEMPERATURE?", "F")
 TO_CELSIUS = (":UNIT:TEMPERATURE C", None)
 NO_RAMP = (":SOURCE:CLOOP1:RACTION OFF", None)
 SOUND = (":SOURCE:CLOOP1:ERROR?", "NONE")
+POLLS = 21
+"""As many as fit into 2 s."""
 
 
 def aimed(value, reply=None):
@@ -35,7 +37,10 @@ def test_it_works_in_celsius(script):
 
 @pytest.mark.parametrize(
     ("attempt", "cause"),
-    [([(":UNIT:TEMPERATURE?", None)], "needs firmware"), ([FAHRENHEIT, TO_CELSIUS, FAHRENHEIT], "stays in °F")],
+    [
+        ([(":UNIT:TEMPERATURE?", None)], "needs firmware"),
+        ([FAHRENHEIT, TO_CELSIUS, *[FAHRENHEIT] * POLLS], "stays in °F"),
+    ],
 )
 def test_a_controller_that_is_not_in_celsius_gets_no_set_point(script, attempt, cause):
     script.expect(IDENTITY, *thrice(*attempt))
@@ -48,7 +53,7 @@ def test_a_controller_that_is_not_in_celsius_gets_no_set_point(script, attempt, 
 
 def test_a_unit_that_changes_late_is_waited_for(script):
     chamber = opened(script)
-    script.expect(FAHRENHEIT, TO_CELSIUS, FAHRENHEIT, IDENTITY, CELSIUS, *aimed("85.0"))
+    script.expect(FAHRENHEIT, TO_CELSIUS, FAHRENHEIT, CELSIUS, *aimed("85.0"))
     chamber.set_temperature(85)
     assert script.unsent == []
 
@@ -61,7 +66,7 @@ def test_a_restart_into_fahrenheit_is_noticed(script):
 
 def test_a_set_point_that_the_chamber_cuts_is_an_error(script):
     chamber = opened(script)
-    script.expect(*thrice(CELSIUS, *aimed("-40.0", "-20.0")))
+    script.expect(*thrice(CELSIUS, *aimed("-40.0", "-20.0"), *[(":SOURCE:CLOOP1:SPOINT?", "-20.0")] * POLLS))
     with pytest.raises(SettingError, match=r"aims at -20\.0 °C"):
         chamber.set_temperature(-40)
 
@@ -91,7 +96,7 @@ def test_a_cascade_chamber_that_an_output_starts(script):
 def test_the_safe_temperature_is_sent_until_it_is_confirmed(script):
     chamber = opened(script)
     asked = ":SOURCE:CLOOP1:SPOINT?"
-    script.expect(TO_CELSIUS, *aimed("25.0")[:2], CELSIUS, (asked, "85.0"), *aimed("25.0")[:2], CELSIUS, (asked, "25"))
+    script.expect(TO_CELSIUS, *aimed("25.0")[:2], CELSIUS, (asked, "85.0"), *aimed("25.0")[:2], (asked, "25"))
     chamber.request_off()
     chamber.confirm_off(2.0)
     assert script.unsent == []

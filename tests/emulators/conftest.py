@@ -19,11 +19,15 @@ class Resistors:
         self.scheduler = scheduler
         self.ohms = 1e6
         self.drives = {}
+        self.grounded = {}
         self.history = []
 
     def drive(self, channel, drive):
         self.drives[channel] = drive
         self.history.append((self.scheduler.time, drive))
+
+    def ground_low(self, channel, grounded):
+        self.grounded[channel] = grounded
 
     def flow(self, channel):
         drive = self.drives[channel]

@@ -16,22 +16,24 @@ def test_it_starts_off_at_0_volts_and_1_amp(cells):
 
 def test_channel_0_sets_all_and_no_suffix_is_channel_1(cells, load):
     cells.do(":SOUR0:VOLT:AMPL 3.6", ":SOUR:VOLT 4.2004", ":OUTP0 ON", ":OUTP0:IMP 0", ":OUTP10 OFF")
-    assert cells.ask(":SOUR1:VOLT?;:SOUR2:VOLT?;:SOUR18:VOLT?;*ESR?") == "4.200;3.600;3.600;0"
+    assert cells.ask(":SOUR1:VOLT?;:SOUR2:VOLT?;:SOUR18:VOLT?") == "4.200;3.600;3.600"
     assert [n for n in range(1, 19) if not load.drives[n]] == [10]
 
 
 @pytest.mark.parametrize(
-    "line", [":OUTP0?", ":OUTP19?", ":SOUR1:VOLT 5.1", ":SOUR:VOLT 1(@1,2)", ":SOUR1:CURR:RANG LOW", ":OUTP1:IMP?"]
+    "line", [":OUTP0?", ":OUTP19?", ":SOUR1:VOLT 5.1", ":SOUR:VOLT 1(@1,2)", ":SOUR1:CURR:RANG LOW", ":SENS:AVER 11"]
 )
 def test_mistakes_meet_silence_and_are_queued(cells, line):
     assert cells.ask(line) is None
-    assert (cells.ask(":SOUR1:VOLT?"), cells.ask("*ESR?") != "0") == ("0.000", True)
+    assert cells.ask(":SOUR1:VOLT?") == "0.000"
     assert cells.ask(":SYST:ERR?") != cells.ask(":SYST:ERR?")
 
 
 def test_costs(cells, load):
     cells.do(":OUTP1 1")
     assert sum(cells.time(":OUTP1?") for _ in range(50)) == pytest.approx(50 * 0.030, rel=0.05)
+    assert sum(cells.time(":MEAS1:VOLT?") for _ in range(50)) == pytest.approx(50 * 8 * 0.020, rel=0.05)
+    cells.do(":SENS1:AVER 1")
     assert sum(cells.time(":MEAS1:VOLT?") for _ in range(50)) == pytest.approx(50 * 0.045, rel=0.05)
     assert load.drives[1].tau == pytest.approx(0.003 / 4.6)
 

@@ -99,6 +99,7 @@ class Keithley2400(Keithley):
         Setting("[:SENSe#]:AVERage[:STATe]", "average", boolean),
         Setting(":SYSTem#:RSENse", "remote_sense", boolean),
         Setting(":SYSTem#:AZERo[:STATe]", "auto_zero", boolean),
+        Setting(":SYSTem#:LFRequency", "line_hz", code(50, 60)),
         Setting(":ARM#:SOURce", "arm_source", choice("IMMediate")),
         Setting(":ARM#:COUNt", "arm_count", code(1)),
         Setting(":TRIGger#:SOURce", "trigger_source", choice("IMMediate")),

@@ -37,7 +37,7 @@ class Channel(KeithleyChannel):
         super().reset()
         self.volts.lowest_auto, self.amps.lowest_auto = 0.02, 1e-8
         self.of_volts, self.of_amps = Function(), Function()
-        self.sensed, self.count = "CURR", 1
+        self.sensed, self.count, self.high_capacitance = "CURR", 1, False
         self.last: dict[str, float] = {}
 
     def set_limit(self, limit: float, name: str) -> None:
@@ -91,6 +91,7 @@ class Keithley2450(Keithley):
     - A limit beyond the source range's power is error -221. A level beyond a fixed range is error -222.
     - Changing the source function or the terminals switches the output off. A range change overshoots for 0.5 ms.
     - ZERO keeps the current limit, and GUARd the voltage limit. HIMPedance holds the level until the relay opens.
+    - In high-capacitance mode a reading settles as on a B2900. Without that mode it is stable into any load.
 
     Kept, but with no effect on the circuit or the time: terminals, remote sense, auto-zero, the filter, automatic
     delay, and the second conversion for read-back. Not emulated: other command sets, resistance, sweeps, counts above
@@ -127,12 +128,18 @@ class Keithley2450(Keithley):
         *shared_settings(),
         *_settings_of("VOLTage", "ILIMit", "CURRent", 1e-9),
         *_settings_of("CURRent", "VLIMit", "VOLTage", 0.02),
+        Setting(":SOURce#:VOLTage:HIGH:CAPacitance", "high_capacitance", boolean),
         Setting("[:SENSe#]:COUNt", "count", code(1)),
     )
 
     @command("*LANG?")
     def language(self, request: Request) -> str:
         return "SCPI"
+
+    @command(":SYSTem:LFRequency?")
+    def line_frequency(self, request: Request) -> int:
+        """It detects the frequency at power-up, and has no command to set it."""
+        return self.channels[1].line_hz
 
     def next_error(self, request: Request) -> list[object]:
         if not self._errors:

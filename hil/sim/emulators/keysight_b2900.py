@@ -10,7 +10,6 @@ from hil.sim.emulators.base import Connection
 from hil.sim.emulators.scpi import Busy, QueuedErrors, Request, Setting, command
 from hil.sim.emulators.scpi_syntax import ScpiError, block, boolean, choice, code, number, unquote
 from hil.sim.emulators.smu import (
-    LINE_CYCLE,
     READING_COST,
     OffState,
     Quantity,
@@ -21,7 +20,7 @@ from hil.sim.emulators.smu import (
     sense_function,
 )
 from hil.sim.scheduler import Scheduler
-from hil.sim.terminals import Drive, SourceTerminals
+from hil.sim.terminals import Drive, SmuTerminals
 
 
 def _ranges(*rows: tuple[float, float, float]) -> list[Range]:
@@ -45,21 +44,32 @@ AMPS_RANGES = _ranges(
     (3.0, 0.4, 7e-3),
 )
 ELEMENTS = ("VOLT", "CURR", "RES", "TIME", "STAT", "SOUR")
-SLOW_READING_TIME = 0.230
 
 _element = choice("VOLTage", "CURRent", "RESistance", "TIME", "STATus", "SOURce")
 
 
 class Channel(SmuChannel):
+    _terminals: SmuTerminals
+
     def reset(self) -> None:
         self.volts.reset(limit=2.0, lowest_auto=0.2)
         self.amps.reset(limit=100e-6, lowest_auto=1e-6)
         self.function, self.shape, self.source_mode, self.nplc = "VOLT", "DC", "FIX", 0.1
-        self.off_mode, self.low_terminal = "NORM", "GRO"
+        self.off_mode = "NORM"
+        self.set_low_terminal("GRO")
         self.auto_on = True
         self.protection = self.high_capacitance = self.remote_sense = False
         self.measured = {"VOLT", "CURR"}
         self.last: dict[str, float] = {}
+
+    def set_low_terminal(self, state: str) -> None:
+        self.low_terminal = state
+        self._terminals.ground_low(self._channel, state == "GRO")
+
+    def apply(self) -> None:
+        if self.function != "VOLT" or self.amps.measure_auto or self.amps.measure_range < 1e-6:
+            self.high_capacitance = False
+        super().apply()
 
     def off_state(self) -> OffState:
         zero = Drive("volts", 0.0, 100e-6, time_constant(self.settling_time()))
@@ -76,16 +86,14 @@ class Channel(SmuChannel):
 
     @property
     def aperture(self) -> float:
-        return self.nplc * LINE_CYCLE
+        return self.nplc / self.line_hz
 
     def set_aperture(self, seconds: float) -> None:
-        self.nplc = seconds / LINE_CYCLE
+        self.nplc = seconds * self.line_hz
 
     def acquire(self) -> Busy[None]:
         if self.auto_on and not self.on:
             yield from self.switch(True)
-        if self.high_capacitance and self.amps.measure_range <= 1e-6:
-            yield SLOW_READING_TIME
         values = by_function((yield from self.measure()))
         self.last = {name: values[name] for name in self.measured if self.on}
         self.last |= {"TIME": self._scheduler.time, "STAT": 0.0, "SOUR": self.sourced.level}
@@ -116,8 +124,10 @@ class B2902A(QueuedErrors):
     - `:MEAS?` switches the output on as `:READ?` does. With the output off, a reading is not a number.
     - Fields come in a fixed order, whatever the order in `:FORM:ELEM:SENS`. The status field is 0.
     - `:OUTP:PROT` acts when the next command arrives.
+    - High-capacitance mode ends by itself unless the channel sources volts, with a fixed current range of 1 µA or more.
+      Without that mode it is stable into any load, which a real unit is not.
 
-    Kept, but with no effect on the circuit: `:OUTP:LOW` and `:SENS:REM`. Not emulated: pulses, lists and triggers.
+    Kept, but with no effect on the circuit: `:SENS:REM`. Not emulated: pulses, lists and triggers.
     """
 
     driver = "keysight-b2900"
@@ -135,12 +145,12 @@ class B2902A(QueuedErrors):
         Setting(":OUTPut#:OFF:MODE", "off_mode", choice("ZERO", "HIZ", "NORMal"), Channel.set_off_mode),
         Setting(":OUTPut#:ON:AUTO", "auto_on", boolean),
         Setting(":OUTPut#:PROTection[:STATe]", "protection", boolean),
-        Setting(":OUTPut#:LOW", "low_terminal", choice("GROund", "FLOat")),
+        Setting(":OUTPut#:LOW", "low_terminal", choice("GROund", "FLOat"), Channel.set_low_terminal),
         Setting(":OUTPut#:HCAPacitance[:STATe]", "high_capacitance", boolean),
         Setting(":FORMat:BORDer", "byte_order", choice("NORMal", "SWAPped")),
     )
 
-    def __init__(self, scheduler: Scheduler, rng: random.Random, terminals: SourceTerminals) -> None:
+    def __init__(self, scheduler: Scheduler, rng: random.Random, terminals: SmuTerminals) -> None:
         super().__init__(scheduler, rng)
         self.channels = {
             n: Channel(
@@ -176,6 +186,16 @@ class B2902A(QueuedErrors):
             channel.off_mode = "NORM"
             yield from channel.switch(False)
         self._restore_defaults()
+
+    @command(":SYSTem:LFRequency", parameters=(1, 1))
+    def set_line_frequency(self, request: Request) -> None:
+        hertz = code(50, 60)(request.parameters[0])
+        for channel in self.channels.values():
+            channel.line_hz = hertz
+
+    @command(":SYSTem:LFRequency?")
+    def line_frequency(self, request: Request) -> int:
+        return self.channels[1].line_hz
 
     @command(":SENSe#:CURRent[:DC]:PROTection:TRIPped?")
     def current_tripped(self, request: Request) -> bool:

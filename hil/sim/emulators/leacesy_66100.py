@@ -2,16 +2,20 @@
 
 import random
 from collections.abc import Callable
+from statistics import fmean
 
 from hil.sim.emulators.analog import Accuracy, LaggingLevel, clamp, time_constant
 from hil.sim.emulators.base import Connection, Emulator
 from hil.sim.emulators.scpi import Busy, QueuedErrors, Request, Setting, command
-from hil.sim.emulators.scpi_syntax import Part, ScpiError, boolean, choice, number, unquote
+from hil.sim.emulators.scpi_syntax import Part, ScpiError, boolean, choice, code, number, unquote
 from hil.sim.scheduler import Scheduler
 from hil.sim.terminals import Drive, Flow, SourceTerminals
 
 SETTLING_TIME = 0.003
 MEASUREMENT_TIME = 0.045
+LINE_CYCLE = 0.020
+LOOKS = 4
+"""A reading is the mean of this many looks at the output, spread over its averaging time."""
 HIGH, LOW = 5.0, 0.005
 LOW_RANGE_END = 0.0055
 
@@ -49,7 +53,7 @@ class Card:
         self.on = self.tripped = self.auto_range = self.clamp = False
         self.volts, self.amps, self.ohms, self.protection = 0.0, 1.0, 0.0, 8.0
         self.limit_type, self.function = "LIM", "VOLT"
-        self.range, self.nplc, self.average = HIGH, 1.0, 8.0
+        self.range, self.nplc, self.average = HIGH, 1.0, 8
         self._level.reset()
         self.apply()
 
@@ -74,8 +78,8 @@ class Card:
     def flow(self) -> Flow:
         return self._terminals.flow(self._channel) if self._drive else Flow(0.0, 0.0, False)
 
-    def read(self, function: str) -> str:
-        flow = self.flow()
+    def read(self, function: str, looks: list[Flow]) -> str:
+        flow = Flow(fmean(look.volts for look in looks), fmean(look.amps for look in looks), looks[-1].limited)
         if function == "VOLT":
             noise = clamp(self._rng.gauss(0, VOLTS_NOISE), -3 * VOLTS_NOISE, 3 * VOLTS_NOISE)
             return f"{self._read_error.apply(flow.volts) + noise:.6E}"
@@ -93,10 +97,9 @@ class Leacesy66100(QueuedErrors):
     Chosen, for want of a source:
     - Of the manual's two tables, the narrower: 0 to 5 V, in steps of 1 mV.
     - Replies end in CR LF. A refused query, or one of channel 0, is never answered.
-    - A setting that the manual shows without a query has none.
-    - `:SYSTem:ERRor?` answers with the error's text and no code. `*ESR?` has the bits of IEEE 488.2.
+    - `:SYSTem:ERRor?` answers with the error's text and no code. The manual defines no bit of `*ESR?`, so it reads 0.
     - An output that is off is open, and it switches with no delay. TRIP switches it off.
-    - Every measurement is a new one and takes 45 ms, whatever NPLC and the average are.
+    - Every measurement is a new one. It takes 45 ms, or its averaging time at 50 Hz if that is longer.
     - In the high range current reads within 0.05 % + 0.5 mA.
     - The output impedance acts on the current that flowed at the last setting.
 
@@ -116,6 +119,14 @@ class Leacesy66100(QueuedErrors):
         Setting(":SOURce#:CURRent[:LIMit][:VALue]", "amps", _in_thousandths(0.001, 1)),
         Setting(":OUTPut#[:STATe]", "on", boolean, Card.switch),
         Setting(":SENSe#:CURRent[:DC]:RANGe[:UPPer]", "range", _range),
+        Setting(":SENSe#:CURRent[:DC]:RANGe:AUTO", "auto_range", boolean),
+        Setting(":SENSe#:NPLCycles", "nplc", number(0.1, 10)),
+        Setting(":SENSe#:AVERage", "average", code(*range(1, 11))),
+        Setting(":SENSe#:FUNCtion", "function", lambda text: _function(unquote(text))),
+        Setting(":SOURce#:CURRent[:LIMit]:TYPE", "limit_type", choice("LIMit", "TRIP")),
+        Setting(":SOURce#:VOLTage:PROTection", "protection", number(0, 10)),
+        Setting(":SOURce#:VOLTage:PROTection:CLAMp", "clamp", boolean),
+        Setting(":OUTPut#:IMPedance", "ohms", _in_thousandths(0, 1)),
     )
 
     def __init__(self, scheduler: Scheduler, rng: random.Random, terminals: SourceTerminals) -> None:
@@ -140,45 +151,13 @@ class Leacesy66100(QueuedErrors):
     def _card(self, request: Request) -> Card:
         return self.channels[request.channels[0]]
 
-    def _store(self, request: Request, attribute: str, parse: Callable[[str], object]) -> None:
-        setattr(self._card(request), attribute, parse(request.parameters[0]))
-        self._card(request).apply()
-
     def _measure(self, request: Request, function: str) -> Busy[str]:
-        yield self.vary(MEASUREMENT_TIME - self.command_cost)
-        return self._card(request).read(function)
-
-    @command(":SOURce#:CURRent[:LIMit]:TYPE", parameters=(1, 1))
-    def set_limit_type(self, request: Request) -> None:
-        self._store(request, "limit_type", choice("LIMit", "TRIP"))
-
-    @command(":SOURce#:VOLTage:PROTection", parameters=(1, 1))
-    def set_protection(self, request: Request) -> None:
-        self._store(request, "protection", number(0, 10))
-
-    @command(":SOURce#:VOLTage:PROTection:CLAMp", parameters=(1, 1))
-    def set_clamp(self, request: Request) -> None:
-        self._store(request, "clamp", boolean)
-
-    @command(":OUTPut#:IMPedance", parameters=(1, 1))
-    def set_impedance(self, request: Request) -> None:
-        self._store(request, "ohms", _in_thousandths(0, 1))
-
-    @command(":SENSe#:CURRent[:DC]:RANGe:AUTO", parameters=(1, 1))
-    def set_auto_range(self, request: Request) -> None:
-        self._store(request, "auto_range", boolean)
-
-    @command(":SENSe#:NPLCycles", parameters=(1, 1))
-    def set_nplc(self, request: Request) -> None:
-        self._store(request, "nplc", number(0.1, 10))
-
-    @command(":SENSe#:AVERage", parameters=(1, 1))
-    def set_average(self, request: Request) -> None:
-        self._store(request, "average", number(1, 10))
-
-    @command(":SENSe#:FUNCtion", parameters=(1, 1))
-    def set_function(self, request: Request) -> None:
-        self._store(request, "function", lambda text: _function(unquote(text)))
+        card, looks = self._card(request), []
+        seconds = self.vary(max(MEASUREMENT_TIME, card.average * card.nplc * LINE_CYCLE) - self.command_cost)
+        for _ in range(LOOKS):
+            yield seconds / LOOKS
+            looks.append(card.flow())
+        return card.read(function, looks)
 
     @command(":SOURce#:CURRent[:LIMit]:STATe?")
     def limiting(self, request: Request) -> bool:
@@ -202,6 +181,9 @@ class Leacesy66100(QueuedErrors):
 
     def next_error(self, request: Request) -> list[object]:
         return super().next_error(request)[1:]
+
+    def read_events(self, request: Request) -> int:
+        return 0
 
     @command(":SYSTem:CLEar")
     def clear_errors(self, request: Request) -> None:

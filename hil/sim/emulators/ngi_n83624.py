@@ -8,7 +8,7 @@ from typing import NamedTuple
 from hil.sim.emulators.analog import Accuracy, Deviation, LaggingLevel, clamp, time_constant
 from hil.sim.emulators.base import Connection, Emulator
 from hil.sim.emulators.scpi import Request, ScpiEmulator, Setting, command
-from hil.sim.emulators.scpi_syntax import code, number
+from hil.sim.emulators.scpi_syntax import ScpiError, code, number
 from hil.sim.scheduler import Event, Scheduler
 from hil.sim.terminals import Drive, SourceTerminals
 
@@ -20,7 +20,8 @@ SAMPLING_PERIODS = (0.010, 0.120, 0.480)
 MAX_VOLTS = 6.0
 HIGH, LOW, AUTO = 0, 2, 3
 LOW_RANGE_MILLIAMPS = 1.0
-OVER_VOLTAGE, OVER_CURRENT, OVER_POWER = 2, 4, 8
+OVER_VOLTAGE, OVER_CURRENT, OVER_POWER, PORT_LIVE, WRONG_MODE = 2, 4, 8, 32, 64
+NORMAL, OPEN_POSITIVE, OPEN_NEGATIVE, SHORTED, REVERSED = 0, 1, 4, 8, 96
 
 # 0.7 mV at full scale. Rounding of the set point, or noise on a reading, makes up the rest of 0.8 mV.
 VOLTS_ACCURACY = Accuracy(0.3e-3 / MAX_VOLTS, 0.4e-3)
@@ -58,6 +59,7 @@ class Cell:
     def reset(self) -> None:
         self.mode, self.range, self.rate, self.events = 0, HIGH, 1, 0
         self.volts, self.milliamps, self.dwell = 0.0, 1000.0, 0.0
+        self.fault = NORMAL
         self.max_volts = self.max_milliamps = self.max_milliwatts = 0.0
         self._level.reset()
         self.switch(0)
@@ -83,6 +85,14 @@ class Cell:
         self.rate = rate
         self._next_sample = min(self._next_sample, self._tick_after_now())
 
+    def set_fault(self, fault: int) -> None:
+        if self.mode != 0:
+            self.events |= WRONG_MODE
+        elif self.on:
+            self.events |= PORT_LIVE
+        else:
+            self.fault = fault
+
     def switch(self, on: int) -> None:
         if not on:
             if self._switching_on:
@@ -91,7 +101,7 @@ class Cell:
         elif self._switching_on is None:
             self.events = 0
             self._stray_until = self._scheduler.time + STRAY_TIME
-            self._switching_on = self._scheduler.after(SWITCH_ON_TIME, self._come_on)
+            self._switching_on = self._scheduler.after(SWITCH_ON_TIME + self.dwell * 1e-6, self._come_on)
 
     def _come_on(self) -> None:
         self.on = True
@@ -116,9 +126,10 @@ class Cell:
             self._book_sample()
 
     def _wanted(self) -> Drive | None:
-        if not self.on:
+        if not self.on or self.fault in (OPEN_POSITIVE, OPEN_NEGATIVE):
             return None
         volts = max(self._set_error.apply(self._level.volts), 0.0) if self.mode == 0 else 0.0
+        volts *= {SHORTED: 0, REVERSED: -1}.get(self.fault, 1)
         settling = self._owner.traits.cell_settling or SETTLING_TIME
         return Drive("volts", volts, self.milliamps / 1000, time_constant(settling))
 
@@ -153,6 +164,8 @@ class Cell:
         if self._drive is not None:
             flow = self._terminals.flow(self._channel)
             volts, milliamps = flow.volts, flow.amps * 1000
+            if self.fault == REVERSED:
+                volts, milliamps = -volts, -milliamps
         if self.range == LOW and self._scheduler.time < self._stray_until:
             volts *= self._rng.uniform(0.85, 0.93)
         noise = clamp(self._rng.gauss(0, VOLTS_NOISE), -3 * VOLTS_NOISE, 3 * VOLTS_NOISE)
@@ -166,12 +179,12 @@ class Cell:
         self._protect(volts, milliamps)
 
     def _protect(self, volts: float, milliamps: float) -> None:
-        events = (
-            OVER_VOLTAGE * (0 < self.max_volts < volts)
-            | OVER_CURRENT * (0 < self.max_milliamps < milliamps)
-            | OVER_POWER * (0 < self.max_milliwatts < volts * milliamps)
-        )
-        if events:
+        exceeded = {
+            OVER_VOLTAGE: 0 < self.max_volts < volts,
+            OVER_CURRENT: 0 < self.max_milliamps < milliamps,
+            OVER_POWER: 0 < self.max_milliwatts < volts * milliamps,
+        }
+        if events := sum(bit for bit in exceeded if exceeded[bit]):
             self.events |= events
             self.switch(0)
             self.apply()
@@ -191,8 +204,9 @@ class N83624(ScpiEmulator):
     - Current reads within 0.1 %, plus up to 39 µA (high range) or 1 µA (low range).
     - The query of a setting takes a channel list, as a measurement does.
     - `*RST` loses every line for 10 s, but the unit comes back at the same address.
+    - `ONDWell` delays the switch-on. A channel that a fault relay reverses reads back as if it were not reversed.
 
-    Not emulated: fault relays, `MAH?`, and the charge, SOC and sequence modes, which can be selected but give 0 V.
+    Not emulated: `MAH?`, and the charge, SOC and sequence modes, which can be selected but give 0 V.
     """
 
     driver = "ngi-n83624"
@@ -202,6 +216,8 @@ class N83624(ScpiEmulator):
     reply_end = b"\r\n"
     integer_format = "d"
     channel_spans = False
+    has_fault_relays = False
+    """They are an option. A unit without them does not know their commands."""
     channels: dict[int, Cell]
     settings = (
         Setting(":OUTPut#:MODE", "mode", code(0, 1, 3, 128)),
@@ -253,6 +269,21 @@ class N83624(ScpiEmulator):
     def status(self, request: Request) -> list[int]:
         self._readings(request)
         return [self.channels[n].status() for n in request.channels]
+
+    @command(":FAULt#:SIMUlate", parameters=(1, 1))
+    def set_fault(self, request: Request) -> None:
+        fault = code(NORMAL, OPEN_POSITIVE, OPEN_NEGATIVE, SHORTED, REVERSED)(request.parameters[0])
+        for cell in self._with_fault_relays(request):
+            cell.set_fault(fault)
+
+    @command(":FAULt#:SIMUlate?")
+    def fault(self, request: Request) -> list[int]:
+        return [cell.fault for cell in self._with_fault_relays(request)]
+
+    def _with_fault_relays(self, request: Request) -> list[Cell]:
+        if not self.has_fault_relays:
+            raise ScpiError(-113)
+        return [self.channels[n] for n in request.channels]
 
     @command("*OPC")
     def flag_complete(self, request: Request) -> None:

@@ -4,7 +4,7 @@ import math
 import random
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from hil.sim.emulators.analog import Accuracy, clamp, time_constant
@@ -14,12 +14,13 @@ from hil.sim.scheduler import Event, Scheduler
 from hil.sim.terminals import Drive, Flow, SourceTerminals
 
 RELAY_TIME = 0.015
-LINE_CYCLE = 0.020
 READING_COST = 0.003
 OVER_RANGE = 1.05
 OVERSHOOT_VOLTS = 0.25
 OVERSHOOT_TIME = 500e-6
 NOT_A_NUMBER, INFINITY = 9.91e37, 9.9e37
+HIGH_CAPACITANCE_SETTLING = {1e-6: 0.230, 1e-5: 0.023, 1e-4: 0.023}
+"""By current range: seconds until a reading is within 0.1 %, in a B2900's high-capacitance mode."""
 SLICES = 4
 """A reading is the mean of this many looks at the circuit, spread over its integration time."""
 
@@ -127,7 +128,10 @@ class SmuChannel(ABC):
         self.volts, self.amps = volts, amps
         self.function = "VOLT"
         self.nplc = 1.0
-        self.on = False
+        self.line_hz = 50
+        """The mains frequency that the instrument integrates for. A reset does not change it."""
+        self.on = self.high_capacitance = False
+        self._disturbed = -math.inf
         self._relay_closed = False
         self._drive: Drive | None = None
         self._live_range: float | None = None
@@ -184,7 +188,7 @@ class SmuChannel(ABC):
         if self._overshoot:
             self._overshoot.cancel()
         if drive != self._drive:
-            self._drive = drive
+            self._drive, self._disturbed = drive, self._scheduler.time
             self._terminals.drive(self._channel, drive)
 
     def flow(self) -> Flow:
@@ -193,12 +197,19 @@ class SmuChannel(ABC):
     def in_compliance(self) -> bool:
         return self.on and self.flow().limited
 
+    def _as_measured(self, flow: Flow) -> Flow:
+        """In high-capacitance mode, the reading of a small current rises slowly after each change of the output."""
+        settling = HIGH_CAPACITANCE_SETTLING.get(self.amps.measure_range)
+        if not (self.high_capacitance and settling and self.function == "VOLT"):
+            return flow
+        return replace(flow, amps=flow.amps * (1 - 1e-3 ** ((self._scheduler.time - self._disturbed) / settling)))
+
     def measure(self) -> Busy[Flow]:
         """Integrate, and give what the instrument believes."""
         looks = []
         for _ in range(SLICES):
-            yield self.nplc * LINE_CYCLE / SLICES
-            looks.append(self.flow())
+            yield self.nplc / self.line_hz / SLICES
+            looks.append(self._as_measured(self.flow()))
         return Flow(
             self.volts.read(sum(look.volts for look in looks) / SLICES, self.sourced is self.volts, self.nplc),
             self.amps.read(sum(look.amps for look in looks) / SLICES, self.sourced is self.amps, self.nplc),

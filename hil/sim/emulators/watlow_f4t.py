@@ -1,14 +1,21 @@
 """Watlow F4T chamber controller."""
 
 import random
+from collections.abc import Iterator
 
 from hil.sim.climate import ROOM, Climate
 from hil.sim.emulators.analog import clamp
+from hil.sim.emulators.base import Connection
 from hil.sim.emulators.scpi import Request, ScpiEmulator, Setting, command
 from hil.sim.emulators.scpi_syntax import ScpiError, choice, number
 from hil.sim.scheduler import Scheduler
 
 LIMITS = (-70.0, 180.0)
+
+
+def _finish(work: Iterator[float]) -> None:
+    for _ in work:
+        pass
 
 
 class Output:
@@ -32,6 +39,10 @@ class F4T(ScpiEmulator):
     command_cost = 0.005
     identity = '"Watlow Electric","F4T1L4EAA1H1AAA",90001,"4.08"'
     number_format = ".1f"
+    setting_seconds = 0.0
+    """A setting takes effect this long after it arrives. Public clients wait 0.2 to 2 s."""
+    stray_lines = False
+    """It answers each setting with an empty line and an error line. One public client skips such lines."""
     settings = (
         Setting(":UNIT:TEMPERATURE", "unit", choice("C", "F")),
         Setting(":OUTPUT#:STATE", "state", choice("ON", "OFF")),
@@ -47,6 +58,16 @@ class F4T(ScpiEmulator):
         self._gain = 1 + rng.uniform(-0.005, 0.005)
         self._ramps = True
         self._active = ROOM
+
+    def serve(self, line: bytes, connection: Connection) -> Iterator[float]:
+        work, is_setting = super().serve(line, connection), b"?" not in line
+        if is_setting and self.stray_lines:
+            connection.reply(b"\nInbound SCPI ERROR: " + line + b"\n")
+        if is_setting and self.setting_seconds:
+            self.scheduler.after(self.setting_seconds, lambda: _finish(work))
+            yield self.vary(self.command_cost)
+        else:
+            yield from work
 
     def operation_complete(self, request: Request) -> str:
         raise ScpiError(-113)
