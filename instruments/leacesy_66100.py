@@ -187,19 +187,19 @@ class Leacesy66100(CellSource):
     def confirm_off(self, patience: float) -> None:
         """Asking all 18 takes over half a second, so after `request_off` a spare channel is not asked again."""
         skipped = self._spare - self._used if self._off_requested else set()
-        doubtful = [channel for channel in self.channels if channel not in skipped]
+        unconfirmed = [channel for channel in self.channels if channel not in skipped]
 
         def all_off() -> bool:
-            while doubtful:
-                if self._scpi.ask_flag(f":OUTP{doubtful[0]}?"):
+            while unconfirmed:
+                if self._scpi.ask_flag(f":OUTP{unconfirmed[0]}?"):
                     self._link.write(":OUTP0 0")
                     return False
-                self._spare.add(doubtful.pop(0))
+                self._spare.add(unconfirmed.pop(0))
             return True
 
         self._on.clear()
         # With nothing else to ask, one channel still has to show that the command was heard.
-        doubtful = doubtful or [self.channels[0]]
+        unconfirmed = unconfirmed or [self.channels[0]]
         self._link.until(all_off, patience, "an output is still on")
 
     def _choose(self, channels: Sequence[int]) -> list[int]:

@@ -113,12 +113,18 @@ class NgiN83624(CellSource):
         self._link.close()
 
     def warnings(self) -> list[str]:
-        return [
+        notes = [
             f"Channel {channel} has protection limits: {limits.volts:g} V, {limits.milliamps:g} mA and "
             f"{limits.milliwatts:g} mW, where 0 means none. A run that could reach one stops with an error."
             for channel, limits in self._protections.items()
             if any(limits)
         ]
+        if self._accuracy is None:
+            notes.append(
+                f"Its accuracy is assumed to be {_NOMINAL_ACCURACY * 1000:g} mV, and the guard bands rest on that. "
+                "Give the figure from its data sheet or certificate as the option `accuracy`, in volts."
+            )
+        return notes
 
     def accuracy(self, volts: float) -> float:
         return self._accuracy or _NOMINAL_ACCURACY
@@ -232,16 +238,16 @@ class NgiN83624(CellSource):
         self._link.repeat(exchange)
 
     def _ask(self, root: str, leaf: str, channels: Sequence[int]) -> dict[int, float]:
-        doubtful = len(channels) > 1 and (root, leaf) not in self._take_lists
-        if doubtful and not self._try_lists:
+        untried = len(channels) > 1 and (root, leaf) not in self._take_lists
+        if untried and not self._try_lists:
             return {channel: self._ask(root, leaf, [channel])[channel] for channel in channels}
         try:
             values = self._scpi.ask_numbers(_command(root, leaf, channels, "?"), len(channels))
         except LinkError:
-            if doubtful:
+            if untried:
                 self._try_lists = False
             raise
-        if doubtful:
+        if untried:
             self._take_lists.add((root, leaf))
         if not all(map(math.isfinite, values)):
             raise self._link.garbled(str(values))

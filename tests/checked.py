@@ -1,20 +1,33 @@
 """The station check on a virtual bench that is built differently from its file."""
 
+from dataclasses import replace
+
 from hil.checkup.check import Check
 from hil.parts.fixture import BENCHES, bench_wiring
 from hil.run.setup import virtual_tester
 from hil.sim.bench import VirtualBench
+from hil.sim.traits import BenchTraits
 from hil.sim.unit import typical_unit
 from tests.virtual import miswired
 
 NOWHERE = 20
 """A relay that the board does not have."""
+SLOW = BenchTraits(
+    cell_settling=0.15,
+    cell_lag=0.06,
+    cell_current_noise=10e-6,
+    trigger_lag=0.1,
+    trigger_hysteresis=0.6,
+    relay_seconds=0.03,
+)
+"""The slow end of every range that the tester must handle."""
 
 
-def faults_of(out, part, changes=None, tamper=None, bench="keysight", empty=False):
-    """Each starts with its subject. The unit must come to no harm."""
+def report_of(out, part, changes=None, tamper=None, bench="keysight", empty=False, traits=None, unit=None):
+    """The unit must come to no harm."""
+    unit = unit or replace(typical_unit(part, seed=1), bench=traits or BenchTraits())
     built = miswired(bench_wiring(part.family, BENCHES[bench], part.board), changes or {})
-    virtual = VirtualBench(part, typical_unit(part, seed=1), bench, built)
+    virtual = VirtualBench(part, unit, bench, built)
     if empty:
         virtual.circuit.remove_chip()
     if tamper:
@@ -23,6 +36,12 @@ def faults_of(out, part, changes=None, tamper=None, bench="keysight", empty=Fals
         report = Check(tester.bench, part).run()
     assert not virtual.circuit.chip.damage
     assert report["outputs_off"] and not virtual.outputs_on
+    return report
+
+
+def faults_of(*arguments, **options):
+    """Each starts with its subject."""
+    report = report_of(*arguments, **options)
     faults = [f"{each['subject']}: {each['text']}" for each in report["findings"] if each["status"] == "fault"]
     assert report["verdict"] == ("fault" if faults else "sound")
     return faults

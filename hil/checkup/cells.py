@@ -18,7 +18,7 @@ def check_cells(rig: Rig, with_meter: bool) -> None:
     if _check_leads(rig, with_meter) and with_meter:
         (check_taps if rig.board else _check_order)(rig)
     else:
-        rig.say("cells.channels", "skipped", "The order of the cells is checked once the faults above are mended.")
+        rig.say("cells.channels", "skipped", "The order of the cells is checked once the faults above are fixed.")
     rig.set_cells({})
 
 
@@ -26,7 +26,6 @@ def _check_leads(rig: Rig, with_meter: bool) -> bool:
     seen = {}
     for cell in rig.family.stack:
         rig.raise_alone(cell)
-        rig.sources.verify([cell_input(cell)])
         seen[cell] = rig.look()
     shown = {cell: key for cell in seen if (key := responding(rig, seen[cell], "stack"))}
     if not shown:
@@ -37,8 +36,8 @@ def _check_leads(rig: Rig, with_meter: bool) -> bool:
     for cell in seen:
         name = f"Channel {rig.channel(cell)} (cell {cell})"
         if cell not in shown:
-            mend = "Check its leads, and that they are on that channel's terminals."
-            sound = rig.say("cells", "fault", f"{name} is not in the stack. {mend}")
+            fix = "Check its leads, and that they are on that channel's terminals."
+            sound = rig.say("cells", "fault", f"{name} is not in the stack. {fix}")
         elif seen[cell][shown[cell]] < 0:
             sound = rig.say("cells", "fault", f"{name} is reversed. Exchange its + and - leads.")
     return sound and rig.say("cells", "ok", "Each channel raises the top of the stack.")
@@ -68,7 +67,6 @@ def _check_order(rig: Rig) -> None:
     stack = rig.family.stack
     levels = dict(zip(stack, np.linspace(LOWEST, HIGHEST, len(stack)).round(3).tolist(), strict=True))
     rig.set_cells({cell_input(cell): volts for cell, volts in levels.items()})
-    rig.sources.verify(rig.family.cell_inputs)
     tolerance = 0.4 * min(LOWEST, (HIGHEST - LOWEST) / (len(stack) - 1))
     if "meter_to.TAPS" in rig.relays:
         wires = [_route(rig, cell)[0] for cell in stack[-3:]]

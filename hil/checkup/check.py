@@ -11,13 +11,15 @@ from hil import __version__
 from hil.bench.bench import Bench
 from hil.bench.guardian import Guardian
 from hil.bench.safe_state import PATIENT
+from hil.bench.timing import BenchTiming, measure_timing
 from hil.checkup.cells import check_cells
 from hil.checkup.conformance import Conformance
 from hil.checkup.findings import Finding, Findings
 from hil.checkup.pins import check_pins
 from hil.checkup.rig import Rig
-from hil.checkup.settings import check_calibration, try_settings
+from hil.checkup.settings import add_notes, check_calibration, try_settings
 from hil.checkup.smus import check_smus
+from hil.checkup.timing import report_timing
 from hil.errors import BenchError
 from hil.parts import Part
 from hil.run.signals import StopSignals
@@ -29,6 +31,7 @@ class Check:
         self.findings = Findings(heard)
         self._bench, self._part = bench, part
         self._broken: set[str] = set()
+        self._timing: BenchTiming | None = None
         self._traffic = Conformance(bench)
 
     def run(self, guardian: Guardian | None = None) -> dict[str, Any]:
@@ -74,6 +77,7 @@ class Check:
             "bench_seconds": round(self._bench.seconds, 3),
             "software": f"hil {__version__}, Python {platform.python_version()}, {platform.system()}",
             "visa": self._bench.station.visa,
+            "timing": asdict(self._timing) if self._timing else None,
             "findings": [asdict(each) for each in self.findings.all],
             "instruments": [
                 info.model_dump(mode="json") | {"commands": self._traffic.commands(info.name)}
@@ -95,11 +99,12 @@ class Check:
                 instrument.confirm_off(PATIENT)
                 try_settings(bench, self._part, name)
                 self.findings.add(f"instruments.{name}", "ok", f"{instrument.identity} takes its settings.")
+                add_notes(bench, self._part, name, self.findings)
             check_calibration(bench, name, self.findings)
 
     def _check_wiring(self) -> None:
         if self._broken:
-            self.findings.add("wiring", "skipped", f"Mend {', '.join(sorted(self._broken))} first.")
+            self.findings.add("wiring", "skipped", f"Fix {', '.join(sorted(self._broken))} first.")
             return
         with self._blaming(None):
             rig = Rig(self._bench, self._part, self.findings)
@@ -107,8 +112,20 @@ class Check:
             if with_meter := check_smus(rig):
                 check_pins(rig)
             else:
-                rig.say("relays", "skipped", "The relays and the gate probes are checked once the meter is mended.")
+                rig.say("relays", "skipped", "The relays and the gate probes are checked once the meter is fixed.")
             check_cells(rig, with_meter)
+            self._check_timing(rig)
+
+    def _check_timing(self, rig: Rig) -> None:
+        if not self.findings.sound_under("wiring"):
+            self.findings.add("timing", "skipped", "The timing is measured once the wiring is sound.")
+            return
+        try:
+            self._timing = measure_timing(self._bench, self._part, rig.sources)
+        except BenchError as error:
+            self.findings.add("timing", "fault", str(error))
+        else:
+            report_timing(self._timing, self.findings)
 
     @contextmanager
     def _blaming(self, name: str | None) -> Iterator[None]:

@@ -28,4 +28,8 @@ class Findings:
 
     @property
     def sound(self) -> bool:
-        return all(each.status in ("ok", "note") for each in self.all)
+        return self.sound_under("")
+
+    def sound_under(self, table: str) -> bool:
+        """Whether all is well with the subjects that start with this."""
+        return all(each.status in ("ok", "note") for each in self.all if each.subject.startswith(table))

@@ -15,7 +15,7 @@ def check_pack(rig: Rig, board: Board) -> None:
     reaches_meter = responding(rig, rig.through(rig.relays["kelvin"]).seen)
     with rig.driving("sense") as (smu, channel):
         if responding(rig, seen := rig.look(), "sense") != "sense" or seen["sense"] < 0:
-            rig.say("relays.kelvin", "skipped", "Mend the sense lead or its probe first.")
+            rig.say("relays.kelvin", "skipped", "Fix the sense lead or its probe first.")
             return
 
         def way(*relays: int) -> str | None:

@@ -48,7 +48,8 @@ def _check_probed(rig: Rig, pin: str, key: str) -> None:
         judge_probe(rig, key, pin, listed.seen)
     else:
         channel = rig.probes[key].channel
-        also = f"{f', both contacts on {pin}' * bool(rig.board)}, and the probe on scope channel {channel}"
+        contacts = f", both contacts on {pin}" if rig.board else ""
+        also = f"{contacts}, and the probe on scope channel {channel}"
         rig.dead(job, f"the scope sees nothing of {pin}", also)
 
 
@@ -86,7 +87,7 @@ def _check_sense_relays(rig: Rig) -> None:
     with rig.driving("sense"):
         # The sense lead's own faults have been named already.
         if responding(rig, rig.look(), "sense") != "sense":
-            rig.say("relays.connect_sense", "skipped", "Mend the sense lead or its probe first.")
+            rig.say("relays.connect_sense", "skipped", "Fix the sense lead or its probe first.")
             return
 
         def passes(*relays: int) -> bool:

@@ -7,9 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.bench.bench import Bench
-from hil.bench.meter import CURRENT_RANGES, Meter
+from hil.bench.meter import CURRENT_RANGES, PATH_TEST_VOLTS, Meter
 from hil.bench.sources import PIN_RANGE, Sources
+from hil.bench.timing import SLOWEST_CELL, SLOWEST_CONTACT
 from hil.checkup.findings import Findings, Status
+from hil.checkup.steady import when_steady
+from hil.errors import BenchError
 from hil.parts import Part
 from hil.parts.board import PACK
 from hil.parts.family import cell_input
@@ -20,8 +23,10 @@ LEVEL = 0.2
 """Volts. Every pin takes 0.3 V beyond either rail, so this is harmless on the wrong pin, and reversed."""
 SCREEN = 0.35
 GLANCE = 1e-3
-CHARGING = 0.05
-"""Seconds in which a few microamperes charge a board's MOSFETs and filters."""
+STEADY = 0.01
+"""Two readings agree if they differ by less than this share of the level that is applied."""
+CONTACT_WAIT = 0.05
+"""Seconds allowed for the contacts after the relay driver returns, unless they are seen to need longer."""
 
 Seen = dict[str, float]
 """By probe: how far its trace moved, as a share of LEVEL."""
@@ -59,6 +64,8 @@ class Rig:
         self.proved: dict[int, str] = {}
         """The job that a relay has been seen to do."""
         self._pins = [*dict.fromkeys((self.family.sense, self.family.load_pin, *relays.meter_to))]
+        self._contact_wait = CONTACT_WAIT
+        self._held: set[int] = set()
         self._zero: dict[str, float] = {}
         self._responses: dict[tuple[tuple[int, ...], float], Response] = {}
 
@@ -72,20 +79,24 @@ class Rig:
         cells.set_output(wiring.channels, True)
         for probe in self.probes.values():
             self.bench.scope.show(probe.channel, -SCREEN, SCREEN, probe.probe)
-        self._zero = self._glance()
+        self._time_contacts()
+        self._zero = self._steady_glance()
 
     def look(self) -> Seen:
-        return {key: (volts - self._zero[key]) / LEVEL for key, volts in self._glance().items()}
+        return {key: (volts - self._zero[key]) / LEVEL for key, volts in self._steady_glance().items()}
 
     def hold(self, *relays: int) -> None:
         self.bench.relays.set_energised(relays)
+        if self._held != set(relays):
+            self.bench.clock.sleep(self._contact_wait)
+        self._held = set(relays)
 
     def set_cells(self, levels: Mapping[str, float]) -> None:
         """Cells that are not named go to 0 V first."""
-        settle = 2 * self.sources.settle_seconds(self.family.cell_inputs[0])
         for step in ({name: 0.0 for name in self.family.cell_inputs if name not in levels}, levels):
-            self.sources.set(step)
-            self.bench.clock.sleep(settle)
+            if moved := [name for name, volts in step.items() if self.sources.levels.get(name) != volts]:
+                self.sources.set(step)
+                self._await_cells(moved)
 
     def raise_alone(self, cell: int) -> None:
         self.set_cells({})
@@ -116,9 +127,11 @@ class Rig:
         if (relays, volts) not in self._responses:
             self.hold(*relays)
             with self.driving("meter", volts):
+                # The traces go first, so that a board's capacitors have charged before the current is read.
+                seen = self.look()
                 reading = self._meter.read_current()
                 shorted = reading.limited and abs(reading.volts) < LEVEL / 8
-                self._responses[relays, volts] = Response(reading.amps, shorted, self.look())
+                self._responses[relays, volts] = Response(reading.amps, shorted, seen)
             self.hold()
         return self._responses[relays, volts]
 
@@ -131,7 +144,7 @@ class Rig:
         self.hold()
         self.hold(*relays)
         smu.set_output(channel, True)
-        volts = smu.measure(channel).volts
+        volts = self._steady_volts()
         smu.set_output(channel, False)
         self.hold()
         return volts
@@ -144,8 +157,7 @@ class Rig:
         self.hold(*relays)
         smu.set_output(channel, True)
         smu.set_level(channel, -amps)
-        self.bench.clock.sleep(smu.settle_seconds + CHARGING)
-        yield smu.measure(channel).volts
+        yield self._steady_volts()
         smu.set_level(channel, 0.0)
         smu.set_output(channel, False)
         self.hold()
@@ -161,8 +173,8 @@ class Rig:
         self.relays[job], self.proved[found] = found, job
         if found == listed:
             return self.say(f"relays.{job}", "ok", f"K{found} does its job.")
-        mend = f"Move its wires to K{listed}, or write {found} in the file."
-        self.say(f"relays.{job}", "fault", f"Swapped relays: K{found} does the job of K{listed}. {mend}")
+        fix = f"Move its wires to K{listed}, or write {found} in the file."
+        self.say(f"relays.{job}", "fault", f"Swapped relays: K{found} does the job of K{listed}. {fix}")
         return True
 
     def dead(self, job: str, symptom: str, also: str = "") -> bool:
@@ -179,12 +191,55 @@ class Rig:
         wrong = [
             f"cell {c} is on channel {n}, not {self.channel(c)}" for c, n in actual.items() if n != self.channel(c)
         ]
-        mend = f"Move the leads, or write channels = {[actual[cell] for cell in self.family.cells]} in the file."
-        return self.say("cells.channels", "fault", f"Swapped cell channels: {'; '.join(wrong)}. {mend}")
+        fix = f"Move the leads, or write channels = {[actual[cell] for cell in self.family.cells]} in the file."
+        return self.say("cells.channels", "fault", f"Swapped cell channels: {'; '.join(wrong)}. {fix}")
 
     def contacts(self, net: str) -> str:
         """To end a message with: on a board's fixture, every way leads through the board."""
         return f" Check that a board is fitted, and both contacts on {net}." if self.board else ""
+
+    def _time_contacts(self) -> None:
+        """Time the relay that shorts the meter, so that slow relays are not taken for dead ones.
+
+        If it does not respond, the usual wait stays, and a later step names the fault.
+        """
+        clock = self.bench.clock
+        with self.driving("meter", PATH_TEST_VOLTS) as (smu, channel):
+            self.bench.relays.set_energised([self.relays["meter_to.GND"]])
+            started = clock.now()
+            while (waited := clock.now() - started) < SLOWEST_CONTACT:
+                if smu.measure(channel, nplc=0.1).limited:
+                    self._contact_wait = max(CONTACT_WAIT, 2 * waited)
+                    break
+            self._held = {self.relays["meter_to.GND"]}
+            self.hold()
+
+    def _await_cells(self, names: list[str]) -> None:
+        """Return once these cells have reached their levels, by their own readback."""
+        clock = self.bench.clock
+        started = clock.now()
+        while True:
+            waited = clock.now() - started
+            if not (wrong := self.sources.not_arrived(names)):
+                break
+            if waited > SLOWEST_CELL:
+                name, volts = next(iter(wrong.items()))
+                raise BenchError(
+                    f"{name} reads {volts:.3f} V, {SLOWEST_CELL:g} s after it was set to {self.sources.levels[name]:g} "
+                    "V. Its channel is too slow, or cannot reach that level. Fit its bleed resistor, remove any large "
+                    "capacitor from its terminals, and look for a short."
+                )
+        # The readback has a tolerance, and the chip's input filter comes on top of it.
+        clock.sleep(waited / 2 + 5 * self.sources.lag(names[0]))
+        for name in names:
+            self.sources.guard.confirm(name, self.sources.levels[name], 0.0)
+
+    def _steady_volts(self) -> float:
+        smu, channel = self.bench.meter, self.wiring.meter.channel
+        return when_steady(self.bench.clock, lambda: {"meter": smu.measure(channel).volts}, STEADY * LEVEL)["meter"]
+
+    def _steady_glance(self) -> dict[str, float]:
+        return when_steady(self.bench.clock, self._glance, 3 * STEADY * LEVEL)
 
     def _glance(self) -> dict[str, float]:
         scope = self.bench.scope

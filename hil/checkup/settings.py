@@ -6,6 +6,7 @@ from hil.bench.bench import Bench
 from hil.bench.meter import CURRENT_RANGES
 from hil.bench.pins import GLANCE, SCREEN, STACK_SPAN
 from hil.bench.sources import PIN_RANGE
+from hil.bench.station import driver_options
 from hil.checkup.findings import Findings
 from hil.errors import BenchError
 from hil.parts import Part
@@ -35,6 +36,19 @@ def try_settings(bench: Bench, part: Part, name: str) -> None:
         bench.relays.set_energised([])
         if held := bench.relays.energised():
             raise BenchError(f"Relays {sorted(held)} stay energised.")
+
+
+def add_notes(bench: Bench, part: Part, name: str, findings: Findings) -> None:
+    """Call it after `try_settings`, since a driver learns some of this only when it sets its instrument up."""
+    instrument = bench.instruments[name]
+    for text in instrument.warnings():
+        findings.add(f"instruments.{name}", "note", text)
+    if part.board and instrument is bench.meter and "high_capacitance" not in driver_options(type(instrument)):
+        text = (
+            "Its driver has no high-capacitance mode, so the meter may oscillate on the board's capacitors. "
+            "Compare a good board's supply currents with another ammeter's before you rely on them."
+        )
+        findings.add(f"instruments.{name}", "note", text)
 
 
 def check_calibration(bench: Bench, name: str, findings: Findings) -> None:

@@ -16,8 +16,8 @@ def check_smus(rig: Rig) -> bool:
         shorted, seen = smu.measure(channel).limited, rig.look()
     found, idle = responding(rig, seen, "sense"), rig.through()
     if responding(rig, idle.seen, "sense") == "sense" and found != "sense":
-        mend = "Exchange their leads, or exchange wiring.sense and wiring.meter in the file."
-        return rig.say("sense", "fault", f"Swapped SMU channels: {meter} drives the sense lead, not {sense}. {mend}")
+        fix = "Exchange their leads, or exchange wiring.sense and wiring.meter in the file."
+        return rig.say("sense", "fault", f"Swapped SMU channels: {meter} drives the sense lead, not {sense}. {fix}")
     if shorted:
         rig.say("sense", "fault", f"The lead of {sense} is shorted to B0. Check it, and the socket.")
     elif found is None:
@@ -43,12 +43,13 @@ def _check_ground(rig: Rig) -> bool:
         return _reversed(rig, "meter")
     if not rig.find("meter_to.GND", lambda relay: rig.through(relay).shorted):
         if shares:
-            also = f"{', both contacts on B-' * bool(rig.board)}, and NC of relay open_ground"
+            contacts = ", both contacts on B-" if rig.board else ""
+            also = f"{contacts}, and NC of relay open_ground"
             rig.dead("meter_to.GND", "the meter does not reach B0 by the ground pin", also)
             return True
         text = f"An open lead: {_name(rig, 'meter')} reaches nothing through any relay."
-        mend = "Check its HI and LO leads, and the relay board's supply."
-        return rig.say("meter", "fault", f"{text} {mend}{rig.contacts('B-')}")
+        fix = "Check its HI and LO leads, and the relay board's supply."
+        return rig.say("meter", "fault", f"{text} {fix}{rig.contacts('B-')}")
     route = rig.relays["meter_to.GND"]
     if not rig.find("open_ground", lambda relay: not rig.through(route, relay, volts=PATH_TEST_VOLTS).shorted):
         rig.dead("open_ground", "the ground pin stays tied to B0", ", and look for a second path to B0")

@@ -12,7 +12,7 @@ def check_taps(rig: Rig) -> None:
     stack = rig.family.stack
     relays = [rig.relays[f"meter_to.B{place}"] for place in range(1, len(stack))]
     if any(relay in rig.proved for relay in relays):
-        rig.say("cells.channels", "skipped", "The order of the cells is checked once the swapped relays are mended.")
+        rig.say("cells.channels", "skipped", "The order of the cells is checked once the swapped relays are fixed.")
         return
     taps: list[dict[int, float]] = [{} for _ in relays]
     for cell in stack:

@@ -14,7 +14,7 @@ from hil.errors import BenchError, ExitCode, InputError, StoreError
 if TYPE_CHECKING:
     from hil.checkup.findings import Finding
 
-app = typer.Typer(no_args_is_help=True, help="Write a station file, prove its bench, or switch it off.")
+app = typer.Typer(no_args_is_help=True, help="Write a station file, check its bench, or switch it off.")
 File = Annotated[Path | None, typer.Argument(metavar="[FILE]", help="The station file.", show_default=False)]
 
 
@@ -67,7 +67,7 @@ def check(
     board: Annotated[Path | None, typer.Option(metavar="FILE", help="The good board that is in the fixture.")] = None,
     part: Annotated[str | None, typer.Option("--part", metavar="FILE", help="Its chip, if a variant of yours.")] = None,
 ) -> None:
-    """Prove each instrument and then the wiring, at harmless levels. A chip's socket may be empty."""
+    """Check each instrument, the wiring and the timing, at harmless levels. A chip's socket may be empty."""
     from datetime import datetime
     from json import dumps
 
@@ -97,8 +97,9 @@ def check(
     if json:
         print_json(report | {"report": str(saved)})
     else:
-        ending = {"sound": "is sound", "fault": "has a FAULT: mend it, and check again", "aborted": "is NOT PROVED"}
-        print(f"\nThe {'simulated ' * report['simulated']}station {ending[report['verdict']]}.")
+        ending = {"sound": "is sound", "fault": "has a FAULT: fix it, and check again", "aborted": "is NOT PROVED"}
+        subject = "simulated station" if report["simulated"] else "station"
+        print(f"\nThe {subject} {ending[report['verdict']]}.")
         print(f"Conformance report: {saved}")
     raise typer.Exit(ExitCode.PASS if report["verdict"] == "sound" else ExitCode.NO_VERDICT)
 

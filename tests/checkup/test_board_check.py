@@ -5,7 +5,7 @@ import pytest
 from hil.parts import load_part
 from hil.parts.fixture import BENCHES
 from tests.assembled import FILES, OTHERS, SHIPPED, board_part, board_text
-from tests.checked import NOWHERE, assert_named, faults_of
+from tests.checked import NOWHERE, SLOW, assert_named, faults_of
 
 BIG, SMALL = SHIPPED
 SMALL_PROBED = OTHERS[1]
@@ -72,8 +72,9 @@ def test_any_filter_of_the_sense_pin_is_told_from_a_direct_contact(tmp_path, wri
         (SMALL, {"scope.stack.channel": 9}, ["Or B+ does not reach the probe on scope channel 1"]),
     ],
 )
-def test_a_mistake_is_named(tmp_path, board, changes, expected):
-    assert_named(faults_of(tmp_path, board_part(*board), changes), expected)
+@pytest.mark.parametrize("traits", [None, SLOW], ids=["nominal", "slow"])
+def test_a_mistake_is_named(tmp_path, board, changes, expected, traits):
+    assert_named(faults_of(tmp_path, board_part(*board), changes, traits=traits), expected)
 
 
 @pytest.mark.parametrize(

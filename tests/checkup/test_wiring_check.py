@@ -4,7 +4,7 @@ import pytest
 
 from hil.parts import load_part
 from hil.parts.fixture import BENCHES
-from tests.checked import NOWHERE, assert_named, faults_of
+from tests.checked import NOWHERE, SLOW, assert_named, faults_of
 
 BIG, SMALL = "HM8250A", "HM5421-B"
 
@@ -52,9 +52,10 @@ MISTAKES = [(name, *mistake) for name in (BIG, SMALL) for mistake in ON_BOTH] + 
 ]
 
 
+@pytest.mark.parametrize("traits", [None, SLOW], ids=["nominal", "slow"])
 @pytest.mark.parametrize(("name", "changes", "expected"), MISTAKES)
-def test_a_mistake_is_named(tmp_path, name, changes, expected):
-    assert_named(checked(tmp_path, name, changes), expected)
+def test_a_mistake_is_named(tmp_path, name, changes, expected, traits):
+    assert_named(checked(tmp_path, name, changes, traits=traits), expected)
 
 
 @pytest.mark.parametrize("name", [BIG, SMALL])

@@ -75,7 +75,7 @@ def test_a_protection_limit_that_could_drop_a_channel_is_named(emulated, limit, 
 
 
 def test_a_protection_limit_that_leaves_room_is_kept_and_reported(emulated):
-    rig = emulated(*N83624)
+    rig = emulated(*N83624, accuracy=0.001)
     rig.panel.do("PRO2:VOLT 5")
     power(rig)
     assert rig.panel.ask("PRO2:VOLT?") == "5"
