@@ -12,6 +12,9 @@ from hil.errors import BenchError
 from hil.parts import Part
 from instruments.roles import RelayBoard, Trigger
 
+HIGH_CAPACITANCE_FARADS = 50e-6
+"""The most that the B2900 and the 2450 are rated to drive."""
+
 
 def try_settings(bench: Bench, part: Part, name: str) -> None:
     """Drivers confirm each setting, so one that is refused raises."""
@@ -41,14 +44,26 @@ def try_settings(bench: Bench, part: Part, name: str) -> None:
 def add_notes(bench: Bench, part: Part, name: str, findings: Findings) -> None:
     """Call it after `try_settings`, since a driver learns some of this only when it sets its instrument up."""
     instrument = bench.instruments[name]
-    for text in instrument.warnings():
-        findings.add(f"instruments.{name}", "note", text)
-    if part.board and instrument is bench.meter and "high_capacitance" not in driver_options(type(instrument)):
-        text = (
-            "Its driver has no high-capacitance mode, so the meter may oscillate on the board's capacitors. "
-            "Compare a good board's supply currents with another ammeter's before you rely on them."
-        )
-        findings.add(f"instruments.{name}", "note", text)
+    notes = instrument.warnings()
+    if instrument is bench.meter and (problem := _too_much_capacitance(bench, part)):
+        advice = "Compare a good board's supply currents with another ammeter's before you rely on them."
+        notes = [*notes, f"{problem}, so the meter may oscillate. {advice}"]
+    for text in notes:
+        findings.add(f"instruments.{name}.warning", "note", text)
+
+
+def _too_much_capacitance(bench: Bench, part: Part) -> str | None:
+    """A board's filter capacitors return to B-, so they load the meter while it reads the supply current."""
+    if part.board is None:
+        return None
+    filters = part.board.filters
+    farads = len(part.family.cells) * filters.cell_farads + (filters.vcc_farads if part.family.has_supply_pin else 0.0)
+    load = f"The board's filters hold {farads * 1e6:.3g} uF"
+    if "high_capacitance" not in driver_options(type(bench.meter)):
+        return f"{load}, and this driver has no high-capacitance mode"
+    if farads > HIGH_CAPACITANCE_FARADS:
+        return f"{load}, and high-capacitance mode is rated for {HIGH_CAPACITANCE_FARADS * 1e6:g} uF"
+    return None
 
 
 def check_calibration(bench: Bench, name: str, findings: Findings) -> None:

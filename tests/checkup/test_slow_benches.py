@@ -14,7 +14,7 @@ from hil.sim.traits import BenchTraits
 from hil.sim.unit import typical_unit
 from hil.sim.visa import VirtualPorts
 from instruments.connector import Connector
-from tests.assembled import FILES, OTHERS, SHIPPED, board_part
+from tests.assembled import FILES, OTHERS, SHIPPED, board_part, board_text
 from tests.checked import SLOW, faults_of, report_of
 
 FIXTURES = [("HM8250A", None), ("HM5421-B", None), *SHIPPED, *OTHERS]
@@ -73,9 +73,12 @@ def test_the_warnings_of_the_drivers_are_notes(tmp_path):
     assert smu.startswith("instruments.smu") and "`mains_hz`" in smu
 
 
-@pytest.mark.parametrize(("bench", "noted"), [("keysight", False), ("keithley", True)])
-def test_a_board_needs_a_meter_with_a_high_capacitance_mode(tmp_path, bench, noted):
-    report = report_of(tmp_path, board_part(*SHIPPED[1]), bench=bench)
+@pytest.mark.parametrize(
+    ("bench", "farads", "noted"), [("keysight", 0.1e-6, False), ("keysight", 33e-6, True), ("keithley", 0.1e-6, True)]
+)
+def test_a_board_with_more_capacitance_than_the_meter_is_rated_for_is_noted(tmp_path, write, bench, farads, noted):
+    text = board_text(*SHIPPED[1]).replace("cell_farads = 0.1e-6", f"cell_farads = {farads}")
+    report = report_of(tmp_path, load_part("HM5421-B", board=write("board.toml", text)), bench=bench)
     assert any("high-capacitance" in note for note in notes_of(report)) == noted
 
 
