@@ -80,6 +80,8 @@ def decode(preamble: Sequence[float], data: bytes, raw: bool, error: float) -> W
         raise ValueError("its preamble has no scale")
     if (form, kind) != (_BYTE_FORMAT, _RAW_TYPE if raw else _SCREEN_TYPE):
         raise ValueError("it is not in the form that was asked for")
+    if not data:
+        raise ValueError("it is empty")
     codes = np.frombuffer(data, dtype=np.uint8)
     # Here the origin is in codes, not in volts.
     volts = (codes.astype(np.float64) - y_origin - y_reference) * y_step

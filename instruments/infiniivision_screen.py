@@ -27,8 +27,8 @@ class View:
 
     @property
     def error(self) -> float:
-        # Assumed: 3 % of the screen for gain, and 0.1 division + 2 mV + 1 % of the setting for offset.
-        return (0.03 * DIVISIONS + 0.1) * self.scale + 0.002 * self.probe + 0.01 * abs(self.centre)
+        # Assumed: 3 % of the screen for gain, and 0.1 division + 2 mV + 2 % of the setting for offset.
+        return (0.03 * DIVISIONS + 0.1) * self.scale + 0.002 * self.probe + 0.02 * abs(self.centre)
 
 
 @dataclass(frozen=True)

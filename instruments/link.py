@@ -1,6 +1,7 @@
 """What every connection shares: one exchange at a time, no trust in a session that failed, and retries."""
 
 import itertools
+import sys
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -78,6 +79,8 @@ class Link(ABC):
         return self.identity
 
     def close(self) -> None:
+        # Before the lock, so that another thread gives up its long wait for a first reply.
+        self._wanted = False
         with self._mutex:
             self._wanted = self._in_step = False
             self.identity = ""
@@ -153,11 +156,19 @@ class Link(ABC):
         if on_retry := self.owner.connector.on_retry:
             on_retry(self.owner.name, cause)
 
+    def _tell_user(self, text: str) -> None:
+        """Write to the terminal now. `sys.stderr` will not do, because it is held back while a plan runs."""
+        if sys.__stderr__:
+            with suppress(OSError, ValueError):
+                print(self.error(text), file=sys.__stderr__, flush=True)
+
     def _open_port(self, opener: Callable[[], Any]) -> None:
         try:
             self._port = opener()
         except Exception as error:
             # ValueError: a malformed address, or a backend that is not installed.
+            if isinstance(error, ValueError) and (advice := self._missing_software(error)):
+                raise self.error(advice) from error
             if is_port_fault(error) or isinstance(error, ValueError):
                 raise self._lost(error) from error
             raise
@@ -178,6 +189,10 @@ class Link(ABC):
     def _is_timeout(self, error: Exception) -> bool:
         """Whether this is the library's way to say that no reply came."""
         return False
+
+    def _missing_software(self, error: ValueError) -> str | None:
+        """What to install, if this is the library's way to say that it cannot use this kind of port."""
+        return None
 
     def _disconnect(self) -> None:
         port, self._port = self._port, None

@@ -1,7 +1,7 @@
 """Rigol DS1000Z oscilloscopes, such as the DS1054Z. On a socket use port 5555.
 
 The commands come from the programming guide (firmware 00.04.03) and public drivers; this driver has not met a real
-unit. Assumed: the vertical accuracy, that the status is at most 20 ms old, and that it needs no pause between commands.
+unit. Assumed: the vertical accuracy, and that the status is usually at most 20 ms old.
 
 The scope has no flag that latches a trigger. A shot counts only if the status went from WAIT to TD or STOP, and a STOP
 only if `:TRIG:POS?` does not deny the trigger. As TD can be missed, `trigger_latency` includes the rest of the shot.
@@ -12,20 +12,20 @@ from dataclasses import dataclass
 
 from instruments.checks import check_channel, check_range
 from instruments.connector import Connector
-from instruments.ds1000z_screen import HEIGHT, PROBES, SCREEN_POINTS, View, Window, fit_channel, fit_time
+from instruments.ds1000z_screen import HEIGHT, PROBES, View, Window, fit_channel, fit_time
 from instruments.ds1000z_waveform import Reader
-from instruments.errors import InstrumentError, RangeError
+from instruments.errors import InstrumentError, LinkError, RangeError, SettingError
 from instruments.roles import Trigger, Waveform
 from instruments.scpi import Setting
-from instruments.scpi_scope import LEVEL, ScpiScope, shortfall
+from instruments.scpi_scope import LEVEL, LONGEST_LAG, ScpiScope
 
 _SETUP = (
+    # The depths on offer depend on how many channels are on. After a reset only channel 1 is.
+    *(Setting(f":CHAN{channel}:DISP", 1) for channel in (4, 3, 2, 1)),
     Setting(":TIM:MODE", "MAIN"),
     Setting(":ACQ:TYPE", "NORM"),
     Setting(":TRIG:MODE", "EDGE"),
     Setting(":WAV:FORM", "BYTE"),
-    # The depths on offer depend on how many channels are on.
-    *(Setting(f":CHAN{channel}:DISP", 1) for channel in range(1, 5)),
 )
 _OFFSET, _SWEEP = ":TIM:OFFS", ":TRIG:SWE"
 _STATES = ("RUN", "WAIT", "TD", "AUTO", "STOP")
@@ -40,6 +40,7 @@ class _Shot:
     window: Window
     before: float
     after: float
+    started: float
     left_wait: bool = False
     triggered: bool = False
     finished: bool = False
@@ -50,6 +51,9 @@ class RigolDs1000z(ScpiScope[View, _Shot]):
     """For a shot of 1 ms. Each `arm` sets it for its own shot."""
     _model = r"RIGOL TECHNOLOGIES,(?:DS|MSO)1\d\d4Z(?:-S)?(?: Plus)?,"
     _height = HEIGHT
+    _setup = _SETUP
+    # Firmware 00.04.02.SP4 was reported to need 0.3 to 0.4 s after each command that has no reply.
+    _fallback_pause = 0.4
 
     def __init__(
         self,
@@ -64,8 +68,8 @@ class RigolDs1000z(ScpiScope[View, _Shot]):
         super().__init__(resource, connector, name=name, timeout=timeout, pause=pause)
         self._reader = Reader(self._scpi)
         self._stopped = False
-        self._set_up_in = self._armed_in = 0
-        """The link's `epoch` when the scope was set up, and when it was armed."""
+        self._armed_in = 0
+        """The link's `epoch` when the scope was armed."""
 
     def open(self) -> None:
         self._views.clear()
@@ -75,6 +79,14 @@ class RigolDs1000z(ScpiScope[View, _Shot]):
         self._link.until(lambda: self._scpi.ask_flag("*OPC?"), _RESET_SECONDS, "is still resetting")
         self._set_up()
 
+    def warnings(self) -> list[str]:
+        if ",00.04.02." not in self.identity:
+            return []
+        return [
+            "Firmware 00.04.02 was reported to lose commands that follow each other closely. Update it, or set the "
+            "option pause = 0.4, which makes every test slower."
+        ]
+
     def show(self, channel: int, low: float, high: float, probe: float) -> None:
         check_channel(self, channel)
         if not any(math.isclose(probe, known) for known in PROBES):
@@ -82,29 +94,21 @@ class RigolDs1000z(ScpiScope[View, _Shot]):
         check_range(self, "a span", high - low, 1e-9, 10 * HEIGHT * probe, "V")
         if (view := fit_channel(low, high, probe)) is None:
             raise RangeError(f"{self.name} cannot show {low:g} to {high:g} V; use a probe that divides more")
-        if self._views.get(channel) != view:
-            # A new scale applies to the stored shot too.
-            self._shot = None
-            self._views.pop(channel, None)
-            self._set_view(channel, view)
-            self._views[channel] = view
+
+        def send() -> None:
+            if self._views.get(channel) != view:
+                # A new scale applies to the stored shot too.
+                self._shot = None
+                self._views.pop(channel, None)
+                self._set_view(channel, view)
+                self._views[channel] = view
+
+        self._configure(send)
 
     def arm(self, trigger: Trigger, before: float, after: float) -> None:
-        self._check_shot(trigger, before, after)
-        view = self._views[trigger.channel]
-        self._shot, window = None, fit_time(before, after)
-        for _ in range(_ARMING_ATTEMPTS):
-            if self._set_up_in != self._link.epoch:
-                self._set_up()
-            self._set_window(window)
-            self._set_trigger(trigger, view)
-            # Else the WAIT of the last shot could pass for this one's.
-            self._stop()
-            if self._start(window) and self._set_up_in == self._link.epoch:
-                self.trigger_latency = _STATUS_LAG + window.tail
-                self._shot, self._armed_in = _Shot(window, before, after), self._link.epoch
-                return
-        raise self._link.error(f"was not seen waiting for an edge in {_ARMING_ATTEMPTS} tries; is its input steady?")
+        self._check_request(trigger, before, after)
+        self._shot = None
+        self._configure(lambda: self._arm(trigger, before, after))
 
     def triggered(self) -> bool:
         shot = self._armed()
@@ -112,52 +116,75 @@ class RigolDs1000z(ScpiScope[View, _Shot]):
             self._follow(shot)
         return shot.triggered
 
-    def force(self) -> None:
+    def check_shot(self) -> None:
         shot = self._armed()
-        if not shot.triggered:
+        if not shot.finished:
+            self._follow(shot)
+        self._check_not_reset()
+
+    def force(self) -> None:
+        # A stopped scope ignores the command, and its old record would pass for a new one. `triggered` notices that.
+        if not self.triggered():
             self._link.repeat(lambda: self._link.write(":TFOR"))
-            shot.triggered = True
+            self._armed().triggered = True
 
     def wait(self, timeout: float) -> bool:
         check_range(self, "a timeout", timeout, -math.inf, math.inf, "s")
         shot, started = self._armed(), self.clock.now()
         # An edge at the last moment counts, so the last query starts after it has had time to show.
-        deadline = started + max(timeout, 0) + self.trigger_latency
+        deadline = started + max(timeout, 0) + shot.window.tail + LONGEST_LAG
         while not shot.finished:
             asked = self.clock.now()
             self._follow(shot)
             if asked >= deadline and not (shot.triggered or shot.left_wait):
-                return False
+                break
             if not shot.finished:
                 if asked >= deadline + shot.window.length + self.timeout:
                     raise self._spoilt("did not finish its shot")
                 self.clock.sleep(min((asked - started) / 50, 0.05))
-        return True
+        self._check_not_reset()
+        return shot.finished
 
     def read(self, channel: int, points: int = 1000) -> Waveform:
-        view, shot = self._view(channel), self._armed()
-        window = shot.window
-        check_range(self, f"a record of {window.length:g} s", points, 1, window.depth, "points")
+        view = self._view(channel)
+        self._check_points(points)
+        shot = self._armed()
         if not (shot.finished or self.wait(0)):
             raise self._link.error("has not triggered, so there is nothing to read", InstrumentError)
-        if points > SCREEN_POINTS:
-            # The screen can be much longer than what was asked for, and that part must have the points.
-            points = math.ceil(points * window.length / (shot.before + shot.after))
-        waveform = self._reader.read(channel, window, points, view.error)
+        try:
+            waveform = self._reader.read(channel, shot.window, shot.before, shot.after, points, view.error)
+        except LinkError:
+            self._shot, self._set_up_in = None, None
+            raise
         self._notice_restart()
-        if complaint := shortfall(channel, waveform, shot.before, shot.after):
-            raise self._spoilt(complaint)
+        self._check_not_reset()
         return waveform
 
-    def _set_up(self) -> None:
-        """Send everything afresh. After a lost connection the scope may have restarted."""
-        self._scpi.forget_all()
+    def _send_settings(self) -> None:
         self._reader.forget()
-        self._shot, self._stopped, epoch = None, False, self._link.epoch
-        self._scpi.keep(*_SETUP)
+        self._stopped = False
+        self._scpi.keep(*self._setup)
         for channel, view in self._views.items():
             self._set_view(channel, view)
-        self._set_up_in = epoch
+
+    def _was_interrupted(self) -> bool:
+        """A stop counts too, because a stopped scope refuses some settings."""
+        return self._was_reset() or (not self._stopped and self._link.repeat(self._ask_status) == "STOP")
+
+    def _arm(self, trigger: Trigger, before: float, after: float) -> None:
+        window = fit_time(before, after)
+        for _ in range(_ARMING_ATTEMPTS):
+            self._set_up_if_needed()
+            self._set_window(window)
+            self._set_trigger(trigger, self._views[trigger.channel])
+            # Else the WAIT of the last shot could pass for this one's.
+            self._stop()
+            started = self.clock.now()
+            if self._start(window) and self._set_up_in == self._link.epoch:
+                self.trigger_latency = _STATUS_LAG + window.tail
+                self._shot, self._armed_in = _Shot(window, before, after, started), self._link.epoch
+                return
+        raise self._spoilt(f"was not seen waiting for an edge in {_ARMING_ATTEMPTS} tries; is its input steady?")
 
     def _set_view(self, channel: int, view: View) -> None:
         root = f":CHAN{channel}"
@@ -213,28 +240,40 @@ class RigolDs1000z(ScpiScope[View, _Shot]):
     def _follow(self, shot: _Shot) -> None:
         """Nothing is cleared by asking, so a lost reply costs only time."""
         status = self._link.repeat(self._ask_status)
-        denied = status == "STOP" and not shot.triggered and self._scpi.number(":TRIG:POS?") == _NOT_TRIGGERED
+        stopped_early = status == "STOP" and self.clock.now() < shot.started + shot.window.tail
+        denied = status == "STOP" and not shot.triggered and self._denies_trigger()
         self._notice_restart()
         if denied:
             raise self._spoilt("stopped without a trigger; was a key pressed?")
+        if stopped_early:
+            raise self._spoilt("stopped before the end of its shot; was a key pressed?")
         if status == "AUTO" or (status == "WAIT" and shot.left_wait and not shot.triggered):
-            raise self._spoilt("started its shot over, and may have lost an edge; was a knob turned?")
+            raise self._spoilt("started its shot over, and may have lost an edge; was a key or a knob used?")
         shot.left_wait |= status != "WAIT"
         shot.triggered |= status in ("TD", "STOP")
         shot.finished = self._stopped = status == "STOP"
 
+    def _denies_trigger(self) -> bool:
+        deadline = self.clock.now() + LONGEST_LAG
+        while True:
+            late = self.clock.now() >= deadline
+            if self._scpi.number(":TRIG:POS?") != _NOT_TRIGGERED:
+                return False
+            if late:
+                return True
+            self.clock.sleep(_STATUS_LAG)
+
     def _notice_restart(self) -> None:
         if self._armed_in != self._link.epoch:
             shot, self._shot = self._shot, None
-            self._scpi.audit()
+            try:
+                self._scpi.audit()
+            except SettingError as error:
+                self._set_up_in = None
+                raise LinkError(str(error)) from error
             self._shot, self._armed_in = shot, self._link.epoch
 
     def _ask_status(self) -> str:
         if (status := self._link.ask(":TRIG:STAT?")) not in _STATES:
             raise self._link.garbled(status)
         return status
-
-    def _spoilt(self, what: str) -> InstrumentError:
-        """Someone may have been at the front panel, so the next shot sets everything again."""
-        self._shot, self._set_up_in = None, -1
-        return self._link.error(what)

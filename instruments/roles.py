@@ -182,7 +182,7 @@ class Scope(Instrument):
     """An oscilloscope that takes single shots. A setting that already holds is not sent again."""
 
     trigger_latency: float
-    """The longest that `triggered` can lag behind the edge."""
+    """The longest that `triggered` lags behind the edge by the driver's design. A unit may add a lag of its own."""
 
     @abstractmethod
     def show(self, channel: int, low: float, high: float, probe: float) -> None:
@@ -200,6 +200,7 @@ class Scope(Instrument):
         """Raise LinkError if the scope was stopped or reset since `arm`, so that `triggered` cannot be trusted.
 
         Call it once after the last `triggered`, whatever the answer was. `wait` and `read` check for themselves.
+        After the error, the next `show` or `arm` sends every setting again.
         """
 
     @abstractmethod
@@ -208,11 +209,14 @@ class Scope(Instrument):
 
     @abstractmethod
     def wait(self, timeout: float) -> bool:
-        """Wait for the shot to end. False if it has not triggered within `timeout` seconds."""
+        """Wait for the shot to end. False only if no edge came within `timeout` seconds.
+
+        It allows for a trigger that is reported late, so it may take longer to return False.
+        """
 
     @abstractmethod
     def read(self, channel: int, points: int = 1000) -> Waveform:
-        """One channel of the finished shot, in at least about this many samples."""
+        """One channel of the finished shot, in about this many samples or more, or in all that the record has."""
 
     def request_off(self) -> None:
         """A scope has no output."""

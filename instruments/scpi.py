@@ -122,6 +122,10 @@ class Scpi:
     def holds(self, setting: Setting) -> bool:
         return self._held.get(setting.header) == setting
 
+    def still_holds(self, setting: Setting) -> bool:
+        """Ask the instrument, whatever is known of it."""
+        return self.link.repeat(lambda: self._differs(setting)) is None
+
     def forget(self, *headers: str) -> None:
         for header in headers:
             self._held.pop(header, None)

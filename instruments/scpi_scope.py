@@ -1,15 +1,20 @@
 """What SCPI oscilloscopes share. How a shot is armed, followed and read is each model's own."""
 
+import math
+from abc import abstractmethod
+from collections.abc import Callable
 from typing import ClassVar, Generic, Protocol, TypeVar
 
 from instruments.checks import check_channel, check_range
 from instruments.connector import Connector
-from instruments.errors import InstrumentError
+from instruments.errors import InstrumentError, SettingError
 from instruments.roles import Scope, Trigger, Waveform
 from instruments.scpi import Scpi, Setting
 from instruments.visa_link import VisaLink
 
 LEVEL = ":TRIG:EDGE:LEV"
+LONGEST_LAG = 0.5
+"""The drivers allow for a scope that reports a trigger, or the end of a shot, up to this many seconds late."""
 
 
 class _View(Protocol):
@@ -32,6 +37,10 @@ class ScpiScope(Scope, Generic[ViewT, ShotT]):
     """A regular expression for the start of the identity."""
     _height: ClassVar[int]
     """Of the screen, in divisions."""
+    _setup: ClassVar[tuple[Setting, ...]]
+    """What every shot needs. The first differs from the scope's default, so reading it back reveals a reset."""
+    _fallback_pause: ClassVar[float] = 0.0
+    _first_reply_timeout: ClassVar[float] = 0.0
 
     def __init__(
         self,
@@ -44,15 +53,73 @@ class ScpiScope(Scope, Generic[ViewT, ShotT]):
     ) -> None:
         """`pause` is the time in seconds to wait after each command that has no reply."""
         super().__init__(resource, connector, name=name, timeout=timeout)
-        self._link = VisaLink(self, self._model, pause=pause)
+        self._link = VisaLink(
+            self,
+            self._model,
+            pause=pause,
+            fallback_pause=self._fallback_pause,
+            first_reply_timeout=self._first_reply_timeout,
+        )
         self._scpi = Scpi(self._link)
         self._views: dict[int, ViewT] = {}
         self._shot: ShotT | None = None
+        self._set_up_in: int | None = None
+        """The link's `epoch` when every setting was last sent. None if the scope's settings are unknown."""
 
     def close(self) -> None:
         self._link.close()
 
-    def _check_shot(self, trigger: Trigger, before: float, after: float) -> None:
+    @abstractmethod
+    def _send_settings(self) -> None:
+        """Forget what the model's driver has cached, then send `_setup` and every view."""
+
+    def _set_up(self) -> None:
+        self._scpi.forget_all()
+        self._shot, self._set_up_in, epoch = None, None, self._link.epoch
+        self._send_settings()
+        self._set_up_in = epoch
+
+    def _set_up_if_needed(self) -> None:
+        """Before a shot. After a lost connection the scope may have restarted."""
+        if self._set_up_in == self._link.epoch and self._was_reset():
+            self._link.report_retry("it was reset, so every setting is sent again")
+            self._set_up_in = None
+        if self._set_up_in != self._link.epoch:
+            self._set_up()
+
+    def _configure(self, send: Callable[[], None]) -> None:
+        """Send settings. If one is refused because a key was pressed, set the scope up again and repeat them."""
+        try:
+            if self._set_up_in is None:
+                self._set_up()
+            send()
+        except SettingError:
+            if not self._was_interrupted():
+                raise
+            self._link.report_retry("it was reset or stopped, so every setting is sent again")
+            self._set_up()
+            send()
+
+    def _was_interrupted(self) -> bool:
+        return self._was_reset()
+
+    def _was_reset(self) -> bool:
+        return not self._scpi.still_holds(self._setup[0])
+
+    def _check_not_reset(self) -> None:
+        """Call this after the queries whose answers it is to confirm."""
+        if self._was_reset():
+            raise self._spoilt("was reset and lost its settings; was a key pressed?")
+
+    def _spoilt(self, what: str) -> InstrumentError:
+        """Someone may have been at the front panel, so the next shot sets everything again."""
+        self._shot, self._set_up_in = None, None
+        return self._link.error(what)
+
+    def _check_points(self, points: int) -> None:
+        check_range(self, "a record", points, 1, math.inf, "points")
+
+    def _check_request(self, trigger: Trigger, before: float, after: float) -> None:
         view = self._view(trigger.channel)
         reach = view.scale * self._height / 2
         check_range(self, "a trigger level", trigger.level, view.centre - reach, view.centre + reach, "V")
@@ -86,5 +153,5 @@ def shortfall(channel: int, waveform: Waveform, before: float, after: float) -> 
     slack = 3 * waveform.interval
     end = waveform.start + waveform.interval * (len(waveform.volts) - 1)
     if waveform.start > slack - before or end < after - slack:
-        return f"channel {channel}'s waveform covers only {waveform.start:g} to {end:g} s"
+        return f"channel {channel}'s waveform covers only {waveform.start:g} to {end:g} s; was the scope stopped?"
     return None

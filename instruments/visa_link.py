@@ -16,11 +16,14 @@ from pyvisa.constants import ResourceAttribute, StatusCode
 
 from instruments.checks import check_range
 from instruments.errors import IdentityError, LinkError
-from instruments.link import BRIEF, Link
+from instruments.link import BRIEF, Link, Silence
 from instruments.roles import Instrument
 
 _LONGEST_BLOCK = 64_000_000
 _LONGEST_PAUSE = 5.0
+_RECENT_COMMANDS = 20
+_EXTRAS = {"USB": "usb", "GPIB": "gpib"}
+"""By the start of a resource: the extra of this package that PyVISA-py needs for it."""
 _log = logging.getLogger(__name__)
 
 
@@ -34,10 +37,14 @@ class VisaLink(Link):
         write_terminator: str = "\n",
         baud: int = 9600,
         pause: float = 0.0,
+        fallback_pause: float = 0.0,
+        first_reply_timeout: float = 0.0,
     ) -> None:
         """`model` is a regular expression for the start of the reply to `*IDN?`. `baud` matters only on RS-232.
 
-        `pause` is the least time in seconds from a command that has no reply to the next command.
+        `pause` is the least time in seconds from a command that has no reply to the next command. It rises
+        to `fallback_pause`, and stays there, if the queries that follow such commands keep going unanswered.
+        `first_reply_timeout` is for a model that can be slow to give its first reply on a new socket.
         """
         check_range(owner, "a pause", pause, 0, _LONGEST_PAUSE, "s")
         self._serial = owner.resource.upper().startswith(("ASRL", "COM"))
@@ -48,11 +55,21 @@ class VisaLink(Link):
         self._write_terminator = write_terminator
         self._baud = baud
         self._pause = pause
+        self._fallback_pause = fallback_pause
         self._written_at = -math.inf
+        self._follows_command = False
+        self._answered_since_loss = _RECENT_COMMANDS
+        """How many queries that followed a command were answered, since the last one that was not."""
+        self._first_reply_timeout = first_reply_timeout if owner.resource.upper().endswith("::SOCKET") else 0.0
+        self._may_start_slowly = False
+
+    def open(self) -> str:
+        self._may_start_slowly = self._first_reply_timeout > self._timeout
+        return super().open()
 
     def write(self, command: str) -> None:
         self._send_after_pause(command)
-        self._written_at = self.owner.clock.now()
+        self._written_at, self._follows_command = self.owner.clock.now(), True
 
     def _send_after_pause(self, command: str) -> None:
         if self._pause:
@@ -66,14 +83,36 @@ class VisaLink(Link):
         self._report_traffic(">", data)
 
     def ask(self, query: str) -> str:
+        follows_command, self._follows_command = self._follows_command, False
         self._send_after_pause(query)
-        reply = self._read_line()
+        try:
+            reply = self._read_line()
+        except Silence:
+            if follows_command:
+                self._note_lost_query()
+            raise
+        if follows_command:
+            self._answered_since_loss += 1
+        return self._printable(reply)
+
+    def _note_lost_query(self) -> None:
+        # One loss can be the network's fault, and the pause would slow down all the work that follows.
+        if self._answered_since_loss < _RECENT_COMMANDS and self._pause < self._fallback_pause:
+            self._pause = self._fallback_pause
+            self._tell_user(
+                f"loses commands that follow each other closely, so a pause of {self._pause:g} s now follows each "
+                "setting. Update its firmware, or set the option `pause` in the station file."
+            )
+        self._answered_since_loss = 0
+
+    def _printable(self, reply: str) -> str:
         if not (reply.isascii() and reply.isprintable()):
             raise self.garbled(reply)
         return reply
 
     def ask_block(self, query: str, *, terminated: bool = True) -> bytes:
         """A definite-length block. `terminated` says whether this model sends its terminator after the data."""
+        self._follows_command = False
         self._send_after_pause(query)
         # With a terminator set, every data byte that equals it would end a low-level read.
         self._set("read_termination", None)
@@ -129,10 +168,40 @@ class VisaLink(Link):
         if self._serial:
             return self._skip_to_marker("*IDN?", self._read_line, lambda reply: bool(self._model.match(reply)))
         # Opening succeeds even on a port that refuses; only a reply proves the connection.
-        identity = self.ask("*IDN?")
+        self._follows_command = False
+        identity = self._await_identity() if self._may_start_slowly else self.ask("*IDN?")
         if not self._model.match(identity):
             raise self.error(f"answers {identity!r}, which is not this driver's model", IdentityError)
         return identity
+
+    def _await_identity(self) -> str:
+        """Wait on this one connection, because a new one would start the instrument's delay again."""
+        clock = self.owner.clock
+        self._send_after_pause("*IDN?")
+        started = clock.now()
+        for attempt in range(math.ceil(self._first_reply_timeout / self._timeout)):
+            if not self._wanted:
+                raise self.error("is not open")
+            if attempt == 1:
+                self._tell_user(f"waiting up to {self._first_reply_timeout:g} s for its first reply")
+            with suppress(Silence):
+                identity = self._printable(self._read_line())
+                # A unit that starts quickly must not hold up a run for this long when its link fails later.
+                self._may_start_slowly = clock.now() - started > self._timeout / 2
+                return identity
+        # A unit that has answered before is known to need the time. Any other gets it only once.
+        self._may_start_slowly = bool(self.identity)
+        raise self.error(f"no reply to '*IDN?' within {self._first_reply_timeout:g} s", Silence)
+
+    def _missing_software(self, error: ValueError) -> str | None:
+        for interface, extra in _EXTRAS.items():
+            if self.owner.resource.upper().startswith(interface) and "install" in str(error).lower():
+                return (
+                    f"PyVISA-py lacks the software for {interface}. In the folder of hil, run: "
+                    f'pip install ".[{extra}]". Or install a vendor\'s VISA and set visa = "@ivi" in the station file. '
+                    f"See docs/connections.md. PyVISA-py says: {str(error).splitlines()[0]}"
+                )
+        return None
 
     def _connect(self, timeout: float) -> None:
         self._disconnect()

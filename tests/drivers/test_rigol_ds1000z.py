@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from instruments.ds1000z_screen import decode, fit_channel, fit_time
-from instruments.errors import InstrumentError, LinkError, RangeError, SettingError
+from instruments.errors import InstrumentError, LinkError, RangeError
 from instruments.rigol_ds1000z import RigolDs1000z
 from instruments.roles import Trigger
 from tests.drivers.script import SOCKET, confirmed
@@ -10,6 +10,7 @@ from tests.drivers.script import SOCKET, confirmed
 IDN = ("*IDN?", "RIGOL TECHNOLOGIES,DS1104Z-S Plus,DS1ZA220100107,00.04.04.SP4")
 EDGE = Trigger(1, 2.0, True)
 SINGLE = (":SING", None)
+NOT_RESET = (":CHAN4:DISP?", "1")
 
 
 def each(*settings):
@@ -26,6 +27,7 @@ def block(count):
 
 def up_to_single(depth=30000, scale="0.0001", offset="0.000598"):
     return [
+        NOT_RESET,
         *each(":TRIG:SWE AUTO"),
         (":RUN", None),
         *status("AUTO"),
@@ -40,8 +42,8 @@ def up_to_single(depth=30000, scale="0.0001", offset="0.000598"):
 @pytest.fixture
 def scope(script):
     script.expect(IDN, ("*RST", None), ("*OPC?", "0"), ("*OPC?", "1"))
+    script.expect(*each(*(f":CHAN{n}:DISP 1" for n in (4, 3, 2, 1))))
     script.expect(*each(":TIM:MODE MAIN", ":ACQ:TYPE NORM", ":TRIG:MODE EDGE", ":WAV:FORM BYTE"))
-    script.expect(*each(*(f":CHAN{n}:DISP 1" for n in range(1, 5))))
     script.expect(*each(":CHAN1:PROB 1", ":CHAN1:COUP DC", ":CHAN1:BWL 20M", ":CHAN1:SCAL 0.5", ":CHAN1:OFFS -2"))
     scope = RigolDs1000z(SOCKET, script.connector)
     scope.open()
@@ -58,7 +60,7 @@ def armed(script, scope):
 
 
 def test_a_stop_before_wait_is_no_capture(script, scope):
-    script.expect(*up_to_single(), *status("RUN", "STOP"), (":STOP", None), *status("STOP"), SINGLE)
+    script.expect(*up_to_single(), *status("RUN", "STOP"), NOT_RESET, (":STOP", None), *status("STOP"), SINGLE)
     script.expect(*status("WAIT", "WAIT"))
     scope.arm(EDGE, 0, 1e-3)
     assert not scope.triggered()
@@ -70,7 +72,7 @@ def test_once_triggered_it_stays_so(script, armed, sign):
     assert [armed.triggered() for _ in range(4)] == [False, False, True, True]
 
 
-@pytest.mark.parametrize("replies", [[*status("STOP"), (":TRIG:POS?", "-2")], status("AUTO"), status("RUN", "WAIT")])
+@pytest.mark.parametrize("replies", [status("AUTO"), status("RUN", "WAIT")])
 def test_a_hand_on_the_front_panel_spoils_the_shot(script, armed, replies):
     script.expect(*replies)
     with pytest.raises(LinkError, match=r"key|knob"):
@@ -79,30 +81,36 @@ def test_a_hand_on_the_front_panel_spoils_the_shot(script, armed, replies):
         armed.triggered()
 
 
+def test_a_trigger_position_that_comes_late_is_no_pressed_key(script, armed):
+    script.expect(*status("STOP"), *[(":TRIG:POS?", "-2")] * 10, (":TRIG:POS?", "50"))
+    assert armed.triggered()
+
+
 def test_a_restart_is_no_trigger(script, armed):
     script.expect(*status(None), IDN, *status("TD"))
-    held = [(":TIM:MODE?", "MAIN"), (":ACQ:TYPE?", "NORM"), (":TRIG:MODE?", "EDGE"), (":WAV:FORM?", "BYTE")]
-    lost = [*held, (":CHAN1:DISP?", "1"), (":CHAN2:DISP?", "0")]
+    lost = [(":CHAN4:DISP?", "0")]
     script.expect(*lost, IDN, *lost, IDN, *lost)
-    with pytest.raises(SettingError, match="restart"):
+    with pytest.raises(LinkError, match="restart"):
         armed.triggered()
 
 
-def test_a_deep_record_is_read_in_chunks(script, scope):
-    script.expect(*up_to_single(300000, "0.5", "2.99"), *status("WAIT", "STOP"), (":TRIG:POS?", "500"))
+@pytest.mark.parametrize("last_block", [45_502, 45_499])
+def test_a_deep_record_is_read_in_chunks_and_the_last_may_be_short(script, scope, last_block):
+    script.expect(*up_to_single(300000, "0.5", "2.99"), *status("WAIT", "STOP"), (":TRIG:POS?", "500"), NOT_RESET)
     start = [(":WAV:STAR 1", None), (":WAV:STOP 250000", None), (":WAV:PRE?", "0,2,1200,1,2e-5,-0.01,0,0.02,-100,122")]
     script.expect(*each(":WAV:SOUR CHAN1", ":WAV:MODE RAW"), *start)
-    script.expect((":WAV:DATA?", block(250_000)), (":WAV:STOP 300000", None), (":WAV:STAR 250001", None))
-    script.expect((":WAV:DATA?", block(50_000)))
-    scope.arm(EDGE, 0, 3)
+    script.expect((":WAV:DATA?", block(250_000)), (":WAV:STOP 295502", None), (":WAV:STAR 250001", None))
+    script.expect((":WAV:DATA?", block(last_block)), NOT_RESET)
+    scope.arm(EDGE, 0, 5.9)
+    script.clock.sleep(6)
     wave = scope.read(1, 15_000)
-    assert (wave.start, wave.interval, len(wave.volts)) == pytest.approx((-0.01, 2e-4, 30_000))
+    assert (wave.start, wave.interval, len(wave.volts)) == pytest.approx((-0.01, 3.8e-4, 15_553))
     assert scope.trigger_latency > 5.99
 
 
 def test_a_short_block_is_no_waveform(script, armed):
     attempt = [(":WAV:STAR 1", None), (":WAV:STOP 1200", None), (":WAV:PRE?", "0,0,1200,1,1e-6,0,0,0.02,-100,127")]
-    script.expect(*status("STOP"), (":TRIG:POS?", "50"), *each(":WAV:SOUR CHAN1", ":WAV:MODE NORM"))
+    script.expect(*status("STOP"), (":TRIG:POS?", "50"), NOT_RESET, *each(":WAV:SOUR CHAN1", ":WAV:MODE NORM"))
     script.expect(*attempt, (":WAV:DATA?", block(0)), *[IDN, *attempt, (":WAV:DATA?", block(900))] * 2)
     with pytest.raises(LinkError, match="ends at point 900"):
         armed.read(1)
@@ -117,7 +125,7 @@ def test_a_short_block_is_no_waveform(script, armed):
         lambda scope: scope.show(1, 0, np.nan, 1),
         lambda scope: scope.arm(Trigger(1, 4.1, True), 0, 1),
         lambda scope: scope.arm(EDGE, -1, 2),
-        lambda scope: scope.read(1, 30_001),
+        lambda scope: scope.read(1, 0),
     ],
 )
 def test_out_of_range_sends_nothing(armed, call):

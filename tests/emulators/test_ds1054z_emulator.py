@@ -52,7 +52,7 @@ def test_a_shot_shows_the_step_at_time_0(captured, mode, points):
     times, volts = read(captured)
     assert (len(times), times[0], times[np.argmax(volts > 2)]) == pytest.approx((points, -0.2, 0), abs=1.1e-3)
     assert (volts[times < -0.01].mean(), volts[times > 0.01].mean()) == pytest.approx((0, 4), abs=0.25)
-    assert captured.ask(":WAV:PRE?").split(",")[2] == "1200"
+    assert captured.ask(":WAV:PRE?").split(",")[2] == {"NORM": "1200", "RAW": "1199968"}[mode]
 
 
 def test_too_long_a_span_gives_an_empty_block(captured):

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from hil.sim.emulators.analog import Deviation
 from hil.sim.emulators.base import COST_SPREAD, Emulator
+from hil.sim.emulators.scpi import QueuedErrors
 from hil.sim.terminals import ScopeTerminals
 
 ARMING_TIME = 0.050
@@ -59,8 +60,8 @@ class Capture:
 class Acquisition:
     """`mode` is what the scope is doing. `running`, `waiting`, `trigger` and the latches are what it reports.
 
-    It reports a trigger, and the end of a shot, `trigger_lag` seconds late. A report that is on its way still sets
-    `was_triggered` after a new shot has begun.
+    It reports a trigger, and the end of a shot, `trigger_lag` seconds late. It reports a stop at once. A report
+    that is on its way still sets `was_triggered` after a stop, and after a new shot has begun.
     """
 
     def __init__(self, scope: Emulator, terminals: ScopeTerminals, setup: Setup) -> None:
@@ -89,8 +90,7 @@ class Acquisition:
         self.update()
         if self.mode == "single" and self._trigger is not None:
             self._keep(self._trigger, self._scheduler.time)
-            self._reports_running_until = self._trigger + self._lag
-        self.mode = "stopped"
+        self.mode, self._reports_running_until = "stopped", -math.inf
 
     def configure(self, setup: Setup) -> None:
         """A change starts a running acquisition over, and leaves a finished record as it was."""
@@ -205,3 +205,11 @@ class Acquisition:
         heights = (volts * (1 + vertical.error.gain) + vertical.error.offset - vertical.offset) / vertical.scale
         heights += np.random.default_rng([capture.seed, channel]).normal(0, noise, points)
         return np.where(times <= capture.end, heights, np.nan)
+
+
+class ScopeEmulator(QueuedErrors):
+    _acquisition: Acquisition
+
+    def press_stop(self) -> None:
+        """Stop from the front panel. A scope that has already stopped keeps its record."""
+        self._acquisition.stop()

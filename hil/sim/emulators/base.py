@@ -1,5 +1,6 @@
 """What every emulator shares: bytes come in, wait their turn, cost time, and may send bytes back."""
 
+import math
 import random
 from abc import ABC, abstractmethod
 from collections import deque
@@ -11,6 +12,11 @@ from hil.sim.traits import BenchTraits
 
 COST_SPREAD = 0.2
 INPUT_BUFFER = 65536
+RESET_LINES = {
+    "numato-relay": (b"reset",),
+    "watlow-f4t": (b":UNIT:TEMPERATURE F", b":SOURCE:CLOOP1:SPOINT 77", b":SOURCE:CLOOP1:RACTION BOTH"),
+}
+"""What brings a model that has no `*RST` to its power-on state, by the name of its driver."""
 
 
 class Connection:
@@ -58,6 +64,8 @@ class Emulator(ABC):
         self.meddle: Callable[[bytes, Connection], Iterator[float]] | None = None
         """Serves each line in the place of `serve`, to inject faults."""
         self.refusing_until = 0.0
+        self._deaf_until = -math.inf
+        """For a model that ignores commands for a while after its `*RST`."""
         self._work: deque[Iterator[float]] = deque()
 
     @abstractmethod
@@ -68,6 +76,14 @@ class Emulator(ABC):
     def refusing(self) -> bool:
         return self.scheduler.time < self.refusing_until
 
+    def press_reset(self) -> None:
+        """Return to the power-on state at once, as after the Preset key. Connections stay open."""
+        self._deaf_until = -math.inf
+        for line in RESET_LINES.get(self.driver, (b"*RST",)):
+            for _ in self.serve(line, Connection(self, lambda reply: None)):
+                pass
+        self._deaf_until = -math.inf
+
     def unplug(self, connection: Connection) -> None:
         """The socket closes from this side, or the serial port goes."""
         if connection.is_open:
@@ -77,7 +93,11 @@ class Emulator(ABC):
         return Connection(self, deliver)
 
     def accept(self, line: bytes, connection: Connection) -> None:
-        self._work.append((self.meddle or self.serve)(line, connection))
+        self.occupy((self.meddle or self.serve)(line, connection))
+
+    def occupy(self, work: Iterator[float]) -> None:
+        """Do this after the work that is already waiting."""
+        self._work.append(work)
         if len(self._work) == 1:
             self._advance()
 

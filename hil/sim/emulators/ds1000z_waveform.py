@@ -9,6 +9,7 @@ from hil.sim.emulators.acquisition import Acquisition, Capture
 
 SCREEN_POINTS = 1200
 SCREEN_REFERENCE = 127
+MISSING_POINTS = 32
 CODES_PER_DIVISION = {False: 25.0, True: 24.2}
 """On the screen, and in the memory."""
 NOISE_CODES = 0.7
@@ -48,15 +49,17 @@ class Waveform:
             return None
         record = capture.setup
         if self.mode != "NORM" and stopped:
-            return Grid(capture, True, record.start, record.length / record.points, record.points, raw_reference)
+            stored = max(record.points - MISSING_POINTS, 0)
+            return Grid(capture, True, record.start, record.length / record.points, stored, raw_reference)
         interval = screen.length / SCREEN_POINTS
         shown = min(screen.start + screen.length, record.start + record.length) - max(screen.start, record.start)
         points = max(round(shown / interval), 0)
         # Panned off the record, the screen has fewer points, and the preamble does not say at which end.
         return Grid(capture, False, screen.start, interval, points, SCREEN_REFERENCE)
 
-    def preamble(self, grid: Grid | None) -> list[float]:
-        head: list[float] = [FORMATS[self.format], TYPES[self.mode], SCREEN_POINTS, 1]
+    def preamble(self, grid: Grid | None, true_count: bool) -> list[float]:
+        points = grid.points if grid and grid.raw and true_count else SCREEN_POINTS
+        head: list[float] = [FORMATS[self.format], TYPES[self.mode], points, 1]
         if grid is None:
             return [*head, 0.0, 0.0, 0, 0.0, 0, SCREEN_REFERENCE]
         return [*head, grid.interval, grid.start, 0, *self._scaling(grid), grid.reference]

@@ -1,15 +1,18 @@
 """Keysight InfiniiVision oscilloscope with four channels."""
 
 import random
+from collections.abc import Callable, Iterator
 
-from hil.sim.emulators.acquisition import Acquisition, Capture, Setup, Vertical
+from hil.sim.emulators.acquisition import Acquisition, Capture, ScopeEmulator, Setup, Vertical
 from hil.sim.emulators.analog import Accuracy, Deviation, clamp
+from hil.sim.emulators.base import Connection
 from hil.sim.emulators.infiniivision_waveform import RAW_RECORD, Waveform
-from hil.sim.emulators.scpi import Busy, QueuedErrors, Request, Setting, command
+from hil.sim.emulators.scpi import Busy, Request, Setting, command
 from hil.sim.emulators.scpi_syntax import ScpiError, block, boolean, choice, number
 from hil.sim.scheduler import Scheduler
 from hil.sim.terminals import ScopeTerminals
 
+AGILENT_IDENTITY = "AGILENT TECHNOLOGIES,DSO-X 3034A,SIM0003034,02.00.2011101301"
 BLOCK_COST = 0.030
 BYTES_PER_SECOND = 1e6
 RUN_BIT, WAIT_BIT = 8, 32
@@ -115,7 +118,7 @@ class Sweep:
         )
 
 
-class InfiniiVision(QueuedErrors):
+class InfiniiVision(ScopeEmulator):
     """It powers up running, with the automatic sweep, and 10:1 probe settings.
 
     Chosen, for want of a source:
@@ -126,6 +129,7 @@ class InfiniiVision(QueuedErrors):
     - `:AER?` stays 0 until the pre-trigger part is full. A new setting starts the arming over.
     - The automatic sweep also ends a single shot, without setting `:TER?`.
     - `*OPC?` after `:SINGle` blocks as `:DIGitize` does: until the record is full or the client goes.
+    - A forced trigger sets `:TER?`. A shot that is stopped after its trigger has "no data" codes from then on.
     - A record has 62,500 points, or 1,000,000 raw ones. With no record, the block is empty and an error is queued.
 
     Kept, but with no effect: the bandwidth limit and averaging. Not emulated: `:MEASure`, and triggers other than edge.
@@ -165,10 +169,27 @@ class InfiniiVision(QueuedErrors):
 
     def __init__(self, scheduler: Scheduler, rng: random.Random, terminals: ScopeTerminals) -> None:
         super().__init__(scheduler, rng)
+        self.first_reply_seconds = 0.0
+        """How long it ignores each new connection. A DSO-X 2024A was reported to take 10 s."""
+        self.agilent_firmware = False
+        """Old firmware gives Agilent as the maker. Its halting under quick polls is not emulated."""
         self.channels = {n: Input(rng) for n in range(1, 5)}
         self._restore_defaults()
         self._acquisition = Acquisition(self, terminals, self.sweep.setup())
         self._acquisition.start("running")
+
+    def connect(self, deliver: Callable[[bytes], None]) -> Connection:
+        connection = super().connect(deliver)
+        if self.first_reply_seconds:
+            self.occupy(self._admit(connection, self.scheduler.time + self.first_reply_seconds))
+        return connection
+
+    def _admit(self, connection: Connection, ready: float) -> Iterator[float]:
+        while connection.is_open and self.scheduler.time < ready:
+            yield 0.05
+
+    def identify(self, request: Request) -> str:
+        return AGILENT_IDENTITY if self.agilent_firmware else self.identity
 
     def _restore_defaults(self) -> None:
         for n, channel in self.channels.items():

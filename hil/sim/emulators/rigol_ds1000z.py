@@ -4,11 +4,11 @@ import math
 import random
 from collections.abc import Iterator
 
-from hil.sim.emulators.acquisition import Acquisition
+from hil.sim.emulators.acquisition import Acquisition, ScopeEmulator
 from hil.sim.emulators.base import Connection
 from hil.sim.emulators.ds1000z_panel import DEPTHS, WIDTH, Input, Sweep, within
 from hil.sim.emulators.ds1000z_waveform import Grid, Waveform
-from hil.sim.emulators.scpi import Busy, QueuedErrors, Request, Setting, command
+from hil.sim.emulators.scpi import Busy, Request, Setting, command
 from hil.sim.emulators.scpi_syntax import Part, ScpiError, block, boolean, choice, number
 from hil.sim.scheduler import Scheduler
 from hil.sim.terminals import ScopeTerminals
@@ -17,16 +17,18 @@ BLOCK_COST = 0.030
 BYTES_PER_SECOND = 376e3
 STALE_STATUS_TIME = 0.050
 TD_TIME = 0.010
+OLD_IDENTITY = "RIGOL TECHNOLOGIES,DS1054Z,DS1ZA000001054,00.04.02.SP4"
+OLD_WRITE_TIME = 0.35
 
 _channel_name = choice("CHANnel1", "CHANnel2", "CHANnel3", "CHANnel4")
 _point = number(1, DEPTHS[-1])
 
 
-class DS1054Z(QueuedErrors):
+class DS1054Z(ScopeEmulator):
     """It powers up running, with the automatic sweep and 10:1 probe settings.
 
     An unknown header is answered with "command error" and no terminator. A refused value changes nothing, and queues
-    error -220. As on firmware 00.04.02, the preamble always says 1200 points.
+    error -220. The memory holds 32 points fewer than its depth, as one real record did.
 
     Chosen, for want of a source:
     - Of commands joined by `;`, only the first is carried out.
@@ -74,11 +76,26 @@ class DS1054Z(QueuedErrors):
 
     def __init__(self, scheduler: Scheduler, rng: random.Random, terminals: ScopeTerminals) -> None:
         super().__init__(scheduler, rng)
+        self.old_firmware = False
+        """As 00.04.02.SP4: the preamble always says 1200 points, only the first command of a chunk is obeyed, and
+        a command is lost if it comes within 0.35 s of one that has no reply."""
+        self._loses_commands_until = -math.inf
         self.channels = {n: Input(rng) for n in range(1, 5)}
         self._restore_defaults()
         self._stale_status, self._stale_until = "STOP", -math.inf
         self._acquisition = Acquisition(self, terminals, self.sweep.setup())
         self._acquisition.start("running")
+
+    def accept(self, line: bytes, connection: Connection) -> None:
+        if self.old_firmware:
+            now = self.scheduler.time
+            if now <= self._loses_commands_until:
+                return
+            self._loses_commands_until = now if b"?" in line else now + OLD_WRITE_TIME
+        super().accept(line, connection)
+
+    def identify(self, request: Request) -> str:
+        return OLD_IDENTITY if self.old_firmware else self.identity
 
     def serve(self, line: bytes, connection: Connection) -> Iterator[float]:
         return super().serve(line.partition(b";")[0], connection)
@@ -115,6 +132,7 @@ class DS1054Z(QueuedErrors):
     @command("*RST")
     def reset(self, request: Request) -> None:
         self._restore_defaults()
+        self._stale_until = -math.inf
         self.run(request)
 
     @command(":RUN")
@@ -205,7 +223,7 @@ class DS1054Z(QueuedErrors):
 
     @command(":WAVeform:PREamble?")
     def preamble(self, request: Request) -> list[float]:
-        return self.waveform.preamble(self._grid())
+        return self.waveform.preamble(self._grid(), true_count=not self.old_firmware)
 
     @command(":WAVeform:DATA?")
     def data(self, request: Request) -> Busy[bytes]:
