@@ -218,7 +218,7 @@ class Leacesy66100(CellSource):
         return self._link.repeat(exchange)
 
     def _marker_holds(self) -> bool:
-        return self._marker is not None and self._scpi.number(f"{self._marker.header}?") == self._marker.value
+        return self._marker is not None and self._scpi.still_holds(self._marker)
 
     def _check_marker(self) -> None:
         if not self._marker_holds():

@@ -14,7 +14,7 @@ from instruments.checks import check_channel, check_range
 from instruments.connector import Connector
 from instruments.errors import InstrumentError, RangeError, SettingError
 from instruments.roles import Reading, Smu
-from instruments.scpi import Scpi, Setting, parse_number
+from instruments.scpi import Scpi, Setting
 from instruments.smu_ranges import OVERRANGE, UNIT, Ranges, Source
 from instruments.visa_link import VisaLink
 
@@ -260,20 +260,18 @@ class ScpiSmu(Smu):
 
     def _begin_set_up(self) -> None:
         """A reset between two runs has spoilt no result, so the instrument is then simply set up afresh."""
-        marked = self._scpi.holds(self._marker)
-        if not marked or (self._between_runs and not (self._marker_holds() and self._epoch == self._link.epoch)):
+        known = self._scpi.holds(self._marker)
+        if known and self._between_runs:
+            known = self._scpi.still_holds(self._marker) and self._epoch == self._link.epoch
+        if not known:
             self._forget_set_up()
             self._epoch = self._link.epoch
             self._scpi.set(self._marker)
         self._between_runs = False
         self._notice_restart()
 
-    def _marker_holds(self) -> bool:
-        reply = self._link.repeat(lambda: self._link.ask(f"{self._marker.header}?"))
-        return self._marker.value in (reply.replace(" ", ""), parse_number(reply))
-
     def _check_marker(self) -> None:
-        if not self._marker_holds():
+        if not self._scpi.still_holds(self._marker):
             self._forget_set_up()
             raise self._link.error("has lost its settings; was it reset, or did it restart?", SettingError)
         self._notice_restart()
