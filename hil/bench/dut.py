@@ -30,15 +30,20 @@ class Dut:
         self.pins = Pins(bench, part)
         self.meter = Meter(bench, part, self.sources)
         self.measured: dict[tuple[str, int | None], tuple[float, float]] = {}
-        """Values with their uncertainties, which later methods build on. Clear it when conditions change."""
+        """Values with their uncertainties, which later methods build on."""
         self.tripped: tuple[Protection, int | None] | None = None
         """Set by a method that leaves a protection tripped, so that its release can follow without a new trip."""
         self.captures: list[Capture] | None = []
         """Those of the delays, for the reference model. None saves the time of reading the other pin."""
-        self.head_start: Move | None = None
-        """A step that one method has made for the next."""
-        self.while_tripped: Callable[[], None] | None = None
-        """Work that needs a cell protection tripped, and can share the screen's trip."""
+        self.jitter: float | None = None
+        """The measured scatter of the chip's timers, as a share of a delay."""
+        self.pull_up_siemens: float | None = None
+        """Measured, of a sleeping HM5421's pull-up on CS."""
+        self.vc5_checked = False
+        """The chip was seen to draw no current through a large resistor in VC5."""
+        self.ramp_delays: dict[tuple[str, int | None], list[float]] = {}
+        self.held_delays: dict[tuple[str, int | None], list[float]] = {}
+        """By timer: the delays that were seen near a threshold. They only make the next search quicker."""
         self._at_rest = False
         self._held: list[int] = []
 
@@ -129,6 +134,11 @@ class Dut:
         self._at_rest = True
         self.sources.moves.clear()
 
+    def forget_measurements(self) -> None:
+        """Conditions have changed, so later methods must not build on earlier values."""
+        self.measured, self.ramp_delays, self.held_delays = {}, {}, {}
+        self.jitter = self.pull_up_siemens = None
+
     def unsettle(self) -> None:
         """The chip may have left its normal state in some way that `apply` did not see."""
         self._at_rest, self.tripped = False, None
@@ -167,7 +177,7 @@ class Dut:
         with suppress(NoResponse):
             self.rest()
         self._prove_routes()
-        # A relay board that was unplugged has dropped its relays, and mending the link has put them back.
+        # A relay board that was unplugged has dropped its relays, and restoring the link has put them back.
         if after_failure and (since := self.bench.retries[retries:]):
             raise BenchError(f"A link had failed, perhaps while the unit was measured: {since[0].cause}")
 

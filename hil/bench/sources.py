@@ -152,6 +152,20 @@ class Sources:
         self.levels[name] = base
         self.moves += [Move(name, each, sent, clock.now()) for each in (level, base)]
 
+    def mark(self, level: float) -> tuple[float, float]:
+        """A brief pulse at the sense SMU's terminal, for the scope to trigger on. It began between these two times."""
+        if self.forced:
+            self.pulse(level)
+            return self.moves[-1].sent, self.moves[-1].confirmed
+        smu, channel, clock = self._bench.sense, self._wiring.sense.channel, self._bench.clock
+        smu.source_voltage(channel, PIN_RANGE, PIN_CURRENT_LIMIT)
+        smu.set_output(channel, True)
+        sent = clock.now()
+        smu.pulse(channel, level, 0.0)
+        confirmed = clock.now()
+        smu.set_output(channel, False)
+        return sent, confirmed
+
     def pace(self, name: str) -> float:
         """How long it has lately taken to set an input of this kind."""
         return statistics.median(self._paces[name.rstrip("0123456789")] or [0.05])
@@ -197,14 +211,19 @@ class Sources:
 
     def verify(self, names: Iterable[str]) -> None:
         """Return once each source's own meter agrees with its level. Raise BenchError if one never does."""
-        names = [name for name in names if self.levels[name] is not None]
+        self.wait_for_arrival([name for name in names if self.levels[name] is not None], self._bench.clock.now())
+
+    def wait_for_arrival(self, names: list[str], expected: float) -> float:
+        """As `verify`, from the time at which the levels should have arrived. Gives the time by which they had."""
         clock = self._bench.clock
+        clock.sleep(expected - clock.now())
         deadline = clock.now() + 3 * max(map(self.settle_seconds, names), default=0.0) + 0.2
+        on_time = True
         while True:
             late = clock.now() > deadline
             if not (wrong := self.not_arrived(names)):
-                return
-            names = list(wrong)
+                return expected if on_time else clock.now()
+            names, on_time = list(wrong), False
             if late:
                 name = names[0]
                 raise BenchError(

@@ -1,18 +1,19 @@
 """The measuring methods. Each returns a Result for `check` to judge."""
 
 from hil.measure.captures import captures_against_model
-from hil.measure.delays import delay
+from hil.measure.gates import gate_levels
+from hil.measure.mean_delays import delay
 from hil.measure.outputs import output_level, output_resistance, vm_pull_down, zero_volt_charging
 from hil.measure.playing import play
+from hil.measure.releasing import release_rules
 from hil.measure.result import Result
-from hil.measure.rules import just_inside, not_recovered, open_wire, power_up, trip
+from hil.measure.rules import just_inside, not_recovered, power_up, trip
 from hil.measure.scenario import Scenario
-from hil.measure.screen_cells import screen_cells
-from hil.measure.screen_sense import screen_sense
-from hil.measure.screen_singly import screen_singly
+from hil.measure.screening.screen import screen_cells, screen_sense, screen_singly
 from hil.measure.supply import sleep_current, supply_current
 from hil.measure.sweeps import current_at, delay_at_overdrive, drift, trip_time
-from hil.measure.thresholds import threshold
+from hil.measure.thresholds import threshold, thresholds
+from hil.measure.wires import open_wire, timed_open_wire
 
 __all__ = [
     "Result",
@@ -22,6 +23,7 @@ __all__ = [
     "delay",
     "delay_at_overdrive",
     "drift",
+    "gate_levels",
     "just_inside",
     "not_recovered",
     "open_wire",
@@ -29,12 +31,15 @@ __all__ = [
     "output_resistance",
     "play",
     "power_up",
+    "release_rules",
     "screen_cells",
     "screen_sense",
     "screen_singly",
     "sleep_current",
     "supply_current",
     "threshold",
+    "thresholds",
+    "timed_open_wire",
     "trip",
     "trip_time",
     "vm_pull_down",

@@ -6,12 +6,9 @@ from hil.bench.board_dut import BoardDut
 from hil.errors import NoResponse
 from hil.measure.board_causes import explain
 from hil.measure.board_mosfets import blocking, conducting, trip_currents
-from hil.measure.result import Result, undisturbed
+from hil.measure.result import Result, safely_inside, undisturbed
 from hil.measure.rules import power_up
-from hil.measure.screen_cells import screen_cells
-from hil.measure.screen_levels import safely_inside
-from hil.measure.screen_sense import screen_sense
-from hil.measure.screen_singly import screen_singly
+from hil.measure.screening.screen import screen_cells, screen_sense, screen_singly
 from hil.measure.stimulus import trip_now
 from hil.measure.supply import sleep_current, supply_current
 from hil.parts.family import Protection

@@ -9,8 +9,8 @@ from hil.bench.board_dut import BoardDut
 from hil.bench.dut import PATIENCE
 from hil.errors import NoResponse
 from hil.measure.board_mosfets import GATES, blocking
-from hil.measure.result import Result
-from hil.measure.screen_levels import JITTER, safely_inside
+from hil.measure.repeats import JITTER
+from hil.measure.result import Result, safely_inside
 from hil.measure.stimulus import Transition
 from hil.parts.board_limits import CONDUCTS
 from hil.parts.family import CELL, Protection
@@ -27,7 +27,6 @@ AWAKE_AMPS = 0.2e-6
 def explain(dut: BoardDut, failed: Result) -> Result:
     """The result to record ahead of this one, or this one with what is known of its cause."""
     dut.unsettle()
-    dut.head_start = None
     with suppress(NoResponse):
         for search in (_not_conducting, _not_blocking):
             if found := search(dut):

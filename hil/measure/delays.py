@@ -1,6 +1,7 @@
-"""Delays, edge to edge on the scope: from where the stimulus crosses the threshold to where the pin moves."""
+"""One timing of a delay on the scope: from where the stimulus crosses the threshold to where the pin moves."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from hil.bench.pins import STACK
 from hil.bench.proof import prove_stack
 from hil.errors import BenchError, NoResponse
 from hil.measure.captures import capture
-from hil.measure.result import REPEATABILITY, Result, known, measuring
-from hil.measure.stimulus import Transition, prepare, step_level
+from hil.measure.edges import Edge, pin_trace
+from hil.measure.repeats import SLOWEST, uncertainty_of_mean
+from hil.measure.result import known
+from hil.measure.stimulus import Transition, prepare
 from hil.results.record import Plot
 from hil.units import quantity
 from instruments.roles import Waveform
@@ -18,78 +21,121 @@ from instruments.roles import Waveform
 POINTS = 10_000
 LONGEST_WAIT = 0.4
 """Every search waits at least this long: the datasheet prints 300 ms even for the short circuit."""
+TRIGGER_SHARE = 0.6
+"""How far into a step the scope triggers. A trigger needs the signal to have come some way."""
+READABLE = (0.08, 0.92)
+"""The part of a step in which noise lets the scope see when a level was passed."""
+GAIN_ERROR = 0.04
 
 
 @dataclass(frozen=True)
-class Step:
-    """A capture of one input stepping, and of the pin that should answer."""
+class Timing:
+    seconds: float
+    bench_uncertainty: float
+    """From the sources, the filters and the scope. Repeating the trip does not reduce it."""
+    threshold_uncertainty: float
+    """The part of `bench_uncertainty` that comes from not knowing the threshold."""
+    scanned: bool
+    """It is the detection delay of a cell, which a chip may look at only now and then."""
+    plot: Plot | None = None
+
+    @property
+    def uncertainty(self) -> float:
+        """Of this one trip, as a measure of the mean delay."""
+        return self.bench_uncertainty + uncertainty_of_mean([self.seconds], self.scanned)
+
+
+@dataclass(frozen=True)
+class StepResponse:
+    """A stretch of a capture in which one input steps and then settles, and the edge that answered it."""
 
     start: float
     end: float
     stimulus: Waveform
-    pin: Waveform
-    edge: float | None
+    edge: Edge | None
 
-    def crossing(self, level: float) -> float:
-        """When the stimulus passed `level`. Taken as a share of the step, so that the scope's DC error drops out."""
-        volts = self.stimulus.volts
-        before, after = _ends(self.stimulus)
-        share = np.clip((level - self.start) / (self.end - self.start), 0.08, 0.92)
+    @property
+    def settled(self) -> float:
+        return float(np.mean(self.stimulus.volts[-max(len(self.stimulus.volts) // 10, 1) :]))
+
+    @property
+    def seen_step(self) -> float:
+        return self.settled - float(np.median(self.stimulus.volts[:3]))
+
+    @property
+    def as_set(self) -> bool:
+        step = self.end - self.start
+        return abs(self.seen_step - step) <= 0.1 * abs(step) + 3 * self.stimulus.resolution
+
+    def share(self, level: float) -> float:
+        return (level - self.start) / (self.end - self.start)
+
+    def crossing(self, share: float) -> float:
+        """When the stimulus had made this share of its step. The scope's offset error drops out."""
+        left = (self.settled - self.stimulus.volts) / (self.end - self.start)
         # Counting the samples short of the level averages the noise out.
-        short = np.count_nonzero((volts - before) / (after - before) < share)
-        return self.stimulus.start + (float(short) - 0.5) * self.stimulus.interval
+        return self.stimulus.start + (float(np.count_nonzero(left > 1 - share)) - 0.5) * self.stimulus.interval
 
 
-def delay(dut: Dut, symbol: str, cell: int | None = None) -> Result:
-    """A detection or release delay, at the datasheet's step."""
-    transition = Transition.of(dut, symbol, cell)
-    if symbol != transition.delay:
-        raise ValueError(f"{symbol} is not a delay")
-    level = step_level(dut, transition.protection, transition.cell)
-    return measuring(dut, symbol, cell, lambda: time_transition(dut, transition, level))
-
-
-def time_transition(dut: Dut, transition: Transition, level: float) -> Result:
-    symbol, name = transition.delay, transition.input
-    settle = dut.sources.settle_seconds(name)
+def time_transition(dut: Dut, transition: Transition, level: float) -> Timing:
+    """Step to `level` or, for a release, back to rest."""
+    name = transition.input
+    settle = dut.sources.settle_seconds(name) - dut.sources.dead_time(name)
+    overhead = 2 * settle + transition.fall_seconds(dut)
     end = dut.resting_levels[name] if transition.releases else level
-    longest = dut.part.limit(symbol, transition.cell).span[1]
-    step = capture_step(dut, transition, end, 1.05 * longest + 2 * settle)
+    longest = dut.part.limit(transition.delay, transition.cell).span[1]
+    expected = min(longest, known(dut, transition.delay, transition.cell)[1]) * SLOWEST
+    step, pin = capture_step(dut, transition, end, expected + overhead)
     if step.edge is None:
-        window = max(4 * longest, LONGEST_WAIT)
-        step = capture_step(dut, transition, end, window)
+        window = max(4 * longest, LONGEST_WAIT) + overhead
+        step, pin = capture_step(dut, transition, end, window)
         if step.edge is None:
             raise NoResponse(f"{transition.stuck} within {quantity(window, 's')} of {name} going to {end:g} V.")
-    if step.pin.interval > 0.005 * max(step.edge, settle) + 2e-6:
-        closer = capture_step(dut, transition, end, 1.5 * max(step.edge, 0.0) + 2 * (step.pin.interval + settle))
-        step = step if closer.edge is None else closer
-    result = timing_of(dut, transition, step)
-    if level != dut.part.level(transition.protection.delay, "step"):
-        note = f"Stepped to {level:g} V, since the datasheet's step does not reach this unit's threshold."
-        result = replace(result, note=note)
+    if pin.interval > 0.005 * max(step.edge.crossed, settle) + 2e-6:
+        closer = capture_step(dut, transition, end, 1.5 * max(step.edge.crossed, 0.0) + 2 * (pin.interval + settle))
+        step, pin = closer if closer[0].edge else (step, pin)
+    timing = timing_of(dut, transition, step, pin)
     if transition.releases:
         dut.rest(seen_released=True)
     else:
         dut.tripped = transition.protection, transition.cell
-    return result
+    return timing
 
 
-def timing_of(dut: Dut, transition: Transition, step: Step) -> Result:
+def timing_of(dut: Dut, transition: Transition, step: StepResponse, pin: Waveform | None = None) -> Timing:
+    """With `pin`, the result has a plot."""
     assert step.edge is not None
-    symbol, name = transition.delay, transition.input
-    settle, lag = dut.sources.settle_seconds(name), dut.sources.lag(name)
-    first, last = sorted(step.crossing(volts) for volts in known(dut, transition.threshold(dut), transition.cell))
-    # The scope sees the source; the chip's pin follows one time constant of its filter later.
-    start = (first + last) / 2 + lag
-    value = step.edge - start
-    uncertainty = (last - first) / 2 + lag / 2 + settle / 10 + step.pin.interval + REPEATABILITY * abs(value)
-    cell = transition.cell if dut.part.parameter(symbol).per != "part" else None
-    traces = {STACK if transition.cell else name: step.stimulus, transition.pin: step.pin}
-    plot = Plot(symbol, cell, {name: (wave.times, wave.volts) for name, wave in traces.items()}, (start, step.edge))
-    return Result(symbol, cell, max(value, 0.0), uncertainty, plot=plot)
+    name, sources = transition.input, dut.sources
+    source_lag, filter_lag = sources.time_constant(name), sources.lag(name)
+    # What is left of the step at the threshold is at least the source's own error.
+    last_share = 1 - sources.accuracy(name, step.end) / abs(step.end - step.start)
+    times, errors = [], []
+    for level in known(dut, transition.threshold(dut), transition.cell):
+        share = min(max(step.share(level), 0.0), last_share)
+        readable = float(np.clip(share, *READABLE))
+        unreadable = source_lag * math.log((1 - readable) / (1 - share))
+        # Behind a quick source, the filter's output passes the level after this many of its time constants.
+        # Behind a slow source it follows one time constant late.
+        quick = -math.log(1 - share)
+        times.append(step.crossing(readable) + unreadable + filter_lag * (1 + quick) / 2)
+        noise = step.stimulus.resolution / 2 / ((1 - readable) * abs(step.end - step.start))
+        errors.append(source_lag * (GAIN_ERROR + noise) + abs(unreadable) / 2 + filter_lag * abs(1 - quick) / 2)
+    least, most = (0.0, 0.0) if transition.releases else dut.pins.hidden_fall(transition.pin)
+    start, end = sum(times) / 2, step.edge.began - (least + most) / 2
+    by_threshold = abs(times[1] - times[0]) / 2
+    by_bench = by_threshold + max(errors) + step.stimulus.interval / 2 + step.edge.uncertainty + (most - least) / 2
+    plot = None
+    if pin:
+        cell = transition.cell if dut.part.parameter(transition.delay).per != "part" else None
+        traces = {STACK if transition.cell else name: step.stimulus, transition.pin: pin}
+        plot = Plot(
+            transition.delay, cell, {key: (wave.times, wave.volts) for key, wave in traces.items()}, (start, end)
+        )
+    return Timing(max(end - start, 0.0), by_bench, by_threshold, transition.scanned, plot)
 
 
-def capture_step(dut: Dut, transition: Transition, end: float, window: float) -> Step:
+def capture_step(dut: Dut, transition: Transition, end: float, window: float) -> tuple[StepResponse, Waveform]:
+    """Also gives the pin's waveform."""
     prepare(dut, transition)
     name, pins = transition.input, dut.pins
     start = dut.sources.levels[name] or 0.0
@@ -101,16 +147,20 @@ def capture_step(dut: Dut, transition: Transition, end: float, window: float) ->
     else:
         seen_on, base = name, 0.0
         show_sense(dut, start, end)
-    before = max(window / 100, dut.sources.settle_seconds(name) / 2)
-    pins.arm(seen_on, base + (start + end) / 2, end > start, before, window)
+    pins.select(transition.pin)
+    before = max(window / 100, 3 * dut.sources.time_constant(name))
+    pins.arm(seen_on, base + start + TRIGGER_SHARE * (end - start), end > start, before, window)
     dut.apply({name: end}, settle=False)
-    pins.finish(window + 1.0, f"{name} step from {start:g} V to {end:g} V")
+    pins.finish(window + 1.0 + dut.sources.settle_seconds(name), f"{name} step from {start:g} V to {end:g} V")
     stimulus, pin = pins.read(seen_on, POINTS), pins.read(transition.pin, POINTS)
-    seen = float(np.diff(_ends(stimulus))[0])
-    if abs(seen - (end - start)) > 0.1 * abs(end - start) + 2 * stimulus.resolution:
-        raise BenchError(f"{name} was stepped by {end - start:.3f} V, but the scope saw {seen:.3f} V. Check its probe.")
+    step = StepResponse(start, end, stimulus, first_edge(dut, transition, pin))
+    if not step.as_set:
+        dut.sources.verify([name])
+        raise BenchError(
+            f"{name} was stepped by {end - start:.3f} V, but the scope saw {step.seen_step:.3f} V. Check its probe."
+        )
     keep_capture(dut, transition, pin, len(dut.sources.moves) - 1)
-    return Step(start, end, stimulus, pin, first_edge(dut, transition, pin))
+    return step, pin
 
 
 def keep_capture(dut: Dut, transition: Transition, pin: Waveform, trigger: int) -> None:
@@ -127,15 +177,9 @@ def show_sense(dut: Dut, *levels: float) -> None:
     dut.pins.show(dut.family.sense, min(levels) - margin, max(levels) + margin)
 
 
-def first_edge(dut: Dut, transition: Transition, pin: Waveform) -> float | None:
-    arrived = (pin.volts > dut.pins.threshold) == transition.releases
-    if arrived[0]:
+def first_edge(dut: Dut, transition: Transition, pin: Waveform) -> Edge | None:
+    trace = pin_trace(pin, dut.pins.threshold, dut.pins.fall_seconds(transition.pin))
+    if trace.starts_high == transition.releases:
         state = "high although it had tripped" if transition.releases else "low"
         raise NoResponse(f"{transition.pin} was already {state}, before {transition.input} moved.")
-    return pin.start + (float(np.argmax(arrived)) - 0.5) * pin.interval if arrived.any() else None
-
-
-def _ends(wave: Waveform) -> tuple[float, float]:
-    """The levels before and after a step that triggered the capture."""
-    lead = max(int(-wave.start / wave.interval / 2), 1)
-    return float(np.mean(wave.volts[:lead])), float(np.mean(wave.volts[-max(len(wave.volts) // 10, 1) :]))
+    return trace.edges[0] if trace.edges else None

@@ -18,7 +18,7 @@ def output_resistance(dut: Dut, symbol: str, pin: str, high: bool) -> Result:
     """The pin's open voltage against its voltage at the datasheet's current."""
 
     def method() -> Result:
-        _set_pin(dut, pin, high)
+        set_pin(dut, pin, high)
         amps = dut.part.conditions["pin_current"] * (-1 if high else 1)
         max_volts = 20.0 if high else 2.0
         (unloaded,) = dut.meter.voltages(pin, max_volts=max_volts)
@@ -41,7 +41,7 @@ def vm_pull_down(dut: Dut, symbol: str) -> Result:
     """The slope of VM's current between two voltages, while overcurrent 1 is held."""
 
     def method() -> Result:
-        _set_pin(dut, "DO", high=False)
+        set_pin(dut, "DO", high=False)
         readings = []
         for volts in (0.3, 1.9):
             dut.apply(VM=volts)
@@ -56,7 +56,7 @@ def output_level(dut: Dut, symbol: str, pin: str, high: bool) -> Result:
     """A high pin against VDD; a low one against the rail that it is pulled to."""
 
     def method() -> Result:
-        _set_pin(dut, pin, high)
+        set_pin(dut, pin, high)
         if high:
             level, rail = dut.meter.voltages(pin, "VDD")
             reference, error = rail.volts, rail.volts_error
@@ -106,7 +106,7 @@ def zero_volt_charging(dut: Dut, symbol: str) -> Result:
     return measuring(dut, symbol, None, method)
 
 
-def _set_pin(dut: Dut, pin: str, high: bool) -> None:
+def set_pin(dut: Dut, pin: str, high: bool) -> None:
     """Low by overcurrent, which is the quickest way and leaves the supply as it is."""
     if high:
         dut.rest()

@@ -1,104 +1,66 @@
-"""One ramp and a known delay: the threshold is where the ramp stood one delay before the pin moved."""
+"""A quick estimate of a threshold: where a ramp stood one delay before the pin moved. No verdict rests on it."""
 
 import math
+import statistics
 from dataclasses import dataclass
 
 import numpy as np
 
 from hil.bench.dut import Dut
-from hil.errors import Disturbed
-from hil.measure.result import REPEATABILITY
-from hil.measure.stimulus import Transition, prepare, stays
+from hil.measure.repeats import JITTER, SCAN, SLOWDOWN, longest_near_threshold
+from hil.measure.result import known
+from hil.measure.stimulus import Transition, prepare, step_level
+
+REMEMBERED = 5
+"""How many earlier ramps on the same timer correct an estimate."""
 
 
 @dataclass(frozen=True)
-class Crossing:
-    volts: float
-    spread: float
-    """The standard uncertainty that comes from the steps and their timing."""
+class Ramp:
+    times: list[float]
+    levels: list[float]
+    reported: float
+    """When the scope reported the edge."""
+    estimate: float
+
+    def delay_after(self, threshold: float) -> float | None:
+        """From the moment that the ramp passed this threshold until the edge was reported."""
+        sign = math.copysign(1, self.levels[-1] - self.levels[0])
+        if not sign * self.levels[0] < sign * threshold < sign * self.levels[-1]:
+            return None
+        return self.reported - float(np.interp(sign * threshold, sign * np.array(self.levels), self.times))
 
 
-def ramp(
-    dut: Dut, transition: Transition, start: float, end: float, step: float, delay: tuple[float, float]
-) -> Crossing | None:
-    """None if the threshold is not between `start` and `end`. `delay` is a value with its uncertainty."""
-    name, clock, pins = transition.input, dut.clock, dut.pins
-    resolution, settle = dut.sources.resolution(name), dut.sources.settle_seconds(name)
-    step = max(math.floor(step / resolution + 1e-6), 1) * resolution * transition.sign
-    start = round(start / resolution) * resolution
-    levels = [round(start + index * step, 6) for index in range(math.ceil((end - start) / step) + 1)]
+def ramp(dut: Dut, transition: Transition, symbol: str, scatter: float) -> Ramp | None:
+    """As fast as gives an estimate with about this standard deviation, in volts. None if the pin never moved."""
+    name, sign, clock, sources = transition.input, transition.sign, dut.clock, dut.sources
+    low, high = known(dut, transition.delay, transition.cell)
+    poll = sources.pace(name) + dut.pins.latency / 4
+    rate = scatter / math.hypot(JITTER * high, SCAN / 4 if transition.scanned else 0.0, poll / 2.5)
+    start = dut.part.limit(symbol, transition.cell).span[::sign][0] - 2 * sign * scatter
+    end = dut.resting_levels[name] if transition.releases else step_level(dut, transition.protection, transition.cell)
+    resolution = sources.resolution(name)
 
     prepare(dut, transition, from_step=False)
-    pins.watch(transition.pin, rising=transition.releases)
-    dut.apply({name: levels[0]})
-    # The jump to the start is large, so it gets twice the time to settle.
-    dut.wait(settle)
-    sets = [(clock.now(), clock.now())]
-    unseen, polls, deadline = sets[0], 0, math.inf
-    while True:
-        if len(sets) < len(levels):
-            # A scope that is much slower than the source is asked twice a step, or one answer would span two steps.
-            if polls > 1 or unseen[1] - unseen[0] <= 2 * dut.sources.pace(name):
-                sent = clock.now()
-                dut.apply({name: levels[len(sets)]}, settle=False)
-                sets.append((sent, clock.now()))
-                polls = 0
-        elif deadline == math.inf:
-            deadline = clock.now() + 1.05 * sum(delay) + 2 * settle + pins.latency
-        else:
-            dut.wait(delay[0] / 200)
-        asked = clock.now()
-        seen = pins.seen()
-        poll = asked, clock.now()
-        if seen:
-            break
-        if asked > deadline:
+    dut.pins.watch(transition.pin, rising=transition.releases)
+    jump = sources.arrival(name, start - (sources.levels[name] or 0.0), scatter)
+    dut.apply({name: round(round(start / resolution) * resolution, 6)}, settle=False)
+    dut.wait(jump)
+    times, levels = [clock.now()], [start]
+    patience = longest_near_threshold(high, transition.scanned) + jump + transition.fall_seconds(dut) + dut.pins.latency
+    while not dut.pins.seen():
+        if levels[-1] != end:
+            level = start + sign * rate * (clock.now() - times[0])
+            levels.append(end if sign * (level - end) > 0 else level)
+            dut.apply({name: round(round(levels[-1] / resolution) * resolution, 6)}, settle=False)
+            times.append(clock.now())
+        elif clock.now() > times[-1] + patience:
             return None
-        unseen, polls = poll, polls + 1
-    stood = levels[: len(sets)]
-    _leave(dut, transition)
-    doubted = (delay[0], math.hypot(delay[1], pins.latency))
-    # On average a small step crosses the threshold one time constant after it is set.
-    return _look_back(np.array(sets) + settle / 4.6, stood, step, np.array([unseen, poll]), doubted)
-
-
-def _leave(dut: Dut, transition: Transition) -> None:
-    """Prove that the source followed its set points, and note the state that the chip is left in."""
-    dut.sources.verify([transition.input])
-    steady = stays(dut, transition)
-    if transition.releases:
-        dut.rest(seen_released=steady)
-    elif steady:
-        dut.tripped = transition.protection, transition.cell
-
-
-def _look_back(
-    sets: np.ndarray, levels: list[float], step: float, polls: np.ndarray, delay: tuple[float, float]
-) -> Crossing | None:
-    """Each row of `sets`, and of the two `polls` around the edge, is the start and the end of one exchange."""
-    if len(sets) < 2:
-        return None
-    times = sets.mean(axis=1)
-    # A step that crosses the threshold leaves it, on average, half a step behind.
-    stairs = np.array(levels) - step / 2
-    doubt = math.hypot(delay[1], REPEATABILITY * delay[0])
-
-    def stood(time: float) -> float:
-        return float(np.interp(time, times, stairs))
-
-    # Nothing tells when within an exchange the instrument acted, so a slow one near the crossing spoils the ramp.
-    first, last = polls[0, 0] - delay[0], polls[1, 1] - delay[0]
-    lengths = sets[1:, 1] - sets[1:, 0]
-    near = lengths[(sets[1:, 1] > first - doubt) & (sets[1:, 0] < last + doubt)]
-    slow_poll = abs(stood(last) - stood(first)) > 2 * abs(step) and last - first > 2.5 * np.median(np.diff(times))
-    if slow_poll or np.any(near > 2 * np.median(lengths) + 0.002):
-        held = last - first if slow_poll else near.max()
-        raise Disturbed(f"the host or a link was held up for {held * 1e3:.0f} ms as the threshold was crossed")
-
-    earliest, latest = polls.mean(axis=1) - delay[0]
-    middle = (earliest + latest) / 2
-    if middle < times[1]:
-        return None
-    polling = abs(stood(latest) - stood(earliest))
-    timing = abs(stood(middle + doubt) - stood(middle - doubt)) / 2
-    return Crossing(stood(middle), math.sqrt((step**2 + polling**2) / 12 + (timing / 2) ** 2))
+        else:
+            dut.wait(high / 100)
+    reported = clock.now()
+    slowdown = SLOWDOWN / 2 if transition.scanned else 0.0
+    bench = sources.dead_time(name) + sources.time_constant(name) + sources.lag(name) + dut.pins.latency + poll / 2
+    earlier = dut.ramp_delays.get(dut.part.slot(transition.delay, transition.cell), [])[-REMEMBERED:]
+    delay = statistics.fmean(earlier) if earlier else (low + high) / 2 * (1 + slowdown) + bench
+    return Ramp(times, levels, reported, float(np.interp(reported - delay, times, levels)))

@@ -1,11 +1,12 @@
 """What a method returns, and the frame that every method runs in."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TypeVar
 
 from hil.bench.dut import Dut
-from hil.errors import Disturbed, NoResponse
+from hil.errors import BenchError, Disturbed, NoResponse
 from hil.results.record import Plot, Step
 from instruments.errors import LinkError
 
@@ -14,6 +15,8 @@ LINK_ATTEMPTS = 3
 """Fewer, since each waits out the link's own retries while the unit is powered."""
 REPEATABILITY = 0.006
 """Of a chip's timer from one trip to the next, as a share of the delay. An assumption, until real parts are timed."""
+COMPARATOR_NOISE = 0.1e-3
+"""Volts by which a threshold may differ from one trip to the next. An assumption."""
 
 T = TypeVar("T")
 
@@ -55,7 +58,7 @@ def undisturbed(dut: Dut, what: str, take: Callable[[], T]) -> T:
         try:
             try:
                 taken = take()
-            except NoResponse:
+            except (NoResponse, BenchError):
                 if len(dut.bench.retries) == retries:
                     raise
             else:
@@ -91,3 +94,14 @@ def known(dut: Dut, symbol: str, cell: int | None) -> tuple[float, float]:
     if found := dut.measured.get(dut.part.slot(symbol, cell)):
         return found[0] - found[1], found[0] + found[1]
     return dut.part.limit(symbol, cell).span
+
+
+def safely_inside(dut: Dut, result: Result) -> bool:
+    """A value must be inside its limits by its uncertainty; bounds have that in them already."""
+    limit = dut.part.limit(result.symbol, result.cell)
+    if result.value is not None:
+        low, high = result.value - (result.uncertainty or 0.0), result.value + (result.uncertainty or 0.0)
+    else:
+        low = -math.inf if result.above is None else result.above
+        high = math.inf if result.below is None else result.below
+    return result.failure is None and limit.holds(low) and limit.holds(high)

@@ -1,15 +1,15 @@
 """The datasheets' rules of behaviour: what must hold a protection, and what must release it."""
 
 from hil.bench.dut import PATIENCE, Dut
-from hil.bench.proof import prove_tap
 from hil.bench.sources import Levels
 from hil.errors import NoResponse
+from hil.measure.repeats import longest_near_threshold
 from hil.measure.result import Result, known, measuring, undisturbed
 from hil.measure.stimulus import Transition, trip_now
 from hil.units import quantity
 
-CLEARANCE = 0.02
-"""Volts between a cell and the threshold that it must be clear of."""
+CLEARANCE = 0.04
+"""Volts between a cell and the threshold that it must be clear of. A chip may release 25 mV short of its threshold."""
 
 
 class Fault:
@@ -51,7 +51,7 @@ class Fault:
                 described = ", ".join(f"{name} {_describe(volts)}" for name, volts in levels.items()) or "no change"
                 if releases and not dut.pins.wait_seen(PATIENCE * self._release):
                     return f"{pin} never went high in {quantity(PATIENCE * self._release, 's')}, with {described}."
-                if not releases and dut.pins.wait_seen(1.2 * self._release + dut.pins.latency):
+                if not releases and dut.pins.wait_seen(longest_near_threshold(self._release, scanned=False)):
                     return f"{pin} went high with {described}."
                 self._held = not releases
             return None
@@ -76,6 +76,8 @@ class Fault:
     def _apply(self, levels: Levels) -> None:
         for name, volts in levels.items():
             self._dut.apply({name: volts})
+            if name in self._dut.family.cell_inputs:
+                self._dut.sources.verify([name])
 
 
 def trip(dut: Dut, symbol: str, cell: int | None = None, **also: float) -> Fault:
@@ -101,47 +103,6 @@ def power_up(dut: Dut, symbol: str) -> Result:
         return Result(symbol)
 
     return measuring(dut, symbol, None, method)
-
-
-def open_wire(dut: Dut, symbol: str, cell: int) -> Result:
-    """Both pins fall when the wire to this cell's positive terminal opens, and return when it closes."""
-    allowed = dut.part.limit("T_OPEN").span[1]
-    watched = dut.family.pins[1]
-
-    def follow(high: bool, event: str) -> None:
-        deadline = dut.clock.now() + allowed
-        # The capture that the one pin triggers usually shows the other as well.
-        if dut.pins.wait_seen(allowed):
-            dut.pins.finish(1.0, "the end of its capture")
-            if (dut.pins.level(dut.family.pins[0])[0] > dut.pins.threshold) == high:
-                return
-        while True:
-            late = dut.clock.now() >= deadline
-            if not (wrong := [pin for pin, level in dut.pins.high().items() if level != high]):
-                return
-            if late:
-                raise NoResponse(
-                    f"{' and '.join(wrong)} never went {'high' if high else 'low'} within {allowed:g} s of {event}."
-                )
-
-    def method() -> Result:
-        dut.rest()
-        dut.pins.watch(watched, rising=False)
-        dut.open_wire(cell)
-        try:
-            follow(False, "the wire opening")
-        except NoResponse:
-            prove_tap(dut, cell)
-            raise
-        dut.pins.watch(watched, rising=True)
-        if dut.pins.wait_seen(0.0):
-            raise NoResponse(f"{watched} went high again with the wire still open.")
-        dut.open_wire(0)
-        follow(True, "the wire closing")
-        dut.rest(seen_released=True)
-        return Result(symbol, cell)
-
-    return measuring(dut, symbol, cell, method)
 
 
 def _describe(volts: float | None) -> str:

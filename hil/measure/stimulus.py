@@ -48,6 +48,20 @@ class Transition:
     def stuck(self) -> str:
         return f"{self.pin} never went {'high' if self.releases else 'low'}"
 
+    @property
+    def scanned(self) -> bool:
+        """It is the detection of a cell's fault. A chip may look at its cells only now and then."""
+        return self.cell is not None and not self.releases
+
+    @property
+    def wakes(self) -> bool:
+        """It is the release of overdischarge, so the chip starts asleep."""
+        return self.cell is not None and self.releases and not self.protection.rising
+
+    def fall_seconds(self, dut: Dut) -> float:
+        """The longest time from the chip's action until the pin shows it."""
+        return 0.0 if self.releases else dut.pins.fall_seconds(self.pin)
+
     def threshold(self, dut: Dut) -> str:
         """Overcurrent of any level is released at the lowest threshold."""
         protection = self.protection
@@ -74,7 +88,7 @@ def trip_now(dut: Dut, protection: Protection, cell: int | None, **also: float |
         dut.rest()
         dut.pins.watch(protection.pin, rising=False)
         dut.apply({**also, transition.input: level})
-        timeout = PATIENCE * known(dut, protection.delay, cell)[1] + 0.05
+        timeout = PATIENCE * known(dut, protection.delay, cell)[1] + transition.fall_seconds(dut) + 0.05
         if not dut.pins.wait_seen(timeout):
             raise NoResponse(f"{transition.stuck} in {timeout:.2g} s, with {transition.input} at {level:g} V.")
     dut.tripped = protection, cell
@@ -88,10 +102,16 @@ def prepare(dut: Dut, transition: Transition, from_step: bool = True) -> None:
     protection = transition.protection
     if from_step or dut.tripped != (protection, transition.cell):
         trip_now(dut, protection, transition.cell)
-    if protection.input == CELL and not protection.rising and "weak_charger" in dut.part.conditions:
-        # This chip wakes only for a charger.
-        dut.apply({dut.family.load_pin: dut.part.conditions["weak_charger"]})
+    if signal := waking_signal(dut, transition):
+        dut.apply(signal)
         dut.tripped = protection, transition.cell
+
+
+def waking_signal(dut: Dut, transition: Transition) -> dict[str, float]:
+    """The level that a chip needs beside its cells, if it leaves overdischarge only for a charger."""
+    if transition.wakes and "weak_charger" in dut.part.conditions:
+        return {dut.family.load_pin: dut.part.conditions["weak_charger"]}
+    return {}
 
 
 def stays(dut: Dut, transition: Transition) -> bool:

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from hil.bench.dut import PATIENCE, Dut
 from hil.errors import NoResponse
 from hil.measure.result import Result, known, measuring
-from hil.parts.family import cell_input
 
 SETTLE = 0.05
 """Five time constants of the supply pin's filter."""
@@ -53,24 +52,6 @@ def floating(dut: Dut) -> Iterator[None]:
         dut.apply({dut.family.sense: None})
     with dut.probes_lifted():
         yield
-
-
-def supply_drop(dut: Dut, cell: int | None, asleep_at: float | None = None) -> tuple[float, float]:
-    """What the chip drops across this cell's filter, where one pin both senses and supplies, and the doubt in it.
-
-    For a chip that is asleep now, `asleep_at` is the level of the cell that the answer is wanted for.
-    """
-    if "I_DD" not in dut.part.data.parameters or cell != dut.family.stack[-1]:
-        return 0.0, 0.0
-    low, high = known(dut, "I_DD", None)
-    if asleep_at is not None:
-        # Asleep it draws only through its pull-up on CS, and more as the cell rises.
-        rise = asleep_at - (dut.sources.levels[cell_input(cell)] or 0.0)
-        amps = -dut.sources.current(dut.family.sense) * (1 + rise / dut.stack_volts)
-        low, high = 0.85 * amps, 1.15 * amps
-    ohms = dut.bench.wiring.components.cell_ohms
-    # Each probe on a high pin draws about 0.7 µA through the same resistor.
-    return ((low + high) / 2 + 1e-6) * ohms, (abs(high - low) / 2 + 1.5e-6) * ohms
 
 
 def ground_current(dut: Dut, symbol: str, note: str = "") -> Result:

@@ -9,6 +9,7 @@ import numpy as np
 from hil.bench.dut import Dut
 from hil.errors import NoResponse
 from hil.measure.delays import time_transition
+from hil.measure.repeats import longest_near_threshold
 from hil.measure.result import Result, known, undisturbed
 from hil.measure.stimulus import Transition
 from hil.measure.supply import ground_current
@@ -27,9 +28,6 @@ def delay_at_overdrive(dut: Dut, symbol: str, cell: int, overdrive: float) -> Re
         threshold(dut, transition.protection.threshold, cell)
     level = sum(known(dut, transition.protection.threshold, cell)) / 2 + transition.sign * overdrive
     result = _timed(dut, f"{symbol}_OVERDRIVE", transition, round(level, 3))
-    if result.uncertainty:
-        # The last millivolts of a step take the longest, and the scope cannot see them.
-        result = replace(result, uncertainty=result.uncertainty + dut.sources.settle_seconds(transition.input))
     title = f"{dut.part.parameter(symbol).title} against overdrive"
     return replace(result, cell=cell, title=title, conditions={"overdrive": overdrive})
 
@@ -51,7 +49,8 @@ def current_at(dut: Dut, cell_volts: float) -> Result:
         for protection in dut.family.cell_protections:
             ends = [end for cell in dut.family.cells for end in known(dut, protection.threshold, cell)]
             if cell_volts > min(ends) if protection.rising else cell_volts < max(ends):
-                dut.wait(1.1 * max(known(dut, protection.delay, half[0])[1] for half in dut.family.halves))
+                longest = max(known(dut, protection.delay, half[0])[1] for half in dut.family.halves)
+                dut.wait(longest_near_threshold(longest, scanned=True))
         return ground_current(dut, "I_SUPPLY")
 
     try:
@@ -87,4 +86,4 @@ def _timed(dut: Dut, symbol: str, transition: Transition, level: float) -> Resul
     except NoResponse as silence:
         # A point short of the threshold is a point of the curve too.
         return Result(symbol, unit="s", untested=str(silence))
-    return Result(symbol, None, timed.value, timed.uncertainty, unit="s")
+    return Result(symbol, None, timed.seconds, timed.uncertainty, unit="s")

@@ -1,72 +1,94 @@
-"""Thresholds: by a ramp where the pin tells them, and by bisection where only the delay does."""
+"""Thresholds: estimated by a ramp, and then confirmed by holding a level on each side."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 
 from hil.bench.dut import Dut
+from hil.bench.sources import RESIDUE
 from hil.errors import NoResponse
-from hil.measure.delays import first_edge, keep_capture, show_sense, time_transition
-from hil.measure.ramp import Crossing, ramp
-from hil.measure.result import Result, known, measuring
-from hil.measure.stimulus import Transition, prepare, step_level
-from hil.measure.supply import supply_drop
+from hil.measure.delays import TRIGGER_SHARE, first_edge, keep_capture, show_sense, time_transition
+from hil.measure.drops import input_drop
+from hil.measure.holding import Bracket, Holder
+from hil.measure.ramp import Ramp, ramp
+from hil.measure.repeats import SLOWEST
+from hil.measure.result import COMPARATOR_NOISE, Result, known, measuring, undisturbed
+from hil.measure.stimulus import Transition, stays, step_level
 
-CELL_STEP = 2e-3
-SENSE_STEP = 0.8e-3
-SLOW_SOURCE = 0.04
-"""Seconds for a step. Such a source gets a rough ramp and then a short, fine one."""
-COARSE_STEPS = 100
+CELL_WIDTH = 3.6e-3
+SENSE_WIDTH = 2.4e-3
+"""Volts between the two levels that are held. Near a limit they come four times as close."""
 BISECTION_WIDTH = 14e-3
 
 
 def threshold(dut: Dut, symbol: str, cell: int | None = None, fine: bool = False) -> Result:
-    """A detection or release threshold. One that is out of its limits gets a value too. `fine` adds a slower ramp."""
+    """A detection or release threshold. One that is out of its limits gets a value too. `fine` holds closer levels."""
     transition = Transition.of(dut, symbol, cell)
     if symbol not in (transition.protection.threshold, transition.protection.release_threshold):
         raise ValueError(f"{symbol} is not a threshold")
-    method = _by_delay if transition.protection.slower else partial(_by_ramp, fine=fine)
-    return measuring(dut, symbol, cell, lambda: method(dut, transition, symbol))
+    if transition.protection.slower:
+        return measuring(dut, symbol, cell, lambda: _by_delay(dut, transition, symbol))
+    return measuring(dut, symbol, cell, lambda: _confirm(dut, transition, _estimate(dut, transition), fine))
 
 
-def _by_ramp(dut: Dut, transition: Transition, symbol: str, fine: bool) -> Result:
-    name, sign, protection = transition.input, transition.sign, transition.protection
-    delay = _delay_of(dut, transition)
-    shift, doubt = _supply_drop(dut, transition, symbol)
-    step = CELL_STEP if transition.cell else SENSE_STEP
-    limits = dut.part.limit(symbol, transition.cell).span
-    near, far = limits[::sign]
+def thresholds(dut: Dut, symbol: str, cell: int, fine: bool = False) -> Iterator[Result]:
+    """This detection threshold of a cell, and then its release threshold. They share their trips, which saves time.
 
-    def through_limits(stride: float) -> Crossing | None:
-        return ramp(dut, transition, near - 2 * sign * stride, far + 2 * sign * stride, stride, delay)
+    `fine` applies to the detection threshold.
+    """
+    trip = Transition.of(dut, symbol, cell)
+    if trip.releases or symbol != trip.protection.threshold or not trip.protection.release_threshold:
+        raise ValueError(f"{symbol} is not the detection threshold of a cell")
+    release = Transition(trip.protection, cell, releases=True)
+    ramps: dict[Transition, Ramp | None] = {}
+    with suppress(NoResponse):
+        for transition in (trip, release):
+            ramps[transition] = undisturbed(dut, symbol, partial(_estimate, dut, transition))
+    for transition in (trip, release):
+        method = partial(_confirm, dut, transition, ramps.get(transition), fine and transition is trip)
+        yield measuring(dut, transition.threshold(dut), cell, method)
 
-    def around(crossing: Crossing, finer: float) -> Crossing | None:
-        margin = sign * (4 * crossing.spread + 3 * step)
-        return ramp(dut, transition, crossing.volts - margin, crossing.volts + margin, finer, delay)
 
-    # A slow source is still stepping when the pin moves, and the scope is then asked only once a step.
-    slow = bool(transition.cell) and dut.sources.pace(name) > SLOW_SOURCE
-    usual = step / 2 if slow else step
-    found = through_limits(3 * step if slow else step)
-    if found and slow:
-        found = around(found, usual) or through_limits(usual)
-    if found is None:
-        rest, reach = dut.resting_levels[name], dut.part.level(protection.threshold, "reach")
-        start, end = (step_level(dut, protection, transition.cell), rest) if transition.releases else (rest, reach)
-        coarse = ramp(dut, transition, start, end, abs(end - start) / COARSE_STEPS, delay)
-        if coarse is None:
-            raise NoResponse(f"{transition.stuck} while {name} went from {start:g} V to {end:g} V.")
-        found = around(coarse, usual)
-        if found is None:
-            raise NoResponse(f"{transition.pin} moved near {coarse.volts:.3f} V once, but not when tried again.")
+def _width(transition: Transition) -> float:
+    return CELL_WIDTH if transition.cell else SENSE_WIDTH
 
-    def uncertainty(crossing: Crossing) -> float:
-        return 2 * math.sqrt(crossing.spread**2 + (dut.sources.accuracy(name, crossing.volts) ** 2 + doubt**2) / 3)
 
-    # Close to a limit, the verdict is worth a slower look.
-    if fine or min(abs(found.volts - shift - limit) for limit in limits) < 1.5 * uncertainty(found):
-        found = around(found, step / 4) or found
-    return Result(symbol, transition.cell, found.volts - shift, uncertainty(found))
+def _scatter(transition: Transition) -> float:
+    """What a ramp should reach. After a rough estimate of a release, further levels are quickly held."""
+    return _width(transition) * (1.0 if transition.releases else 0.36)
+
+
+def _estimate(dut: Dut, transition: Transition) -> Ramp | None:
+    _delay_of(dut, transition)
+    found = ramp(dut, transition, transition.threshold(dut), _scatter(transition))
+    if found and transition.releases:
+        dut.rest(seen_released=stays(dut, transition))
+    elif found and stays(dut, transition):
+        dut.tripped = transition.protection, transition.cell
+    return found
+
+
+def _confirm(dut: Dut, transition: Transition, estimate: Ramp | None, fine: bool) -> Result:
+    symbol, name, cell, width = transition.threshold(dut), transition.input, transition.cell, _width(transition)
+    limit = dut.part.limit(symbol, cell)
+    _delay_of(dut, transition)
+    drop = input_drop(dut, cell, limit.middle if transition.wakes else None)
+    # To start past the threshold costs one more trip, which for a release is much longer than one more hold.
+    short_by = width / 2 + (2 * _scatter(transition) if transition.releases else 0.0)
+    start = estimate.estimate - transition.sign * short_by if estimate else limit.middle
+    holder = Holder(dut, transition)
+
+    def result(bracket: Bracket) -> tuple[float, float]:
+        bench = dut.sources.accuracy(name, bracket.middle) + RESIDUE + COMPARATOR_NOISE
+        return bracket.middle - drop.volts, bracket.width / 2 + bench + drop.uncertainty
+
+    bracket = holder.narrow(start, width)
+    value, uncertainty = result(bracket)
+    if fine or any(abs(value - end) < uncertainty for end in limit.span):
+        bracket = holder.narrow(start, width / 4)
+    if estimate and (delay := estimate.delay_after(bracket.middle)):
+        dut.ramp_delays.setdefault(dut.part.slot(transition.delay, cell), []).append(delay)
+    return Result(symbol, cell, *result(bracket))
 
 
 def _delay_of(dut: Dut, transition: Transition) -> tuple[float, float]:
@@ -80,15 +102,8 @@ def _delay_of(dut: Dut, transition: Transition) -> tuple[float, float]:
             if transition.releases:
                 raise
             timed = time_transition(dut, transition, dut.part.level(protection.threshold, "reach"))
-        dut.measured[slot] = (timed.value or 0.0, timed.uncertainty or 0.0)
+        dut.measured[slot] = (timed.seconds, timed.uncertainty)
     return dut.measured[slot]
-
-
-def _supply_drop(dut: Dut, transition: Transition, symbol: str) -> tuple[float, float]:
-    if not (transition.cell and transition.releases and not transition.protection.rising):
-        return supply_drop(dut, transition.cell)
-    prepare(dut, transition, from_step=False)
-    return supply_drop(dut, transition.cell, dut.part.limit(symbol, transition.cell).middle)
 
 
 def _by_delay(dut: Dut, transition: Transition, symbol: str) -> Result:
@@ -97,12 +112,12 @@ def _by_delay(dut: Dut, transition: Transition, symbol: str) -> Result:
     slower = Transition.of(dut, transition.protection.slower or "", None)
     cutoff = 0.6 * _delay_of(dut, slower)[0]
     floor, ceiling = step_level(dut, slower.protection, None), dut.part.level(symbol, "reach")
-    release = max(known(dut, each.protection.release_delay, None)[1] for each in (slower, transition))
+    release = SLOWEST * max(known(dut, each.protection.release_delay, None)[1] for each in (slower, transition))
     dut.rest()
     show_sense(dut, 0.0, ceiling)
 
     def trial(level: float) -> bool:
-        pins.arm(name, floor * 0.6, True, cutoff / 20, cutoff)
+        pins.arm(name, TRIGGER_SHARE * level, True, cutoff / 20, cutoff)
         dut.apply({name: level}, settle=False)
         pins.finish(cutoff + 1.0, f"{name} step to {level:g} V")
         dut.apply({name: 0.0})
@@ -111,7 +126,7 @@ def _by_delay(dut: Dut, transition: Transition, symbol: str) -> Result:
         keep_capture(dut, transition, pin, len(dut.sources.moves) - 2)
         edge = first_edge(dut, transition, pin)
         dut.wait(released - dut.clock.now())
-        return edge is not None and edge < cutoff
+        return edge is not None and edge.began < cutoff
 
     def fast(level: float) -> bool:
         try:

@@ -5,6 +5,7 @@ from typing import Literal
 
 FamilyName = Literal["HM8250A", "HM5421"]
 CELL = "cell"
+DURING_OVERCHARGE = "OV_AND_OVERCURRENT"
 
 
 def cell_input(cell: int) -> str:
@@ -54,6 +55,8 @@ class Family:
     charge_overcurrent: Protection
     supply_currents: tuple[str, str]
     """Awake, and asleep."""
+    gate_levels: tuple[tuple[str, str], tuple[str, str]]
+    """The symbols of each gate's high and low level, in the order of `pins`."""
     side_by_side: bool = False
     """Its datasheet has the protections work independently of each other."""
     has_supply_pin: bool = False
@@ -70,6 +73,13 @@ class Family:
     @property
     def protections(self) -> tuple[Protection, ...]:
         return *self.cell_protections, *self.sense_protections
+
+    @property
+    def screened_symbols(self) -> tuple[str, ...]:
+        """The gate levels and the rules that production judges, beside the thresholds, delays and currents."""
+        levels = [symbol for pair in self.gate_levels for symbol in pair]
+        latches = [protection.latch for protection in self.protections]
+        return *levels, *latches, *([DURING_OVERCHARGE] if self.side_by_side else [])
 
     @property
     def cells(self) -> tuple[int, ...]:
@@ -109,6 +119,7 @@ HM8250A = Family(
     ),
     charge_overcurrent=Protection("VIN", False, "CO", "V_OVCC", "T_OVCC", "T_ROVCC", latch="OVCC_LATCH"),
     supply_currents=("I_VCC", "I_STB"),
+    gate_levels=(("V_COH", "V_COL"), ("V_DOH", "V_DOL")),
     side_by_side=True,
     has_supply_pin=True,
 )
@@ -128,6 +139,7 @@ HM5421 = Family(
     ),
     charge_overcurrent=Protection("CS", False, "OC", "V_CIP", "T_CIP", "T_RCIP", latch="CIP_LATCH"),
     supply_currents=("I_DD", "I_PD"),
+    gate_levels=(("V_CH", "V_CL"), ("V_DH", "V_ODL")),
 )
 
 FAMILIES = {family.name: family for family in (HM8250A, HM5421)}

@@ -12,6 +12,7 @@ from hil.errors import InputError
 from hil.parts.board import Board
 from hil.parts.board_limits import on_board, trip_symbol, with_trip_currents
 from hil.parts.consistency import check_overrides, check_part
+from hil.parts.family import FAMILIES
 from hil.parts.part import Part, PartFile
 from hil.parts.part_tables import Override
 from hil.userfile import Table, bad_key, load, read_toml, unknown, validate
@@ -44,7 +45,7 @@ def same_name(one: str, other: str) -> bool:
 def load_part(name: str | Path, limits: str | Path | None = None, board: str | Path | None = None) -> Part:
     """A part by its name, or by the path of its data file, on a board if one is given, under a limits file."""
     path = _find(str(name))
-    data = validate(PartFile, _read(path, seen=()), path)
+    data = _completed(validate(PartFile, _read(path, seen=()), path))
     if path.parent != DATA and any(same_name(data.name, known) for known in part_names()):
         problem = f"{data.name!r} is a built-in part. Give the variant a name of its own, or use a --limits file."
         raise bad_key(path, "name", problem)
@@ -92,6 +93,17 @@ def _read(path: Path, seen: tuple[Path, ...]) -> dict[str, Any]:
     inherited = _read(base_path, (*seen, path.resolve()))
     _check_spelling(path, inherited, data)
     return _merge(inherited, data)
+
+
+def _completed(data: PartFile) -> PartFile:
+    """A file that extends no built-in part need not list the gate levels and the rules that production judges."""
+    family = FAMILIES[data.family]
+    if not (missing := [symbol for symbol in family.screened_symbols if symbol not in data.parameters]):
+        return data
+    built_in = load_part(next(name for name in part_names() if name.startswith(family.name))).data
+    added = {symbol: built_in.parameters[symbol] for symbol in missing}
+    readings = {each.reading: built_in.readings[each.reading] for each in added.values() if each.reading}
+    return data.model_copy(update={"parameters": data.parameters | added, "readings": readings | data.readings})
 
 
 def _check_spelling(path: Path, base: dict[str, Any], changes: dict[str, Any]) -> None:

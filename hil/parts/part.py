@@ -12,6 +12,8 @@ from hil.userfile import Table, unknown
 
 DATASHEET_CAPACITOR = 0.1e-6
 """The capacitor for which a data file states the limits of a delay."""
+OPEN_WIRE_FACTOR = 5.0
+"""An open wire may take this many times as long with 1 µF on each cell input as with 0.1 µF."""
 
 
 class Rating(Table):
@@ -118,6 +120,14 @@ class Part:
         if override := self.overrides.get(symbol):
             return replace(limit, **override.model_dump(include={"low", "typical", "high"}, exclude_none=True))
         return limit
+
+    def with_cell_filter(self, farads: float) -> "Part":
+        """An open tap must first discharge its filter, so T_OPEN follows this capacitor, unless the user has set it."""
+        if "T_OPEN" not in self.data.parameters or "T_OPEN" in self.overrides or farads <= DATASHEET_CAPACITOR:
+            return self
+        factor = 1 + (OPEN_WIRE_FACTOR - 1) * (farads - DATASHEET_CAPACITOR) / (1e-6 - DATASHEET_CAPACITOR)
+        longer = Override(high=round(self.limit("T_OPEN").span[1] * factor, 3))
+        return replace(self, overrides=self.overrides | {"T_OPEN": longer})
 
     def level(self, symbol: str, which: Literal["step", "reach"]) -> float:
         for table in (self.overrides.get(symbol), self.parameter(symbol)):

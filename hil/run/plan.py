@@ -58,12 +58,18 @@ def declared(plan: str) -> Callable[[Part], list[Slot]]:
 
 
 def screened(part: Part) -> list[Slot]:
-    """What the production plans cover: every threshold and delay, the supply currents, and what a board adds."""
+    """What production covers: every threshold and delay, the supply currents, the gates, and what a board adds."""
     currents = [symbol for symbol, parameter in part.data.parameters.items() if parameter.unit == "A"]
     symbols = [symbol for protection in part.family.protections for symbol in protection.symbols]
     assembly = [symbol for symbol, _ in declared("board")(part)]
-    listed = dict.fromkeys(("POWER_UP", *symbols, *currents, *assembly))
+    listed = dict.fromkeys(("POWER_UP", *symbols, *currents, *part.family.screened_symbols, *assembly))
     return [(symbol, cell) for symbol in listed for cell in part.cells_of(symbol)]
+
+
+def thoroughly_screened(part: Part) -> list[Slot]:
+    """Production, and the rest of the datasheet but the comparison with the reference model."""
+    more = [slot for slot in declared("datasheet")(part) if slot[0] != "CAPTURES"]
+    return list(dict.fromkeys(screened(part) + more))
 
 
 def plan_names() -> list[str]:

@@ -62,7 +62,7 @@ class Run:
     def __init__(self, part: Part, bench: Bench, store: Store, out: Path, label: Label, options: RunOptions) -> None:
         """Raises InputError if a calibration has expired."""
         now = datetime.now().astimezone()
-        self.part = part
+        self.part = part = part.with_cell_filter(bench.wiring.components.cell_farads)
         self.dut = BoardDut(bench, part) if part.board else Dut(bench, part)
         self.on_measurement: Callable[[Measurement], None] = lambda _: None
         self.record = Record(
@@ -164,7 +164,7 @@ class Run:
                 "temperature needs a plan that sweeps: return Plan(name, sweeps=True) from pytest_hil_plan"
             )
         if self.soak.temperature != celsius:
-            self.dut.measured.clear()
+            self.dut.forget_measurements()
             self.dut.apply(self.dut.resting_levels)
             self.soak.reach(celsius)
 

@@ -9,6 +9,7 @@ from hil.measure import (
     sleep_current,
     supply_current,
     threshold,
+    thresholds,
     trip_time,
 )
 
@@ -22,10 +23,8 @@ def test_cell_delays(dut: Dut, check: Check, temperature: float, half: tuple[int
 
 def test_cell_thresholds(dut: Dut, check: Check, temperature: float, cell: int) -> None:
     """The overcharge threshold in finer steps than the others, since its drift is judged."""
-    overcharge, overdischarge = dut.family.cell_protections
-    check(threshold(dut, overcharge.threshold, cell, fine=True))
-    for symbol in (overcharge.release_threshold, overdischarge.threshold, overdischarge.release_threshold):
-        check(threshold(dut, symbol or "", cell))
+    check.each(thresholds(dut, dut.family.overcharge.threshold, cell, fine=True))
+    check.each(thresholds(dut, dut.family.overdischarge.threshold, cell))
 
 
 def test_overcurrent(dut: Dut, check: Check, temperature: float) -> None:

@@ -1,4 +1,4 @@
-"""The HM5421's datasheet. The order saves time: a ramp needs its delay, and a release follows its trip."""
+"""The HM5421's datasheet. The order saves time: a threshold search needs its delay, and a release follows its trip."""
 
 import pytest
 
@@ -13,6 +13,7 @@ from hil.measure import (
     sleep_current,
     supply_current,
     threshold,
+    thresholds,
     trip,
     zero_volt_charging,
 )
@@ -38,8 +39,7 @@ def test_overcharge_delays(dut: Dut, check: Check) -> None:
 
 def test_overcharge_thresholds(dut: Dut, check: Check, cell: int) -> None:
     """OC drops when a cell stays above V_CU, and returns once it is below V_CR."""
-    check(threshold(dut, "V_CU", cell))
-    check(threshold(dut, "V_CR", cell))
+    check.each(thresholds(dut, "V_CU", cell))
 
 
 def test_overcharge_release_rules(dut: Dut, check: Check, part: Part) -> None:
@@ -60,8 +60,7 @@ def test_overdischarge_delays(dut: Dut, check: Check) -> None:
 
 def test_overdischarge_thresholds(dut: Dut, check: Check, cell: int) -> None:
     """OD drops when a cell stays below V_DL and, with a charger above V_CIP, returns once it is above V_DR."""
-    check(threshold(dut, "V_DL", cell))
-    check(threshold(dut, "V_DR", cell))
+    check.each(thresholds(dut, "V_DL", cell))
 
 
 def test_overdischarge_release_rules(dut: Dut, check: Check, part: Part) -> None:

@@ -1,4 +1,4 @@
-"""The HM8250A's datasheet. The order saves time: a ramp needs its delay, and a release follows its trip."""
+"""The HM8250A's datasheet. The order saves time: a threshold search needs its delay, and a release follows its trip."""
 
 import pytest
 
@@ -8,12 +8,13 @@ from hil.measure import (
     delay,
     just_inside,
     not_recovered,
-    open_wire,
     output_resistance,
     power_up,
     sleep_current,
     supply_current,
     threshold,
+    thresholds,
+    timed_open_wire,
     trip,
     vm_pull_down,
 )
@@ -36,8 +37,7 @@ def test_overcharge_delays(dut: Dut, check: Check, half: Half) -> None:
 
 def test_overcharge_thresholds(dut: Dut, check: Check, cell: int) -> None:
     """CO drops when a cell stays above V_DET1, and returns once it is below V_REL1."""
-    check(threshold(dut, "V_DET1", cell))
-    check(threshold(dut, "V_REL1", cell))
+    check.each(thresholds(dut, "V_DET1", cell))
 
 
 def test_overcharge_release_rules(dut: Dut, check: Check, part: Part, half: Half) -> None:
@@ -58,8 +58,7 @@ def test_overdischarge_delays(dut: Dut, check: Check, half: Half) -> None:
 
 def test_overdischarge_thresholds(dut: Dut, check: Check, cell: int) -> None:
     """DO drops when a cell stays below V_DET2, and returns once it is above V_REL2."""
-    check(threshold(dut, "V_DET2", cell))
-    check(threshold(dut, "V_REL2", cell))
+    check.each(thresholds(dut, "V_DET2", cell))
 
 
 def test_overdischarge_release_rules(dut: Dut, check: Check, part: Part, half: Half) -> None:
@@ -115,7 +114,7 @@ def test_charge_overcurrent(dut: Dut, check: Check, part: Part) -> None:
 
 def test_open_wire(dut: Dut, check: Check, cell: int) -> None:
     """Both pins drop while the wire to a cell is open."""
-    check(open_wire(dut, "OPEN_WIRE", cell))
+    check.each(timed_open_wire(dut, "OPEN_WIRE", cell))
 
 
 def test_output_resistances(dut: Dut, check: Check) -> None:

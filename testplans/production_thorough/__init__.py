@@ -1,1 +1,1 @@
-"""The production plan with a trip for each cell: slower, and resting on no release rule."""
+"""The production plan, and then the open wire, the release rules and the outputs."""

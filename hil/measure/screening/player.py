@@ -1,0 +1,189 @@
+"""Playing any schedule under one long capture. The player notes when each step really came, and judges nothing."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from hil.bench.dut import Dut
+from hil.bench.pins import STACK
+from hil.measure.delays import show_sense
+from hil.measure.screening.schedule import Schedule, Step
+from hil.parts.family import CELL
+from instruments.roles import Waveform
+
+CLOCKS = 1e-4
+"""The most by which the PC's clock and the scope's run apart, as a share."""
+LEAST_MARKER = 0.1
+LEAD = 0.01
+"""Seconds from the marker to the first step."""
+POINTS = (1_000, 100_000)
+SAMPLES_IN_A_WINDOW = 30
+SAMPLES_IN_A_DELAY = 12
+LONGEST_SAMPLE = 2e-3
+"""Seconds. A gate that turns on for longer than this cannot be missed."""
+READBACK_SECONDS = 0.02
+"""What a readback may take beyond one and a half commands."""
+
+
+@dataclass(frozen=True)
+class Played:
+    """A step, with its times on the scope's clock."""
+
+    step: Step
+    before: dict[str, float]
+    """The levels until then."""
+    began: float
+    """Nothing of it had reached the chip before this."""
+    arrived: float
+    """All of it had, by this."""
+    ended: float
+    """Its levels were still there at this time."""
+
+
+@dataclass(frozen=True)
+class Playback:
+    trials: list[list[Played]]
+    waves: dict[str, Waveform]
+
+
+class _Event(NamedTuple):
+    at: float
+    trial: int
+    place: int
+    kind: Literal["1 set", "2 read back", "3 end"]
+
+
+def play(dut: Dut, schedule: Schedule, spare: float = 1.0) -> Playback:
+    """`spare` multiplies the time that the capture allows for commands."""
+    steps = [step for _, trial in schedule for step in trial]
+    events = _events(schedule)
+    sense, pins = dut.family.sense, dut.pins
+    dut.rest()
+    senses = [0.0, *(step.levels[sense] for step in steps if sense in step.levels and dut.sources.forced)]
+    # A brief pulse at the sense SMU starts the capture, and ties the scope's time to the PC's.
+    marker = -max(LEAST_MARKER, (max(senses) - min(senses)) / 4)
+    show_sense(dut, marker, *senses)
+    if stacks := _timed_stack_levels(dut, steps):
+        pins.show_stack(min(stacks), max(stacks))
+    pins.select(next(iter(steps[0].must)))
+    lead = _lead(dut)
+    window = lead + events[-1].at + spare * _overhead(dut, schedule)
+    pins.arm(sense, marker / 2, False, 0.0, window)
+    marked = dut.sources.mark(marker)
+    dut.unsettle()
+    trials = _run(dut, schedule, events, marked, lead)
+    pins.finish(window + 1.0, f"the pulse on {sense} that starts a screen")
+    points = _points(dut, steps, window)
+    return Playback(trials, {name: pins.read(name, count) for name, count in points.items()})
+
+
+def _events(schedule: Schedule) -> list[_Event]:
+    events = []
+    for number, (at, trial) in enumerate(schedule):
+        for index, step in enumerate(trial):
+            events.append(_Event(round(at, 9), number, index, "1 set"))
+            if step.must:
+                events.append(_Event(round(at + step.arrival, 9), number, index, "2 read back"))
+            at += step.seconds
+            events.append(_Event(round(at, 9), number, index, "3 end"))
+    return sorted(events)
+
+
+def _run(
+    dut: Dut, schedule: Schedule, events: list[_Event], marked: tuple[float, float], lead: float
+) -> list[list[Played]]:
+    """A command that takes time, or a level that arrives late, postpones all that follows. No step is cut short."""
+    clock = dut.clock
+
+    def earliest(time: float) -> float:
+        return (time - marked[1]) * (1 - CLOCKS)
+
+    def latest(time: float) -> float:
+        return (time - marked[0]) * (1 + CLOCKS)
+
+    origin, levels = clock.now() + lead, dut.resting_levels
+    trials: list[list[Played]] = [[] for _ in schedule]
+    sent: dict[int, tuple[float, dict[str, float]]] = {}
+    arrived: dict[int, float] = {}
+    for at, number, index, kind in events:
+        step = schedule[number][1][index]
+        if kind == "1 set":
+            clock.sleep(origin + at - clock.now())
+            sent[number], levels = (clock.now(), levels), levels | dict(step.levels)
+            dut.apply(step.levels, settle=False)
+            arrived[number] = clock.now() + step.arrival
+            origin = clock.now() - at
+        elif kind == "2 read back":
+            expected = arrived[number]
+            arrived[number] = dut.sources.wait_for_arrival(_readable(dut, step), expected)
+            origin += arrived[number] - expected
+        else:
+            end = origin + at
+            if _needs_its_whole_window(step):
+                end = max(end, arrived[number] + step.window + step.fall + latest(end) - earliest(end))
+            clock.sleep(end - clock.now())
+            (began, before), ended = sent[number], clock.now()
+            trials[number].append(Played(step, before, earliest(began), latest(arrived[number]), earliest(ended)))
+            origin = ended - at
+    return trials
+
+
+def _needs_its_whole_window(step: Step) -> bool:
+    """No edge shows something only if the level was held long enough, wherever the scope's time 0 really lies."""
+    return bool(step.must) and not next(iter(step.must.values())).moves
+
+
+def _readable(dut: Dut, step: Step) -> list[str]:
+    """The cells and the sense pin. A load or a charger that does not arrive can only make a trial fail."""
+    return [name for name in step.levels if name.startswith(CELL) or (name == dut.family.sense and dut.sources.forced)]
+
+
+def _lead(dut: Dut) -> float:
+    """A slow SMU makes the marker so long that it trips charge overcurrent, which must be released first."""
+    charge = dut.family.charge_overcurrent
+    if dut.sources.forced and dut.sources.pace(dut.family.sense) > 1.5 * dut.part.limit(charge.delay).span[0]:
+        return LEAD + dut.part.limit(charge.release_delay).span[1] + dut.pins.fall_seconds(charge.pin)
+    return LEAD
+
+
+def _overhead(dut: Dut, schedule: Schedule) -> float:
+    """The seconds that commands and late sleeps are expected to add to a schedule."""
+    sources, overrun = dut.sources, dut.bench.timing.sleep_overrun
+    marker = 2 * sources.pace(dut.family.sense) if sources.forced else 0.06 + 2 * sources.pace(dut.family.load_pin)
+    length = max(at + sum(step.seconds for step in trial) for at, trial in schedule)
+    seconds = 2 * marker + 2 * overrun + 0.01
+    for _, trial in schedule:
+        levels = dut.resting_levels
+        for step in trial:
+            readback = sum(1.5 * sources.pace(name) + READBACK_SECONDS for name in _readable(dut, step))
+            seconds += 1.1 * sources.seconds_to_set(levels, step.levels) + overrun
+            seconds += max(readback - step.window - step.fall, 0.0) if step.must else 0.0
+            seconds += min(marker, 0.01) + CLOCKS * length if _needs_its_whole_window(step) else 0.0
+            levels |= step.levels
+    return seconds
+
+
+def _timed_stack_levels(dut: Dut, steps: list[Step]) -> list[float]:
+    """The levels of the top of the stack, if the step of a cell is to be timed."""
+    rest = dut.part.conditions["cell"]
+    timed = [
+        step.levels[step.transition.input] for step in steps if step.timed and step.transition and step.transition.cell
+    ]
+    return [dut.stack_volts - rest + level for level in timed]
+
+
+def _points(dut: Dut, steps: list[Step], window: float) -> dict[str, int]:
+    """By trace, the samples that its shortest window or delay calls for."""
+    intervals: dict[str, float] = {}
+    for step in (each for each in steps if each.must):
+        pin, *others = step.must
+        interval = min(step.window / SAMPLES_IN_A_WINDOW, LONGEST_SAMPLE) or LONGEST_SAMPLE
+        names = [pin, *([dut.family.sense] if dut.family.sense in _readable(dut, step) else [])]
+        if step.timed and step.transition:
+            shortest = dut.part.limit(step.transition.delay, step.transition.cell).span[0]
+            interval = min(interval, shortest / SAMPLES_IN_A_DELAY or interval / 4)
+            names += [STACK] if step.transition.cell else []
+        for name, wanted in dict.fromkeys(others, LONGEST_SAMPLE).items() | dict.fromkeys(names, interval).items():
+            intervals[name] = min(wanted, intervals.get(name, wanted))
+    return {name: int(np.clip(window / intervals[name], *POINTS)) for name in sorted(intervals)}

@@ -1,0 +1,194 @@
+"""The production screens: first the delays at the datasheet's step, and then each limit of each threshold.
+
+A trial that does not go as it must is repeated alone, with more time. Only that repeat can fail a unit.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+
+from hil.bench.dut import Dut
+from hil.errors import Disturbed, NoResponse
+from hil.measure.delays import time_transition
+from hil.measure.mean_delays import guarded_delay
+from hil.measure.result import Result, known, safely_inside, undisturbed
+from hil.measure.rules import power_up
+from hil.measure.screening import trials
+from hil.measure.screening.judge import Finding, judge
+from hil.measure.screening.player import play
+from hil.measure.screening.points import Point, between, beyond
+from hil.measure.screening.schedule import Trial, in_turn
+from hil.measure.stimulus import Transition, step_level
+from hil.measure.supply import sleep_current, supply_current
+from hil.parts.family import CELL, DURING_OVERCHARGE, Protection
+
+SPARE_WHEN_ALONE = 2.5
+
+Slot = tuple[str, int | None]
+
+
+def screen_cells(dut: Dut, symbol: str, supply: str | None = None) -> Iterator[Result]:
+    """The delays and thresholds of this threshold's protection. `supply` is a current to measure as well."""
+    protection = dut.family.protection(symbol)
+    if supply and protection.rising:
+        yield supply_current(dut, supply)
+    yield from _Screen(dut, together=True).run([protection], dut.family.cells)
+    if supply and not protection.rising:
+        yield sleep_current(dut, supply)
+
+
+def screen_sense(dut: Dut, powered: str) -> Iterator[Result]:
+    """Every overcurrent level with its delays and its latch. `powered` is the symbol for both pins starting high."""
+    yield (result := power_up(dut, powered))
+    if not result.failure:
+        yield from _Screen(dut, together=True).run(dut.family.sense_protections, ())
+
+
+def screen_singly(dut: Dut, symbol: str, first: Iterable[int] = ()) -> Iterator[Result]:
+    """The same trials for one protection, each in a capture of its own, with the cells in `first` ahead."""
+    cells = list(dict.fromkeys((*first, *dut.family.cells)))
+    yield from _Screen(dut, together=False).run([dut.family.protection(symbol)], cells)
+
+
+class _Screen:
+    def __init__(self, dut: Dut, together: bool) -> None:
+        self._dut, self._together = dut, together
+        self._missing: Counter[Slot] = Counter()
+        """How many of its steps each result still waits for."""
+        self._points: dict[Slot, list[Point]] = defaultdict(list)
+        self._waited: dict[Transition, float] = {}
+
+    def run(self, protections: Sequence[Protection], cells: Sequence[int]) -> Iterator[Result]:
+        try:
+            yield from self._delays(protections)
+            if protections[0].input == CELL:
+                yield from self._cell_limits(protections[0], cells)
+            else:
+                yield from self._sense_limits(protections)
+        except NoResponse as silence:
+            yield Result(protections[0].latch, failure=str(silence))
+
+    def _delays(self, protections: Sequence[Protection]) -> Iterator[Result]:
+        dut = self._dut
+        timed = [Transition.of(dut, each.delay, cell) for each in protections for cell in dut.part.cells_of(each.delay)]
+        findings = self._play([trials.timing_trial(dut, each.protection, each.cell) for each in timed])
+        for trip, found in zip(timed, findings, strict=True):
+            timings = {each.step.transition.delay: each.timing for each in found if each.step.transition}
+            for symbol in (trip.protection.delay, trip.protection.release_delay):
+                slot, timing = dut.part.slot(symbol, trip.cell), timings.get(symbol)
+                if timing and safely_inside(dut, result := Result(*slot, timing.seconds, timing.uncertainty)):
+                    dut.measured[slot] = timing.seconds, timing.uncertainty
+                else:
+                    result = guarded_delay(dut, symbol, trip.cell)
+                    yield from self._threshold_behind(result, trip)
+                yield result
+
+    def _threshold_behind(self, delay: Result, trip: Transition) -> Iterator[Result]:
+        """A threshold that the datasheet's step does not reach makes the delay look wrong, so it is named first."""
+        dut, protection = self._dut, trip.protection
+        slower = known(dut, dut.family.protection(protection.slower).delay, None)[0] if protection.slower else None
+        if delay.failure or (slower and (delay.value or 0.0) > slower and delay.symbol == protection.delay):
+            if trip.cell:
+                trial = trials.own_trip(dut, protection, trip.cell, latch=False, patient=True)
+            else:
+                trial = trials.sense_trip(dut, protection, patient=True)
+            if (last := self._alone(trial)[-1]).outcome == "beyond":
+                yield _failure(last)
+
+    def _cell_limits(self, protection: Protection, cells: Sequence[int]) -> Iterator[Result]:
+        dut = self._dut
+        builders = [partial(trials.own_trip, dut, protection, cell, cell == cells[0]) for cell in cells]
+        at_once = trials.no_trip(dut, protection, cells)
+        *own, quiet = self._first_pass([*(build(False) for build in builders), at_once])
+        for build, found in zip(builders, own, strict=True):
+            yield from self._results(self._settled(found, build))
+        if protection.rising and dut.family.side_by_side and not trials.can_trip_during_overcharge(dut):
+            yield Result(DURING_OVERCHARGE, untested="It needs test points on the sense pin and both gates.")
+        yield from self._slow_cells()
+        # No trip shows nothing about a cell that takes longer to trip than it was held.
+        slowest = max((seconds for each, seconds in self._waited.items() if each.scanned), default=0.0)
+        if not _shown(quiet) or slowest * trials.HOLD_OVER_SEEN > at_once[0].window:
+            quiet = self._alone(trials.no_trip(dut, protection, cells, slowest))
+        if quiet[-1].outcome == "beyond":
+            for cell in cells:
+                if (last := self._alone(trials.no_trip(dut, protection, [cell], slowest))[-1]).outcome != "shown":
+                    yield _failure(last)
+                    return
+        yield from self._results(quiet)
+
+    def _sense_limits(self, protections: Sequence[Protection]) -> Iterator[Result]:
+        dut = self._dut
+        builders: list[Callable[[bool], Trial]] = [partial(trials.sense_trip, dut, each) for each in protections]
+        builders += [partial(_same, trials.sense_no_trip(dut, each)) for each in protections]
+        findings = self._first_pass([build(False) for build in builders])
+        for build, found in zip(builders, findings, strict=True):
+            yield from self._results(self._settled(found, build))
+
+    def _slow_cells(self) -> Iterator[Result]:
+        """Only one cell of each half is timed at the datasheet's step. Another one may have shown itself too slow."""
+        dut = self._dut
+        slowest: dict[Slot, Transition] = {}
+        for transition in sorted(self._waited, key=self._waited.__getitem__):
+            slowest[dut.part.slot(transition.delay, transition.cell)] = transition
+        for slot, transition in slowest.items():
+            longest = dut.part.limit(*slot).span[1]
+            if transition.cell and self._waited[transition] > longest:
+                level = step_level(dut, transition.protection, transition.cell)
+                timing = undisturbed(dut, slot[0], partial(time_transition, dut, transition, level))
+                if timing.seconds - timing.uncertainty > longest:
+                    note = f"Timed on cell {transition.cell}."
+                    yield Result(slot[0], slot[1] and transition.cell, timing.seconds, timing.uncertainty, note=note)
+
+    def _first_pass(self, planned: list[Trial]) -> list[list[Finding]]:
+        self._missing = Counter((c.symbol, c.cell) for trial in planned for step in trial for c in step.claims)
+        return self._play(planned)
+
+    def _play(self, planned: list[Trial]) -> list[list[Finding]]:
+        """A trial with no findings is played alone afterwards."""
+        dut = self._dut
+        if not self._together:
+            return [[] for _ in planned]
+        return undisturbed(dut, "The screen", lambda: judge(dut, play(dut, in_turn(planned))))
+
+    def _settled(self, found: list[Finding], build: Callable[[bool], Trial]) -> list[Finding]:
+        return found if _shown(found) else self._alone(build(True))
+
+    def _alone(self, trial: Trial) -> list[Finding]:
+        def take() -> list[Finding]:
+            (found,) = judge(self._dut, play(self._dut, in_turn([trial]), SPARE_WHEN_ALONE))
+            if found[-1].outcome == "unclear":
+                raise Disturbed(found[-1].text)
+            return found
+
+        return undisturbed(self._dut, trial[0].claims[0].symbol, take)
+
+    def _results(self, found: list[Finding]) -> Iterator[Result]:
+        """A result passes once every step that claims it has been shown."""
+        for finding in found:
+            if finding.outcome != "shown":
+                yield _failure(finding)
+                return
+            if finding.step.transition:
+                self._waited[finding.step.transition] = finding.waited
+            for claim in finding.step.claims:
+                slot = claim.symbol, claim.cell
+                self._points[slot] += [claim.point] if claim.point else []
+                self._missing[slot] -= 1
+                if not self._missing[slot]:
+                    yield between(*slot, *self._points[slot]) if claim.point else Result(*slot)
+
+
+def _same(trial: Trial, patient: bool) -> Trial:
+    """A trial that waits for no edge needs no more time when it is repeated."""
+    return trial
+
+
+def _shown(found: list[Finding]) -> bool:
+    return bool(found) and found[-1].outcome == "shown"
+
+
+def _failure(finding: Finding) -> Result:
+    claim, *more = finding.step.claims
+    if claim.point and finding.outcome == "beyond" and not more:
+        return beyond(claim.symbol, claim.cell, claim.point, finding.text)
+    return Result(claim.symbol, None if more else claim.cell, failure=finding.text)
