@@ -14,13 +14,12 @@ from typing import Any
 import pyvisa
 from pyvisa.constants import ResourceAttribute, StatusCode
 
-from instruments.checks import check_range
 from instruments.errors import IdentityError, LinkError
 from instruments.link import BRIEF, Link, Silence
+from instruments.options import checked_option
 from instruments.roles import Instrument
 
 _LONGEST_BLOCK = 64_000_000
-_LONGEST_PAUSE = 5.0
 _RECENT_COMMANDS = 20
 _EXTRAS = {"USB": "usb", "GPIB": "gpib"}
 """By the start of a resource: the extra of this package that PyVISA-py needs for it."""
@@ -46,7 +45,6 @@ class VisaLink(Link):
         to `fallback_pause`, and stays there, if the queries that follow such commands keep going unanswered.
         `first_reply_timeout` is for a model that can be slow to give its first reply on a new socket.
         """
-        check_range(owner, "a pause", pause, 0, _LONGEST_PAUSE, "s")
         self._serial = owner.resource.upper().startswith(("ASRL", "COM"))
         line_settings = f" at {baud} baud, replies ending in {read_terminator!r}" if self._serial else ""
         super().__init__(owner, owner.resource + line_settings)
@@ -54,7 +52,7 @@ class VisaLink(Link):
         self._read_terminator = read_terminator
         self._write_terminator = write_terminator
         self._baud = baud
-        self._pause = pause
+        self._pause = checked_option(owner, "pause", pause)
         self._fallback_pause = fallback_pause
         self._written_at = -math.inf
         self._follows_command = False

@@ -23,11 +23,14 @@ SLOW = BenchTraits(
 """The slow end of every range that the tester must handle."""
 
 
-def report_of(out, part, changes=None, tamper=None, bench="keysight", empty=False, traits=None, unit=None):
-    """The unit must come to no harm."""
+def report_of(out, part, changes=None, tamper=None, bench="keysight", empty=False, traits=None, unit=None, scope=None):
+    """The unit must come to no harm. `scope` holds switches of the scope's emulator."""
     unit = unit or replace(typical_unit(part, seed=1), bench=traits or BenchTraits())
     built = miswired(bench_wiring(part.family, BENCHES[bench], part.board), changes or {})
     virtual = VirtualBench(part, unit, bench, built)
+    for switch, value in (scope or {}).items():
+        assert hasattr(virtual.emulators["scope"], switch)
+        setattr(virtual.emulators["scope"], switch, value)
     if empty:
         virtual.circuit.remove_chip()
     if tamper:
@@ -42,9 +45,13 @@ def report_of(out, part, changes=None, tamper=None, bench="keysight", empty=Fals
 def faults_of(*arguments, **options):
     """Each starts with its subject."""
     report = report_of(*arguments, **options)
-    faults = [f"{each['subject']}: {each['text']}" for each in report["findings"] if each["status"] == "fault"]
+    faults = texts_of(report, "fault")
     assert report["verdict"] == ("fault" if faults else "sound")
     return faults
+
+
+def texts_of(report, status):
+    return [f"{each['subject']}: {each['text']}" for each in report["findings"] if each["status"] == status]
 
 
 def assert_named(faults, expected):

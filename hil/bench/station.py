@@ -19,6 +19,7 @@ from instruments.roles import CellSource, Chamber, Instrument, RelayBoard, Scope
 
 PLACEHOLDER = "FILL-IN"
 """Stands for an address in a new file. A resource that holds it is never opened."""
+SHARED_OPTIONS = ("accuracy", "settle_seconds", "contact_seconds", "mains_hz", "high_capacitance", "pause")
 
 
 class InstrumentEntry(Table):
@@ -30,6 +31,14 @@ class InstrumentEntry(Table):
     """The driver's own keyword arguments."""
     _implied: dict[str, Any] = PrivateAttr(default_factory=dict)
     """Options that follow from the wiring. They apply if the driver has them and the file does not give them."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_loose_options(cls, data: Any) -> Any:
+        for key in data if isinstance(data, dict) else ():
+            if key in SHARED_OPTIONS:
+                raise ValueError(f"{key} is an option of the driver. Write it as: options = {{ {key} = {data[key]} }}")
+        return data
 
     def build(self, name: str, connector: Connector | None = None) -> Instrument:
         driver = drivers.find(self.driver)
@@ -55,6 +64,8 @@ class Station(Table):
 
 def load_station(path: Path) -> Station:
     station = load(Station, path)
+    if not station.name.strip():
+        raise bad_key(path, "name", "it is empty. Give the name by which the records will know this station.")
     if blank := [name for name, entry in station.instruments.items() if PLACEHOLDER in entry.resource.upper()]:
         problem = f"fill in the address of {', '.join(blank)}: replace {PLACEHOLDER} with the host or the serial port."
         raise bad_key(path, f"instruments.{blank[0]}.resource", problem)
@@ -102,7 +113,7 @@ def _build(path: Path, name: str, entry: InstrumentEntry) -> Instrument:
     try:
         return entry.build(name)
     except (ValueError, TypeError) as error:
-        raise bad_key(path, f"instruments.{name}", str(error)) from None
+        raise bad_key(path, f"instruments.{name}", str(error).removeprefix(f"{name}: ")) from None
     except Exception as error:
         raise bad_key(path, f"instruments.{name}.driver", f"{fault_text(error)}. Fix the driver.") from None
 

@@ -99,7 +99,10 @@ class Check:
                 instrument.confirm_off(PATIENT)
                 try_settings(bench, self._part, name)
                 self.findings.add(f"instruments.{name}", "ok", f"{instrument.identity} takes its settings.")
-                add_notes(bench, self._part, name, self.findings)
+            if instrument.identity:
+                # After a fault too, since a known problem of the firmware may be its cause.
+                with suppress(Exception) if name in self._broken else self._blaming(name):
+                    add_notes(bench, self._part, name, self.findings)
             check_calibration(bench, name, self.findings)
 
     def _check_wiring(self) -> None:

@@ -15,14 +15,14 @@ from hil.sim.unit import typical_unit
 from hil.sim.visa import VirtualPorts
 from instruments.connector import Connector
 from tests.assembled import FILES, OTHERS, SHIPPED, board_part, board_text
-from tests.checked import SLOW, faults_of, report_of
+from tests.checked import SLOW, faults_of, report_of, texts_of
 
 FIXTURES = [("HM8250A", None), ("HM5421-B", None), *SHIPPED, *OTHERS]
 OFF = {"high_capacitance": []}
 
 
 def notes_of(report):
-    return [f"{each['subject']}: {each['text']}" for each in report["findings"] if each["status"] == "note"]
+    return texts_of(report, "note")
 
 
 @pytest.mark.parametrize("bench", BENCHES)

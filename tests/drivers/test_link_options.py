@@ -38,7 +38,7 @@ def test_the_pause_follows_a_command_but_neither_a_query_nor_switching_off(scrip
 
 @pytest.mark.parametrize("pause", [-0.1, 400.0, float("nan")])
 def test_an_impossible_pause_is_refused(pause):
-    with pytest.raises(RangeError, match="a pause of"):
+    with pytest.raises(RangeError, match=r"`pause`.*Give it in seconds"):
         RigolDs1000z(SOCKET, pause=pause)
 
 

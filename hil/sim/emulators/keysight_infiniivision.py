@@ -1,5 +1,6 @@
 """Keysight InfiniiVision oscilloscope with four channels."""
 
+import math
 import random
 from collections.abc import Callable, Iterator
 
@@ -12,6 +13,7 @@ from hil.sim.emulators.scpi_syntax import ScpiError, block, boolean, choice, num
 from hil.sim.scheduler import Scheduler
 from hil.sim.terminals import ScopeTerminals
 
+SAFE_POLL_SECONDS = 0.1
 AGILENT_IDENTITY = "AGILENT TECHNOLOGIES,DSO-X 3034A,SIM0003034,02.00.2011101301"
 BLOCK_COST = 0.030
 BYTES_PER_SECOND = 1e6
@@ -172,7 +174,10 @@ class InfiniiVision(ScopeEmulator):
         self.first_reply_seconds = 0.0
         """How long it ignores each new connection. A DSO-X 2024A was reported to take 10 s."""
         self.agilent_firmware = False
-        """Old firmware gives Agilent as the maker. Its halting under quick polls is not emulated."""
+        """Old firmware gives Agilent as the maker."""
+        self.halts_after_polls: int | None = None
+        """It answers nothing more after this many quick status queries in a row, as was reported of old firmware."""
+        self._quick_polls, self._polled_at = 0, -math.inf
         self.channels = {n: Input(rng) for n in range(1, 5)}
         self._restore_defaults()
         self._acquisition = Acquisition(self, terminals, self.sweep.setup())
@@ -187,6 +192,16 @@ class InfiniiVision(ScopeEmulator):
     def _admit(self, connection: Connection, ready: float) -> Iterator[float]:
         while connection.is_open and self.scheduler.time < ready:
             yield 0.05
+
+    def accept(self, line: bytes, connection: Connection) -> None:
+        if self.halts_after_polls is not None:
+            if self._quick_polls >= self.halts_after_polls:
+                return
+            if line.upper().lstrip(b":").startswith((b"AER?", b"TER?", b"OPER")):
+                now = self.scheduler.time
+                self._quick_polls = self._quick_polls + 1 if now - self._polled_at < SAFE_POLL_SECONDS else 0
+                self._polled_at = now
+        super().accept(line, connection)
 
     def identify(self, request: Request) -> str:
         return AGILENT_IDENTITY if self.agilent_firmware else self.identity
