@@ -1,4 +1,4 @@
-"""Units spread across their limits, tested one after another on one bench, as on a line."""
+"""Random draws of a chip, a board and a bench under the production plan, and whether each verdict was right."""
 
 import random
 import tempfile
@@ -9,49 +9,70 @@ from hil.run.plan import screened
 from hil.run.run import Label
 from hil.run.setup import virtual_tester
 from hil.sim.bench import VirtualBench
-from hil.sim.unit import random_unit, spread, typical_unit
-from tests.virtual import tolerance
+from hil.sim.draws import draw
+from hil.sim.unit import typical_unit
+from tests.virtual import just_beyond, run_unit
+
+RIGHT = ("good passed", "guard band", "bad failed", "listed as not tested", "refused")
+TRUE_CAUSES = ("This bench is too slow",)
+"""How the reason of a run without a verdict must begin."""
 
 
-def covered(part):
-    return [slot for slot in screened(part) if part.parameter(slot[0]).unit]
+def covered(part, unit=None):
+    """The slots of the values that production judges. With a unit, only those that are its hidden values."""
+    slots = [slot for slot in screened(part) if part.parameter(slot[0]).unit]
+    return [slot for slot in slots if slot in (unit or typical_unit(part)).values]
 
 
-def unit_across_the_limits(part, seed):
-    """Every value anywhere in its window, and up to three of them near a limit, on either side of it."""
-    rng, unit = random.Random(f"line {seed}"), random_unit(part, seed, margin=0.02)
-    symbols = rng.sample(sorted({symbol for symbol, _ in covered(part)}), rng.choice([0, 1, 1, 1, 2, 3]))
-    for symbol in symbols:
-        cell = rng.choice(part.cells_of(symbol))
-        limit = part.limit(symbol, cell)
-        end = rng.choice([end for end in (limit.low, limit.high) if end is not None])
-        reach = rng.choice([0.1, 0.5, 1.5]) * tolerance(part, symbol, end)
-        if rng.random() < 0.1:
-            reach = 0.3 * abs(spread(part, symbol, cell)[1] - spread(part, symbol, cell)[0])
-        unit = unit.with_value(
-            symbol, max(end + rng.uniform(-reach, reach), 1e-6) if end > 0 else end + rng.uniform(-reach, reach), cell
-        )
-    return unit
+def drawn(name, seed, **options):
+    """A part and a unit. An odd seed puts one value just outside a limit, and every fourth seed one just inside."""
+    part, unit = draw(name, seed, margin=0.02, **options)
+    if seed % 4 == 0:
+        return part, unit
+    rng, slots = random.Random(f"line {seed}"), covered(part, unit)
+    symbol = rng.choice(sorted({symbol for symbol, _ in slots}))
+    slot = rng.choice([slot for slot in slots if slot[0] == symbol])
+    limit = part.limit(*slot)
+    side = rng.choice([side for side, end in enumerate((limit.low, limit.high)) if end is not None])
+    times = rng.choice([0.01, 0.1, 0.5, 1.0]) if seed % 2 else -rng.choice([1.0, 1.5, 2.0, 3.0])
+    return part, unit.with_value(symbol, just_beyond(part, slot, side, times), slot[1])
+
+
+def screen_a_draw(name, seed, bench="keysight", plan="production", **options):
+    """The outcome and the record. `options` are those of the draw."""
+    part, unit = drawn(name, seed, **options)
+    record = run_unit(part, unit, plan, bench)
+    return outcome(part, unit, record), record
 
 
 def outcome(part, unit, record):
-    """Such as "good passed". The wrong ones begin with "wrong"."""
-    outside = [slot for slot in covered(part) if not part.limit(*slot).holds(unit.values[slot])]
+    """One of RIGHT, or a text that begins with "misnamed" or "wrong"."""
+    outside = [slot for slot in covered(part, unit) if not part.limit(*slot).holds(unit.values[slot])]
+    if false := false_bounds(unit, record):
+        return f"wrong: the bounds of {false} are not true"
     if record.verdict == "pass":
-        return f"wrong: passed with {outside} outside" if outside else "good passed"
+        untested = {m.symbol for m in record.measurements if m.verdict == "not-tested"}
+        if any(symbol not in untested for symbol, _ in outside):
+            return f"wrong: passed with {outside} outside"
+        return "listed as not tested" if outside else "good passed"
     if record.verdict != "fail":
-        return f"wrong: {record.reason}"
-    failed = next(m for m in record.measurements if m.verdict == "fail")
-    slot = (failed.symbol, failed.cell)
-    if slot in outside:
+        return "refused" if record.reason.startswith(TRUE_CAUSES) else f"wrong: {record.reason}"
+    failed = [m for m in record.measurements if m.verdict == "fail"]
+    if any((m.symbol, m.cell) in outside for m in failed):
         return "bad failed"
-    if slot in unit.values and failed.uncertainty:
-        truth = unit.values[slot]
-        if min(abs(truth - end) for end in (failed.low, failed.high) if end is not None) < 2 * failed.uncertainty:
-            return "bad failed" if outside else "guard band"
-    return (
-        f"misnamed: {slot} for {outside}" if outside else f"wrong: failed {slot} {unit.values.get(slot)}: {failed.note}"
-    )
+    if any(_in_its_guard_band(unit, m) for m in failed):
+        return "bad failed" if outside else "guard band"
+    first = failed[0]
+    found = f"{first.symbol} {first.cell}, truly {unit.values.get((first.symbol, first.cell))}: {first.note}"
+    return f"misnamed: {outside} failed as {found}" if outside else f"wrong: a good unit failed {found}"
+
+
+def _in_its_guard_band(unit, measurement):
+    symbol, cell = measurement.symbol, measurement.cell
+    if not measurement.uncertainty or (symbol, cell) not in unit.values:
+        return False
+    ends = [end for end in (measurement.low, measurement.high) if end is not None]
+    return any(abs(unit.values[symbol, cell] - end) < 2 * measurement.uncertainty for end in ends)
 
 
 def false_bounds(unit, record):
@@ -65,9 +86,9 @@ def false_bounds(unit, record):
 
 
 @contextmanager
-def line(part, bench="keysight", seed=0):
-    """Gives a function that puts a unit into the socket and tests it. The instruments stay connected."""
-    virtual = VirtualBench(part, typical_unit(part, seed), bench)
+def line(part, bench="keysight", seed=0, first=None):
+    """Gives a function that puts a unit into the socket and tests it. The bench has the traits of the unit `first`."""
+    virtual = VirtualBench(part, first or typical_unit(part, seed), bench)
     with tempfile.TemporaryDirectory() as out, virtual_tester(part, virtual, Path(out)) as tester:
 
         def test(unit, plan="production"):

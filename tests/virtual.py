@@ -47,6 +47,8 @@ def tolerance(part, symbol, truth):
 
 def _promise(part, symbol):
     parameter = part.parameter(symbol)
+    if symbol == "T_OPEN":
+        return "Open wire: 0.15 s", 0.0, 0.15
     if parameter.unit == "s" and part.family.protection(symbol).input == CELL:
         return "Cell delays: 3 % + 3.02 ms", 0.03, 3.02e-3
     if parameter.unit == "s":

@@ -6,7 +6,7 @@ from dataclasses import replace
 from hil.bench.dut import Dut
 from hil.errors import BenchError
 from hil.measure.delays import Timing, time_transition
-from hil.measure.repeats import LEAST_SCATTER, MOST_TRIPS, scan_allowance, uncertainty_of_mean
+from hil.measure.repeats import LEAST_SCATTER, MOST_TRIPS, SCAN, scan_allowance, uncertainty_of_mean
 from hil.measure.result import Result, measuring
 from hil.measure.screening.judge import judge
 from hil.measure.screening.player import play
@@ -16,6 +16,7 @@ from hil.measure.stimulus import Transition, step_level
 from hil.measure.thresholds import threshold
 from hil.units import quantity
 
+GOLDEN_RATIO = 0.618
 JITTER_TRIPS = 5
 JITTER_COVERAGE = 4.6
 """So many times the standard deviation of five trips covers another trip 99 times in 100."""
@@ -37,45 +38,60 @@ def guarded_delay(dut: Dut, symbol: str, cell: int | None) -> Result:
 
 def _mean_delay(dut: Dut, symbol: str, cell: int | None, jitter: float | None) -> Result:
     transition = Transition.of(dut, symbol, cell)
-    limit = dut.part.limit(symbol, transition.cell)
-
-    def time_once() -> Timing:
-        return time_transition(dut, transition, step_level(dut, transition.protection, transition.cell))
-
-    def near_a_limit(value: float, uncertainty: float) -> bool:
-        return any(abs(value - end) <= uncertainty for end in (limit.low, limit.high) if end is not None)
-
-    first = time_once()
-    share = THRESHOLD_SHARE / (10 if near_a_limit(first.seconds, first.uncertainty) else 1)
-    level_slot = transition.threshold(dut), transition.cell
-    if transition.cell and level_slot not in dut.measured and first.threshold_uncertainty > share * first.seconds:
-        dut.measured[dut.part.slot(symbol, transition.cell)] = first.seconds, first.uncertainty
-        threshold(dut, *level_slot)
-        first = time_once()
-    result = Result(symbol, transition.cell if dut.part.slot(symbol, transition.cell)[1] else None, plot=first.plot)
+    slot = dut.part.slot(symbol, transition.cell)
+    timings = _timings(dut, transition)
+    first, (value, uncertainty) = timings[0], _mean(timings)
+    result = Result(symbol, transition.cell if slot[1] else None, plot=first.plot)
+    if _near_a_limit(dut, transition, value, uncertainty) and (why := _out_of_reach(dut, transition, first)):
+        return replace(result, untested=why)
+    notes = []
     level = step_level(dut, transition.protection, transition.cell)
     if level != dut.part.level(transition.protection.delay, "step"):
-        note = f"Stepped to {level:g} V, since the datasheet's step does not reach this unit's threshold."
-        result = replace(result, note=note)
-    if near_a_limit(first.seconds, first.uncertainty) and (why := _out_of_reach(dut, transition, first)):
-        dut.measured[dut.part.slot(symbol, transition.cell)] = first.seconds, first.uncertainty
-        return replace(result, untested=why)
-
-    delays, value, uncertainty = [first.seconds], first.seconds, first.uncertainty
-    while near_a_limit(value, uncertainty) and len(delays) < MOST_TRIPS:
-        dut.measured[dut.part.slot(symbol, transition.cell)] = value, uncertainty
-        if not transition.releases:
-            # The next trip starts from the normal state.
-            dut.tripped = None
-        delays.append(time_once().seconds)
-        value = statistics.fmean(delays)
-        uncertainty = first.bench_uncertainty + uncertainty_of_mean(delays, first.scanned)
-    if len(delays) > 1:
-        result = replace(result, note=f"{result.note} The mean of {len(delays)} trips.".strip())
+        notes.append(f"Stepped to {level:g} V, since the datasheet's step does not reach this unit's threshold.")
+    if len(timings) > 1:
+        notes.append(f"The mean of {len(timings)} trips.")
     elif jitter is not None:
         scanning = scan_allowance(value) if first.scanned else 0.0
         uncertainty = first.bench_uncertainty + JITTER_COVERAGE * jitter * value + scanning
-    return replace(result, value=value, uncertainty=uncertainty)
+    return replace(result, value=value, uncertainty=uncertainty, note=" ".join(notes))
+
+
+def _timings(dut: Dut, transition: Transition) -> list[Timing]:
+    """One trip, or more while their mean is too near a limit to tell."""
+    protection, cell = transition.protection, transition.cell
+    level_slot, timings = (transition.threshold(dut), cell), []
+    may_measure_threshold = cell is not None and level_slot not in dut.measured
+    while True:
+        timings.append(time_transition(dut, transition, step_level(dut, protection, cell)))
+        value, uncertainty = dut.measured[dut.part.slot(transition.delay, cell)] = _mean(timings)
+        near = _near_a_limit(dut, transition, value, uncertainty)
+        tolerable = min(THRESHOLD_SHARE * value, uncertainty / 3) if near else THRESHOLD_SHARE * value
+        if may_measure_threshold and timings[0].threshold_uncertainty > tolerable:
+            threshold(dut, *level_slot)
+            may_measure_threshold, timings = False, []
+        elif not near or len(timings) == MOST_TRIPS or _too_coarse(dut, transition, timings[0]):
+            return timings
+        if not transition.releases:
+            # The next trip starts from the normal state.
+            dut.tripped = None
+        if transition.scanned:
+            # Trips at a steady pace could all meet the chip's scan at the same phase.
+            dut.wait(SCAN * (len(timings) * GOLDEN_RATIO % 1))
+
+
+def _mean(timings: list[Timing]) -> tuple[float, float]:
+    delays = [timing.seconds for timing in timings]
+    return statistics.fmean(delays), timings[0].bench_uncertainty + uncertainty_of_mean(delays, timings[0].scanned)
+
+
+def _near_a_limit(dut: Dut, transition: Transition, value: float, uncertainty: float) -> bool:
+    limit = dut.part.limit(transition.delay, transition.cell)
+    return any(abs(value - end) <= uncertainty for end in (limit.low, limit.high) if end is not None)
+
+
+def _too_coarse(dut: Dut, transition: Transition, timing: Timing) -> bool:
+    low, high = dut.part.limit(transition.delay, transition.cell).span
+    return timing.bench_uncertainty >= (high - low) / 3
 
 
 def _out_of_reach(dut: Dut, transition: Transition, timing: Timing) -> str | None:
@@ -83,7 +99,7 @@ def _out_of_reach(dut: Dut, transition: Transition, timing: Timing) -> str | Non
     low, high = dut.part.limit(transition.delay, transition.cell).span
     least, most = (0.0, 0.0) if transition.releases else dut.pins.hidden_fall(transition.pin)
     timed = f"{transition.delay} can be timed only to within {quantity(timing.bench_uncertainty, 's')}"
-    if timing.bench_uncertainty < (high - low) / 3:
+    if not _too_coarse(dut, transition, timing):
         return None
     if most - least > timing.bench_uncertainty:
         return f"{timed}, since the gate discharges slowly and has no test point."

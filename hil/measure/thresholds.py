@@ -114,9 +114,10 @@ def _by_delay(dut: Dut, transition: Transition, symbol: str) -> Result:
     floor, ceiling = step_level(dut, slower.protection, None), dut.part.level(symbol, "reach")
     release = SLOWEST * max(known(dut, each.protection.release_delay, None)[1] for each in (slower, transition))
     dut.rest()
-    show_sense(dut, 0.0, ceiling)
 
     def trial(level: float) -> bool:
+        # A trigger cannot see a step that is small on the screen.
+        show_sense(dut, 0.0, ceiling if level > ceiling / 2.5 else ceiling / 2.5)
         pins.arm(name, TRIGGER_SHARE * level, True, cutoff / 20, cutoff)
         dut.apply({name: level}, settle=False)
         pins.finish(cutoff + 1.0, f"{name} step to {level:g} V")

@@ -15,11 +15,13 @@ from instruments.roles import Waveform
 CLOCKS = 1e-4
 """The most by which the PC's clock and the scope's run apart, as a share."""
 LEAST_MARKER = 0.1
+MARKER_TRIGGER = 0.75
+"""How far into the marker the scope triggers. That is a whole division from rest, which any trigger can see."""
 LEAD = 0.01
 """Seconds from the marker to the first step."""
 POINTS = (1_000, 100_000)
 SAMPLES_IN_A_WINDOW = 30
-SAMPLES_IN_A_DELAY = 12
+SAMPLES_IN_A_DELAY = 50
 LONGEST_SAMPLE = 2e-3
 """Seconds. A gate that turns on for longer than this cannot be missed."""
 READBACK_SECONDS = 0.02
@@ -62,14 +64,14 @@ def play(dut: Dut, schedule: Schedule, spare: float = 1.0) -> Playback:
     dut.rest()
     senses = [0.0, *(step.levels[sense] for step in steps if sense in step.levels and dut.sources.forced)]
     # A brief pulse at the sense SMU starts the capture, and ties the scope's time to the PC's.
-    marker = -max(LEAST_MARKER, (max(senses) - min(senses)) / 4)
+    marker = -max(LEAST_MARKER, (max(senses) - min(senses)) / 3)
     show_sense(dut, marker, *senses)
     if stacks := _timed_stack_levels(dut, steps):
         pins.show_stack(min(stacks), max(stacks))
     pins.select(next(iter(steps[0].must)))
     lead = _lead(dut)
     window = lead + events[-1].at + spare * _overhead(dut, schedule)
-    pins.arm(sense, marker / 2, False, 0.0, window)
+    pins.arm(sense, MARKER_TRIGGER * marker, False, 0.0, window)
     marked = dut.sources.mark(marker)
     dut.unsettle()
     trials = _run(dut, schedule, events, marked, lead)
@@ -120,18 +122,14 @@ def _run(
             origin += arrived[number] - expected
         else:
             end = origin + at
-            if _needs_its_whole_window(step):
+            if step.must:
+                # The level is held for its whole window, wherever the scope's time 0 really lies.
                 end = max(end, arrived[number] + step.window + step.fall + latest(end) - earliest(end))
             clock.sleep(end - clock.now())
             (began, before), ended = sent[number], clock.now()
             trials[number].append(Played(step, before, earliest(began), latest(arrived[number]), earliest(ended)))
             origin = ended - at
     return trials
-
-
-def _needs_its_whole_window(step: Step) -> bool:
-    """No edge shows something only if the level was held long enough, wherever the scope's time 0 really lies."""
-    return bool(step.must) and not next(iter(step.must.values())).moves
 
 
 def _readable(dut: Dut, step: Step) -> list[str]:
@@ -159,7 +157,7 @@ def _overhead(dut: Dut, schedule: Schedule) -> float:
             readback = sum(1.5 * sources.pace(name) + READBACK_SECONDS for name in _readable(dut, step))
             seconds += 1.1 * sources.seconds_to_set(levels, step.levels) + overrun
             seconds += max(readback - step.window - step.fall, 0.0) if step.must else 0.0
-            seconds += min(marker, 0.01) + CLOCKS * length if _needs_its_whole_window(step) else 0.0
+            seconds += min(marker, 0.01) + CLOCKS * length if step.must else 0.0
             levels |= step.levels
     return seconds
 

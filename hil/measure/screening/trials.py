@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from hil.bench.dut import PATIENCE, Dut
+from hil.bench.dut import Dut
 from hil.measure.repeats import SLOWEST, longest_near_threshold
 from hil.measure.result import known
 from hil.measure.screening.points import point
@@ -13,6 +13,8 @@ from hil.parts.family import DURING_OVERCHARGE, Protection, cell_input
 
 LATCH_DELAYS = 1.6
 """For so many detection delays, a gate that a cell has turned off must be seen to stay off."""
+PATIENCE = 2.0
+"""A trial that is repeated waits at least this many times the delay that was measured."""
 SOONEST = 0.5
 """The share of a release delay before which an edge cannot be the answer to a step."""
 BELOW_SLOWER = 0.6
@@ -54,7 +56,8 @@ def _awaiting(dut: Dut, transition: Transition, patient: bool, *claims: Claim) -
     """Long enough for this unit's usual delay or, if `patient`, for one that is far too slow."""
     longest = known(dut, transition.delay, transition.cell)[1]
     if patient:
-        window = PATIENCE * max(longest, dut.part.limit(transition.delay, transition.cell).span[1])
+        allowed = dut.part.limit(transition.delay, transition.cell).span[1]
+        window = max(PATIENCE * longest, longest_near_threshold(allowed, transition.scanned))
     else:
         window = SLOWEST * longest
     return Step({}, window=window, claims=claims, transition=transition)
