@@ -96,7 +96,8 @@ def _check_tap(rig: Rig, cell: int, volts: float, read: float, tolerance: float)
     def reaches(relay: int) -> bool:
         return abs((read if relay == listed else rig.voltage(relay, *rest)) - volts) < tolerance
 
-    symptom = f"the top of cell {cell} reads {read:.3f} V, not {volts:.3f} V"
+    shown = "floats" if np.isnan(read) else f"reads {read:.3f} V"
+    symptom = f"the top of cell {cell} {shown}, but should be at {volts:.3f} V"
     return rig.find(job, reaches) or rig.dead(job, symptom, ", and the order of the cells' channels")
 
 

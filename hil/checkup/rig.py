@@ -1,5 +1,6 @@
 """The bench as the wiring check drives it: any relay, and only levels that do no harm wherever they land."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -25,6 +26,8 @@ SCREEN = 0.35
 GLANCE = 1e-3
 STEADY = 0.01
 """Two readings agree if they differ by less than this share of the level that is applied."""
+FLOATING = 0.9 * PIN_RANGE
+"""Volts. The whole stack stays below this during the check."""
 CONTACT_WAIT = 0.05
 """Seconds allowed for the contacts after the relay driver returns, unless they are seen to need longer."""
 
@@ -136,7 +139,7 @@ class Rig:
         return self._responses[relays, volts]
 
     def voltage(self, *relays: int) -> float:
-        """The meter as a voltmeter."""
+        """The meter as a voltmeter. NaN if its lead floats, so that its own offset current drives it to its limit."""
         smu, channel = self.bench.meter, self.wiring.meter.channel
         smu.source_current(channel, CURRENT_RANGES[-1], PIN_RANGE)
         # Behind a dead relay, the meter's lead would keep the charge of the last reading.
@@ -147,7 +150,7 @@ class Rig:
         volts = self._steady_volts()
         smu.set_output(channel, False)
         self.hold()
-        return volts
+        return volts if abs(volts) < FLOATING else math.nan
 
     @contextmanager
     def loading(self, amps: float, *relays: int) -> Iterator[float]:

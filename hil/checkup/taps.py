@@ -32,7 +32,7 @@ def check_taps(rig: Rig) -> None:
 def _cells_below(rig: Rig, place: int, shares: dict[int, float]) -> set[int]:
     """Those that raise this tap. Empty after a fault."""
     job, cells = f"meter_to.B{place}", {cell for cell, share in shares.items() if abs(share - 1) < TOLERANCE}
-    if not cells or any(abs(shares[cell]) > TOLERANCE for cell in shares.keys() - cells):
+    if not cells or not all(abs(shares[cell]) <= TOLERANCE for cell in shares.keys() - cells):
         rig.dead(job, f"B{place} does not follow the cells below it", f", and both contacts on B{place}")
     elif len(cells) != place:
         lead = "B+" if len(cells) == len(shares) else f"B{len(cells)}"

@@ -4,6 +4,7 @@ import pytest
 
 from hil.parts import load_part
 from hil.parts.fixture import BENCHES
+from hil.sim.draws import draw
 from tests.checked import NOWHERE, SLOW, assert_named, faults_of
 
 BIG, SMALL = "HM8250A", "HM5421-B"
@@ -85,3 +86,10 @@ def test_an_open_or_reversed_lead_is_named(tmp_path, name, tamper, expected):
 )
 def test_mistakes_are_named_on_the_other_bench_with_an_empty_socket(tmp_path, changes, expected):
     assert_named(checked(tmp_path, SMALL, changes, bench="keithley", empty=True), expected)
+
+
+@pytest.mark.parametrize(("seed", "bench"), [(24, "keithley"), (124, "keysight")])
+def test_a_voltmeter_that_floats_up_to_its_limit_is_not_taken_for_a_tap(tmp_path, seed, bench):
+    part, unit = draw(BIG, seed)
+    faults = faults_of(tmp_path, part, {"relays.meter_to.TAPS": NOWHERE}, bench=bench, unit=unit)
+    assert_named(faults, ["K15 is dead"])
