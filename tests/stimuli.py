@@ -8,7 +8,9 @@ import numpy as np
 from hil.model import Slack, Stimulus, predict
 from hil.model.times import Times
 from hil.sim.chips import CHIPS
+from hil.sim.draws import CHIP_RANGES, draw
 from hil.sim.scheduler import Scheduler
+from hil.sim.traits import ChipTraits
 from hil.sim.unit import random_unit, spread
 
 
@@ -51,12 +53,13 @@ def random_changes(part, rng, steps=25):
 
     def around(symbols):
         low, high = part.limit(rng.choice(symbols), 1).span
-        return low + (high - low) * rng.choice([rng.uniform(-0.2, 1.2), rng.uniform(-1.5, 2.5)])
+        at_an_end = rng.choice([low, high]) + rng.uniform(-1, 1) * rng.choice([0.006, 0.025])
+        return rng.choice([at_an_end, *(low + (high - low) * rng.uniform(-reach, 1 + reach) for reach in (0.2, 1.5))])
 
     def symbols(protections, *fields):
         return [symbol for each in protections for field in fields if (symbol := getattr(each, field))]
 
-    cells = [f"cell{cell}" for cell in rng.sample(family.cells, 2)]
+    cells = [f"cell{cell}" for cell in rng.sample(family.cells, min(3, len(family.cells)))]
     for _ in range(steps):
         delay = part.limit(rng.choice(symbols(family.protections, "delay", "delay", "release_delay")), 1).high
         time += max(delay * rng.uniform(0.1, 2.0), 1e-5)
@@ -82,19 +85,40 @@ def random_changes(part, rng, steps=25):
 
 SWITCHING = Slack(seconds=1e-7)
 """The chip's inputs take some nanoseconds to move."""
+REAL_TIMERS = replace(SWITCHING, real_timers=True)
 
 
-def corner_unit(part, seed, rng):
-    """Every value as near one of its limits as the chip's jitter and noise allow."""
+def corner_unit(part, seed, rng, real_timers=False):
+    """Every value at one of its limits, and every trait at one end of its range.
+
+    Without `real_timers`, each single trip stays inside the limits of its delay.
+    """
+    # Any spread would take some cell's mean delay outside its limits.
+    traits = {key: rng.choice(ends) for key, ends in CHIP_RANGES.items()} | {"timer_spread": 0.0}
+    if not real_timers:
+        traits |= {"jitter": 0.0, "scan_period": 0.0, "overdrive_slowdown": 0.0}
     unit = random_unit(part, seed)
     sides = {symbol: rng.randrange(2) for symbol, _ in unit.values}
     values = {}
     for slot in unit.values:
         low, high = spread(part, *slot)
         low = 1e-6 if part.limit(*slot).low is None else low
-        inside = (low * 1.007, high * 0.993) if part.parameter(slot[0]).unit == "s" else (low + 2e-4, high - 2e-4)
+        inside = (low, high) if part.parameter(slot[0]).unit == "s" else (low + 2e-4, high - 2e-4)
         values[slot] = inside[sides[slot[0]]] if part.parameter(slot[0]).unit in ("s", "V") else unit.values[slot]
-    return replace(unit, values=values)
+    return replace(unit, values=values, chip=ChipTraits(separate_halves=rng.random() < 0.5, **traits))
+
+
+def units_that_leave(part, seed):
+    """Of three good units under one random stimulus, those that leave the band."""
+    rng = random.Random(seed)
+    changes = random_changes(part, rng)
+    strict, wide = (predict(part, stimulus_of(part, changes), slack) for slack in (SWITCHING, REAL_TIMERS))
+    cases = {
+        "drawn": (wide, draw(part.name, seed, margin=0.002).unit),
+        "corner": (wide, corner_unit(part, seed, rng, real_timers=True)),
+        "corner with exact timers": (strict, corner_unit(part, seed, rng)),
+    }
+    return [name for name, (band, unit) in cases.items() if any(outside_band(band, chip_response(part, unit, changes)))]
 
 
 def outside_band(prediction, response):

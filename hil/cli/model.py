@@ -11,12 +11,15 @@ from hil.cli import options as o
 from hil.cli.output import print_json, print_lines
 from hil.errors import ExitCode, InputError, StoreError
 
+RealTimers = Annotated[bool, typer.Option("--real-timers", help="Allow for timers that jitter, scan or slow down.")]
+
 
 def predict(
     part: o.PartName,
     stimulus: Annotated[Path, typer.Argument(metavar="STIMULUS.csv", help="Time, the cells and the sense pins.")],
     limits: o.Limits = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also draw the band on this page.")] = None,
+    real_timers: RealTimers = False,
     json: o.Json = False,
 ) -> None:
     """Say when each pin must be high, must be low or may be either."""
@@ -30,7 +33,9 @@ def predict(
         raise InputError(f"--plot writes a web page, so {plot} must end in .html.")
     chip = load_part(part, limits)
     file = read_stimulus(stimulus, chip)
-    prediction = model.predict(chip, model.Stimulus.exact(file.times, file.levels))
+    prediction = model.predict(
+        chip, model.Stimulus.exact(file.times, file.levels), model.Slack(real_timers=real_timers)
+    )
     spans = {pin: prediction.spans(pin) for pin in chip.family.pins}
     if warning := report.beyond_ratings(file, prediction):
         print(f"Warning: {warning}", file=sys.stderr)
@@ -51,6 +56,7 @@ def compare(
     limits: o.Limits = None,
     lag: Annotated[float, typer.Option(metavar="SECONDS", help="The most that a pin takes to swing.")] = 0.0,
     tolerance: Annotated[float, typer.Option(metavar="VOLTS", help="The most that a recorded input is off.")] = 0.0,
+    real_timers: RealTimers = False,
     out: o.Out = o.REPORTS,
     json: o.Json = False,
 ) -> None:
@@ -70,7 +76,7 @@ def compare(
         raise InputError(f"--out: {out} is a file. Give a folder.")
     chip = load_part(part, limits)
     file = read_stimulus(capture, chip, with_pins=True)
-    recording = from_recording(file.times, file.levels, tolerance=tolerance, lag=lag)
+    recording = from_recording(file.times, file.levels, tolerance=tolerance, lag=lag, real_timers=real_timers)
     comparison = model.compare(chip, recording.stimulus, file.pins, recording.slack)
     outcome = Outcome(chip, file, recording, comparison, lag, tolerance)
     if outcome.damage and not comparison.count:

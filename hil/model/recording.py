@@ -26,7 +26,9 @@ class Recording:
     """Between samples, if they are evenly spaced."""
 
 
-def from_recording(times: Floats, levels: Mapping[str, Floats], tolerance: float = 0.0, lag: float = 0.0) -> Recording:
+def from_recording(
+    times: Floats, levels: Mapping[str, Floats], tolerance: float = 0.0, lag: float = 0.0, real_timers: bool = False
+) -> Recording:
     """`tolerance` is the most that a recorded voltage is off, and `lag` the most that a pin takes to swing."""
     steps = np.diff(times)
     interval = float(np.median(steps))
@@ -43,7 +45,9 @@ def from_recording(times: Floats, levels: Mapping[str, Floats], tolerance: float
         if tolerance:
             low[name], high[name] = low[name] - tolerance, high[name] + tolerance
     # A change lies anywhere between two samples, and a pin's sample stands for the interval after it.
-    slack = Slack(interval, lag + interval) if sampled else Slack(lag=lag)
+    slack = (
+        Slack(interval, lag + interval, real_timers=real_timers) if sampled else Slack(lag=lag, real_timers=real_timers)
+    )
     return Recording(Stimulus(times, low, high), slack, noise, interval if sampled else None)
 
 
@@ -61,10 +65,10 @@ def _bounds(volts: Floats, sigma: float) -> tuple[Floats, Floats]:
     joined = steady[:-1] & steady[1:] & (abs(np.diff(mean)) < 2 * SIGMAS * sigma)
     before = np.where(np.append(False, joined), np.roll(mean, 1), mean)
     after = np.where(np.append(joined, False), np.roll(mean, -1), mean)
-    doubt = SIGMAS * sigma / BLOCK**0.5
+    error = SIGMAS * sigma / BLOCK**0.5
     bounds = []
     for sign, extreme in ((-1, np.minimum), (1, np.maximum)):
         bound = blocks + sign * SIGMAS * sigma
-        bound[steady] = (extreme(extreme(before, after), mean) + sign * doubt)[steady, None]
+        bound[steady] = (extreme(extreme(before, after), mean) + sign * error)[steady, None]
         bounds.append(bound.ravel()[: len(volts)])
     return bounds[0], bounds[1]

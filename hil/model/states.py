@@ -25,23 +25,17 @@ class States:
     def __init__(self, rules: Rules) -> None:
         self._rules = rules
         self._may_trip = {
-            (rule.name, trip.text): self._may(rule, trip.when.maybe.held(trip.delay[0]))
+            trip: self._may(rule, trip.when.maybe.held(trip.delay[0]))
             for rule in rules.protections
             for trip in rule.trips
         }
         # Nothing says in which state a chip starts. Only an open wire needs more than its supply to set it.
-        self._from_power_up = {
-            rule.name: self._may(rule, rules.unpowered if len(rule.pins) == 1 else Times())
-            for rule in rules.protections
-        }
         self._may_be_due = {
-            rule.name: Times.union(self._may_trip[rule.name, trip.text] for trip in rule.trips)
-            | self._from_power_up[rule.name]
+            rule: Times.union(self._may_trip[trip] for trip in rule.trips)
+            | self._may(rule, rules.unpowered if len(rule.pins) == 1 else Times())
             for rule in rules.protections
         }
-        self._may_hold = {
-            rule.name: self._may_be_due[rule.name] | self._may(rule, rule.misled) for rule in rules.protections
-        }
+        self._may_hold = {rule: self._may_be_due[rule] | self._may(rule, rule.misled) for rule in rules.protections}
 
     def of(self, pin: str, is_charge_pin: bool) -> PinState:
         rules = [rule for rule in self._rules.protections if pin in rule.pins]
@@ -55,7 +49,7 @@ class States:
         ]
         low.append((self._one_of(rules), "Two faults of this pin overlap, and one or the other has tripped."))
         must_be_low = Times.union(times for times, _ in low)
-        may_be_low = Times.union(self._may_hold[rule.name] for rule in rules)
+        may_be_low = Times.union(self._may_hold[rule] for rule in rules)
         from_zero = self._rules.charging_from_zero if is_charge_pin else Times()
         either = self._why_either(rules, must_be_low.until(~may_be_low))
         high = [(from_zero, "With both cells at 0 V, a charger of V_0CH turns the charge pin on.")]
@@ -64,17 +58,17 @@ class States:
     def _why_either(self, rules: list[Rule], was_low: Times) -> list[Reason]:
         reasons = [(self._rules.unpowered, "The supply is below its minimum, where nothing is promised.")]
         for rule in rules:
-            releasing = was_low & self._may_hold[rule.name] & rule.release.maybe
+            releasing = was_low & self._may_hold[rule] & rule.release.maybe
             reasons.append((releasing, f"{rule.name} may have been released, which is when {rule.release_text}."))
         for rule in rules:
             for trip in rule.trips:
-                unstated = trip.when.sure.held(trip.delay[1]) & self._suspended(rule)
+                unstated = trip.due(Times()) & self._suspended(rule)
                 reasons.append((unstated, f"{rule.name} during another protection: the datasheet does not say."))
-                possible = self._may_trip[rule.name, trip.text]
+                possible = self._may_trip[trip]
                 reasons.append((possible, f"{rule.name} may have tripped, which is when {trip.text}."))
         for rule in rules:
             text = f"{rule.name} may have been left on by a power-up or an open wire, until {rule.release_text}."
-            reasons.append((self._may_hold[rule.name], text))
+            reasons.append((self._may_hold[rule], text))
         return reasons
 
     def _why_high(self, rules: list[Rule], may_be_low: Times) -> list[Reason]:
@@ -84,7 +78,7 @@ class States:
             for trip in rule.trips
         ]
         for rule in rules:
-            since = self._may_hold[rule.name].until(may_be_low - self._may_hold[rule.name])
+            since = self._may_hold[rule].until(may_be_low - self._may_hold[rule])
             reasons.append((since, f"The normal state: {rule.name.lower()} ends when {rule.release_text}."))
         return reasons
 
@@ -95,22 +89,23 @@ class States:
         return tripping.until((rule.release.sure - tripping).held(rule.release_delay[1]))
 
     def _must(self, rule: Rule, trip: Trip, unless: Times) -> Times:
-        return (trip.when.sure - unless - rule.release.maybe - self._rules.unpowered).held(trip.delay[1])
+        return trip.due(unless | rule.release.maybe | self._rules.unpowered)
 
     def _may_release(self, rule: Rule) -> Times:
-        released = (rule.release.maybe & self._may_hold[rule.name]).held(rule.release_delay[0])
+        released = (rule.release.maybe & self._may_hold[rule]).held(rule.release_delay[0])
         return released | self._rules.unpowered | rule.misled
 
     def _suspended(self, rule: Rule, apart_from: tuple[str, ...] = ()) -> Times:
         # What an open wire itself provokes does not excuse the chip from noticing that wire.
         states = self._may_hold if len(rule.pins) == 1 else self._may_be_due
-        return Times.union(states[name] for name in rule.suspended_by if name not in apart_from)
+        names = set(rule.suspended_by) - set(apart_from)
+        return Times.union(times for other, times in states.items() if other.name in names)
 
     def _one_of(self, rules: list[Rule]) -> Times:
         """A fault that lasts either trips its own protection, or finds the pin low already."""
         names = tuple(rule.name for rule in rules)
-        letting_go = Times.union(map(self._may_release, rules))
+        releasing = Times.union(map(self._may_release, rules))
         tripping = Times.union(
-            self._must(rule, trip, self._suspended(rule, names) | letting_go) for rule in rules for trip in rule.trips
+            self._must(rule, trip, self._suspended(rule, names) | releasing) for rule in rules for trip in rule.trips
         )
-        return tripping.until(letting_go)
+        return tripping.until(releasing)

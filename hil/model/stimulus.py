@@ -51,6 +51,9 @@ class Slack:
     lag: float = 0.0
     """And this much longer again, for a pin that is slow or seen late."""
     share: float = 0.0
-    """Of each delay, for a timer's jitter."""
+    """Any delay may seem shorter or longer by this share of itself."""
     windows: Mapping[str, Window] = field(default_factory=dict)
     """Values that a symbol may have as well as those within its limits."""
+    real_timers: bool = False
+    """The limits hold only for a chip's mean delay at the datasheet's step. One trip may fall outside them, through
+    jitter, the scanning of the cells, or a cell that is barely past its threshold."""

@@ -61,6 +61,9 @@ class Times:
         """The moments at which it has lasted for the whole delay."""
         return Times(self.starts + max(delay, 0.0), self.ends)
 
+    def prolonged(self, seconds: float) -> "Times":
+        return Times(self.starts, self.ends + seconds)
+
     def until(self, other: "Times") -> "Times":
         """From each of these moments to the next one of `other`: a latch, where setting wins."""
         following = np.append(other.starts, np.inf)[np.searchsorted(other.ends, self.ends, side="right")]

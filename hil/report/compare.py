@@ -98,6 +98,8 @@ class Outcome:
             facts["Sampling"] = f"every {quantity(interval, 's')}, which widens each delay's limits"
         if self.lag or self.tolerance:
             facts["Also allowed"] = f"a lag of {quantity(self.lag, 's')}, inputs off by {quantity(self.tolerance, 'V')}"
+        if self.recording.slack.real_timers:
+            facts["Timers"] = "one trip may fall outside its limits, through jitter, scanning or a small overdrive"
         return facts
 
     def describe(self, mismatch: Mismatch) -> str:
@@ -131,6 +133,7 @@ class Outcome:
             "interval": self.recording.interval,
             "lag": self.lag,
             "tolerance": self.tolerance,
+            "real_timers": self.recording.slack.real_timers,
             "beyond_ratings": self.damage or None,
         }
 

@@ -59,6 +59,17 @@ def test_lag_excuses_a_late_pin(hil, write):
     assert codes == [1, 0, 2, 2, 2]
 
 
+def test_real_timers_excuse_one_trip_just_outside_its_limits(hil, write):
+    def capture(falls):
+        rows = f"0,3.6,3.6,0.35,7.2,7.2\n{falls},3.6,3.6,0.35,7.2,0\n1,3.6,3.6,0.35,7.2,0\n"
+        return write("c.csv", HEADER + rows)
+
+    assert hil("compare", "HM5421-B", capture(0.015)).code == 1
+    assert [hil("compare", "HM5421-B", capture(falls), "--real-timers").code for falls in (0.015, 0.016)] == [0, 1]
+    spans = hil("predict", "HM5421-B", capture(0.5), "--real-timers", "--json").json["OD"]
+    assert [span["start"] for span in spans] == pytest.approx([0, 0.006 * 0.92, 0.014 * 1.08])
+
+
 def test_a_pin_that_is_never_judged_is_no_pass(hil, write):
     done = hil("compare", "HM5421-B", write("c.csv", HEADER + "0,0.3,0.3,0,0.6,0\n1,0.3,0.3,0,0.6,0\n"))
     assert done.code == 3 and "could not be judged at any time" in done.out

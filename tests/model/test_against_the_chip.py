@@ -8,26 +8,54 @@ import pytest
 
 from hil.model import predict
 from hil.parts import load_part
-from hil.sim.unit import random_unit
-from tests.stimuli import SWITCHING, chip_response, corner_unit, outside_band, random_changes, stimulus_of, tightness
+from hil.sim.traits import ChipTraits
+from hil.sim.unit import random_unit, typical_unit
+from tests.stimuli import (
+    REAL_TIMERS,
+    chip_response,
+    outside_band,
+    random_changes,
+    stimulus_of,
+    tightness,
+    units_that_leave,
+)
 from tests.virtual import PARTS
 
 
 @pytest.mark.parametrize("name", PARTS)
 def test_a_good_unit_never_leaves_the_band(name):
     part, decided = load_part(name), []
-    for seed in range(50):
-        rng = random.Random(seed)
-        changes = random_changes(part, rng)
-        prediction = predict(part, stimulus_of(part, changes), SWITCHING)
-        for unit in (random_unit(part, seed, margin=0.02), corner_unit(part, seed, rng)):
-            assert not list(outside_band(prediction, chip_response(part, unit, changes))), seed
+    for seed in range(25):
+        assert not units_that_leave(part, seed), seed
+        prediction = predict(part, stimulus_of(part, random_changes(part, random.Random(seed))), REAL_TIMERS)
         decided += [
             [prediction.must(pin, level).seconds / prediction.duration for level in ("low", "high")]
             for pin in part.family.pins
         ]
     # Or the stimuli, or a model that says "either" throughout, would make this test prove nothing.
     assert np.all(np.mean(decided, axis=0) > (0.1, 0.3))
+
+
+@pytest.mark.parametrize(
+    ("traits", "values", "changes"),
+    [
+        ({"separate_halves": True}, {}, {1: {"cell2": 4.4, "cell8": 4.2}, 4: {"cell2": 3.5}}),
+        ({"separate_halves": False}, {}, {1: {"cell2": 4.4, "cell8": 4.2}, 4: {"cell2": 3.5}}),
+        ({"release_offset": 0.02}, {"V_DET1": 4.2255}, {1: {"cell2": 4.4}, 4: {"cell2": 4.207, "VM": 1}}),
+        ({"hysteresis": 0.005}, {"V_DET1": 4.2255}, {1: {"cell2": 4.4}, 1.1: {"cell2": 4.221}}),
+        ({"hysteresis": 0.005}, {"V_REL1": 4.1495}, {1: {"cell2": 4.4, "cell3": 4.154}, 4: {"cell2": 3.5}}),
+        ({"overdrive_slowdown": 0.2}, {"V_DET1": 4.2745, "T_OV": 1.5}, {1: {"cell2": 4.276}, 1.1: {"cell2": 4.4}}),
+        ({"scan_period": 0.03}, {"T_OV": 0.5}, {1: {"cell2": 4.4}, 1.3: {"cell2": 3.5}, 1.301: {"cell2": 4.4}}),
+    ],
+)
+def test_each_trait_at_the_end_of_its_range_stays_in_the_band(traits, values, changes):
+    part, changes = load_part("HM8250A"), [(0, {}), *changes.items(), (6, {})]
+    prediction = predict(part, stimulus_of(part, changes), REAL_TIMERS)
+    for seed in range(4):
+        unit = replace(typical_unit(part, seed), chip=ChipTraits(**traits))
+        for symbol, value in values.items():
+            unit = unit.with_value(symbol, value)
+        assert not list(outside_band(prediction, chip_response(part, unit, changes)))
 
 
 @pytest.mark.parametrize("name", PARTS)
@@ -44,7 +72,7 @@ def test_a_chip_with_wrong_logic_leaves_the_band(defect):
         changes = random_changes(part, random.Random(seed))
         unit = replace(random_unit(part, seed), defects=frozenset([defect]))
         return any(
-            outside_band(predict(part, stimulus_of(part, changes), SWITCHING), chip_response(part, unit, changes))
+            outside_band(predict(part, stimulus_of(part, changes), REAL_TIMERS), chip_response(part, unit, changes))
         )
 
     assert any(map(leaves, range(300)))

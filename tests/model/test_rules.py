@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hil.model import Stimulus, compare, predict
+from hil.model import Slack, Stimulus, compare, predict
 from hil.model.recording import from_recording
 from hil.parts import load_part
 from tests.stimuli import at_rest, stimulus_of
@@ -12,10 +12,10 @@ OV, UV = {"cell1": 4.6}, {"cell1": 1.9}
 EMPTY = {"cell1": 0, "cell2": 0}
 
 
-def band(name, pin, changes, limits=None):
+def band(name, pin, changes, limits=None, slack=None):
     """Such as "H 1.5 ? 2.5 L": the levels, and the times between them. The stimulus ends at 20 s."""
     part = load_part(name, limits)
-    spans = predict(part, stimulus_of(part, [(0, {}), *changes.items(), (20, {})])).spans(pin)
+    spans = predict(part, stimulus_of(part, [(0, {}), *changes.items(), (20, {})]), slack).spans(pin)
     assert (spans[0].start, spans[-1].end) == (0, 20)
     assert all(span.why for span in spans)
     letters = {"high": "H", "low": "L", "either": "?"}
@@ -32,7 +32,21 @@ def band(name, pin, changes, limits=None):
         ("CO", {1: OV, 1.49: {"cell1": 3.5}, 1.5: OV, 1.99: {"cell1": 3.5}}, "H"),
         ("CO", {1: OV, 2: {"cell1": 4.2}}, "H 1.5 ?"),
         ("CO", {1: OV, 4: {"cell1": 4.2}, 5: {"VM": 1}}, "H 1.5 ? 2.5 L 5.01 ? 5.03 H"),
-        ("CO", {1: OV, 4: {"cell1": 3.5, "cell9": 4.2}}, "H 1.5 ? 2.5 L"),
+        ("CO", {1: OV, 4: {"cell1": 3.5, "cell5": 4.2}}, "H 1.5 ? 2.5 L"),
+        # The halves may be released separately, or together.
+        ("CO", {1: OV, 4: {"cell1": 3.5, "cell9": 4.2}, 6: {"cell9": 3.5}}, "H 1.5 ? 2.5 L 4.01 ? 6.03 H"),
+        ("CO", {1: OV | {"cell9": 4.4}, 4: {"cell1": 3.5, "cell9": 4.2}}, "H 1.5 ? 2.5 L"),
+        ("DO", {1: UV, 4: {"cell1": 3.5, "cell6": 2.89}, 6: {"cell6": 3.5}}, "H 1.5 ? 2.5 L 4.01 ? 6.03 H"),
+        ("DO", {1: UV, 4: {"cell1": 3.5, "cell5": 2.89}}, "H 1.5 ? 2.5 L"),
+        # Hysteresis acts only on a comparator that has switched.
+        ("CO", {1: OV, 1.2: {"cell1": 4.221}}, "H 1.5 ?"),
+        ("CO", {1: OV, 1.2: {"cell1": 4.219}}, "H"),
+        ("CO", {1: OV, 4: {"cell1": 4.151}}, "H 1.5 ? 2.5 L"),
+        ("CO", {1: OV | {"cell2": 4.154}, 4: {"cell1": 3.5}}, "H 1.5 ? 2.5 L 4.01 ?"),
+        ("CO", {1: OV | {"cell2": 4.156}, 4: {"cell1": 3.5}}, "H 1.5 ? 2.5 L"),
+        # A load needs the cell up to 20 mV below the detection threshold.
+        ("CO", {1: OV, 4: {"cell1": 4.206, "VM": 1}}, "H 1.5 ? 2.5 L 4.01 ?"),
+        ("DO", {1: UV, 4: {"cell1": 2.899, "VM": -1}}, "H 1.5 ? 2.5 L 4.01 ?"),
         ("CO", {1: OV, 1.4: {"cell1": 3.5, "cell5": 4.4}}, "H 1.5 ? 2.5 L"),
         ("CO", {1: OV, 1.4: {"cell1": 3.5, "cell6": 4.4}}, "H 1.9 ? 2.9 L"),
         ("CO", {1: OV | {"VIN": -0.2}, 4: {"cell1": 4.2, "VIN": 0}}, "H 1.01 ? 1.03 L 4 ? 4.3 H"),
@@ -40,7 +54,7 @@ def band(name, pin, changes, limits=None):
         ("CO", {1: {"VIN": -0.2, "VM": -1}, 2: {"VIN": 0}, 3: {"VM": 0}}, "H 1.01 ? 1.03 L 3 ? 3.3 H"),
         ("CO", {1: UV, 4: {"VIN": -0.2}}, "H 4.01 ?"),
         ("DO", {1: UV, 4: {"cell1": 3.5, "VM": 1}, 5: {"VM": 0.1}}, "H 1.5 ? 2.5 L 5.01 ? 5.03 H"),
-        ("DO", {1: UV, 4: {"cell1": 2.89}, 5: {"VM": -1}}, "H 1.5 ? 2.5 L 5.01 ? 5.03 H"),
+        ("DO", {1: UV, 4: {"cell1": 2.901, "VM": 1}, 5: {"VM": -1}}, "H 1.5 ? 2.5 L 5.01 ? 5.03 H"),
         ("DO", {1: UV, 2: {"VIN": 0.2}}, "H 1.5 ? 2.3 L"),
         ("DO", {1: {"VIN": 0.2, "VM": 1}, 2: {"VIN": 0}, 3: {"VM": 0}}, "H 1.1 ? 1.3 L 3.1 ? 3.3 H"),
         ("DO", {1: {"VIN": 0.4}}, "H 1.01 ? 1.3 L"),
@@ -72,6 +86,22 @@ def test_hm8250a(pin, changes, expected):
 )
 def test_hm5421(pin, changes, expected):
     assert band("HM5421-B", pin, changes) == expected
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({1: OV, 4: {"cell1": 3.5}}, "H 1.445 ? 2.635 L 4.0092 ? 4.0624 H"),
+        ({1: {"cell1": 4.3}}, "H 1.445 ? 2.959 L"),
+        ({1: {"cell1": 4.3}, 1.1: OV}, "H 1.445 ? 2.959 L"),
+        ({1: OV, 1.41: {"cell1": 3.5}}, "H"),
+        ({1: OV, 1.3: {"cell1": 3.5}, 1.329: OV, 1.6: {"cell1": 3.5}}, "H 1.445 ? 1.6624 H"),
+        ({1: OV, 1.3: {"cell1": 3.5}, 1.331: OV, 1.6: {"cell1": 3.5}}, "H"),
+        ({1: {"VIN": -0.2}}, "H 1.0092 ? 1.0324 L"),
+    ],
+)
+def test_real_timers_may_jitter_scan_and_slow_down(changes, expected):
+    assert band("HM8250A", "CO", changes, slack=Slack(real_timers=True)) == expected
 
 
 def test_variant_c_need_have_no_hysteresis():

@@ -48,9 +48,9 @@ class Chip(ABC):
         self._warmth = 0.0
         self.bad_cell = self._rng.choice(self.family.cells)
         """Where a defect of one cell sits."""
-        high, low = (CellComparators(self, protection) for protection in self.family.cell_protections)
-        self._overcharge = [CellLatch(self, high, half) for half in self.family.halves]
-        self._overdischarge = [CellLatch(self, low, half) for half in self.family.halves]
+        overcharge, overdischarge = (CellComparators(self, protection) for protection in self.family.cell_protections)
+        self._overcharge = [CellLatch(self, overcharge, half) for half in self.family.halves]
+        self._overdischarge = [CellLatch(self, overdischarge, half) for half in self.family.halves]
 
     @abstractmethod
     def run_timers(self) -> object:
