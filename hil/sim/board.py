@@ -1,32 +1,45 @@
-"""The board fixture with an assembled board in it: shunt, two MOSFETs with their body diodes, and the sense wires."""
+"""The board fixture with an assembled board in it: its shunt, MOSFETs, capacitors and sense wires."""
 
 import itertools
 import math
+import random
 
 from hil.parts import Part
-from hil.parts.board import BLOCK_VOLTS, PACK
+from hil.parts.board import PACK
 from hil.parts.family import cell_input
 from hil.parts.fixture import Wiring
 from hil.sim.board_assembly import assemble
-from hil.sim.circuit import CONTACT_OHMS, SCOPE_OHMS, TAP_OHMS, Circuit
-from hil.sim.network import GROUND, Branch, Solution
+from hil.sim.chips import CHIPS
+from hil.sim.chips.hm5421 import CHARGER
+from hil.sim.circuit import CLAMP_VOLTS, CONTACT_OHMS, NODE_FARADS, SCOPE_OHMS, TAP_OHMS, Circuit
+from hil.sim.mosfet import GATE_THRESHOLD, MosfetSwitch
+from hil.sim.network import GROUND, Branch, Forced
 from hil.sim.scheduler import Scheduler
+from hil.sim.signal import Signal
+from hil.sim.switched import Course, Diode, Layout, Output, SwitchedNetwork
+from hil.sim.terminals import Drive, Flow, Trace
+from hil.sim.transient import Capacitor, NodeTrace, Settling, amps_of
 from hil.sim.unit import Unit
 
-GATE_THRESHOLD = 1.1
-BODY_VOLTS, BODY_OHMS = 0.5, 0.1
-CLAMP_VOLTS = 0.6
+INPUT_DIODE_VOLTS = 0.6
 """Of the diode between two neighbouring cell inputs."""
-CLAMP_AMPS = 1e-3
+INPUT_DIODE_AMPS = 1e-3
 """The most that it survives."""
 UNHARMED = -0.29
 """Stands for a clamped input, where the chip's ratings are judged."""
-SOURCES = (PACK, "SHUNT")
-"""Of the charge and the discharge MOSFET. Their drains are joined."""
+CLAMP_OHMS = 10e6
+"""The leakage of the Schottky diodes across the ground relay."""
+CELL_NOISE = 72e-6
+"""Volts rms of one cell's noise that a filter capacitor follows. With 1 µF filters and 10 µF on VCC, means of the
+ground current over 20 ms then scatter by 0.3 µA, as ngspice gives for 0.5 mV rms of wideband noise on each cell."""
+NOISE_PERIOD = 0.35e-3
+"""The noise's charge, divided by this time, is its current at one moment."""
+TAPS, FILTERS = "mean of the taps", "cell filters"
+"""Two nodes. Seen from B-, the cell filters act as one RC that is fed by the mean of their taps."""
 
 
 class BoardCircuit(Circuit):
-    """The node GND is the board's B-. Gates and P- have no capacitance of their own."""
+    """The node GND is the board's B-."""
 
     def __init__(self, scheduler: Scheduler, part: Part, unit: Unit, wiring: Wiring) -> None:
         assert part.board
@@ -36,21 +49,95 @@ class BoardCircuit(Circuit):
         self.crossed: int | None = None
         """The fixture's leads to this tap and the next have changed places."""
         self._assembly = assemble(part, unit)
-        self._on, self._forward = [False, False], [False, False]
+        self._supply_pin = CHIPS[part.family.name].supply_pin
+        # An HM5421 has no filter for its top cell but the one on its supply pin.
+        self._filter_count = len(part.family.cells) - (self._supply_pin == "VDD")
+        self._pins = list(dict.fromkeys((part.family.sense, part.family.load_pin)))
+        self._watched = {pin: (pin, "GND") for pin in self._pins}
+        """The chip's inputs other than its cells, each with the two nodes that it lies between."""
+        if self._supply_pin == "VDD":
+            self._watched[CHARGER] = "VDD", "CS"
+        self._sources = (PACK, "SHUNT" if self.board.shunt else "GND")
+        self._mean_tap = Signal()
+        self._outputs: dict[str, Output] = {}
         super().__init__(scheduler, part, unit, wiring)
+        self.stack.load = self._cell_amps
 
     def insert(self, unit: Unit) -> None:
         self._assembly = assemble(self._part, unit)
         self._returns = {"sense": "sense return"}
         self._fixed = self._fixture_branches()
+        self._rng = random.Random(f"board noise {unit.seed}")
+        self._noise: dict[str, tuple[float, float]] = {}
+        self._ground = self._drop = 0.0
+        (charge, discharge), (charge_gate, discharge_gate) = self._assembly.mosfets, self.family.pins
+        self._switches: list[MosfetSwitch | Diode] = [
+            Diode("GND", GROUND, CLAMP_VOLTS),
+            Diode(GROUND, "GND", CLAMP_VOLTS),
+            MosfetSwitch(charge, charge_gate, self._sources[0], self._charge_follows_at),
+            MosfetSwitch(discharge, discharge_gate, self._sources[1], lambda: 0.0),
+        ]
+        watched = list(self._watched.values())
+        self._network = SwitchedNetwork(self._scheduler, self._capacitors(), self._lay_out, watched, self._tell_courses)
         super().insert(self._assembly.unit)
+        self._settle()
+
+    def drive(self, node: str, drive: Drive | None) -> None:
+        low, before = self._returns.get(node, GROUND), self._outputs.get(node)
+        flow = self._flow(before) if before else Flow(self._network.across(node, low), 0.0, False)
+        self._outputs.pop(node, None)
+        if drive:
+            self._outputs[node] = Output(node, low, drive, self._scheduler.time, flow)
+            # Where two sources fight, the weaker one must be the first to give way.
+            self._outputs = dict(sorted(self._outputs.items(), key=lambda item: item[1].drive.limit))
+        super().drive(node, drive)
+
+    def flow(self, node: str) -> Flow:
+        output = self._outputs.get(node)
+        if output is None:
+            return Flow(0.0, 0.0, False)
+        flow = self._flow(output)
+        return self._with_noise(node, flow, output.drive.limit) if output.holds_volts and not flow.limited else flow
+
+    def volts(self, node: str, against: str = GROUND) -> float:
+        """At this moment."""
+        return self._network.across(node, against)
+
+    def _flow(self, output: Output) -> Flow:
+        amps = self.volts(amps_of(output.high)) if output.holds_volts else output.value
+        return Flow(self.volts(output.high, output.low), amps, bool(output.limited))
+
+    def _with_noise(self, node: str, flow: Flow, limit: float) -> Flow:
+        """The cells' noise moves charge in and out of the capacitors, so its mean falls with the time between looks."""
+        farads = self._network.coupling(node, "stack") + self._network.coupling(node, TAPS)
+        coulombs, now = farads * CELL_NOISE * len(self.family.cells) ** 0.5, self._scheduler.time
+        then, before = self._noise.get(node, (-1.0, 0.0))
+        self._noise[node] = now, self._rng.gauss(0, 1)
+        amps = flow.amps + coulombs * (self._noise[node][1] - before) / max(now - then, NOISE_PERIOD)
+        limited = abs(flow.amps + self._rng.gauss(0, coulombs / NOISE_PERIOD)) > limit
+        return Flow(flow.volts, min(max(amps, -limit), limit), limited)
+
+    def _probed(self, node: str) -> Trace:
+        return NodeTrace(self._network.history, node)
 
     def _open_wires(self) -> frozenset[int]:
         return frozenset(self.family.stack[tap - 1] for tap in self._open_taps())
 
     def _open_taps(self) -> list[int]:
         taps = range(1, len(self.family.cells))
-        return [tap for tap in taps if tap == self._assembly.open_tap or f"B{tap}" in self.lifted]
+        return [tap for tap in taps if tap == self._assembly.open_tap or (self.lifted and f"B{tap}" in self.lifted)]
+
+    def _capacitors(self) -> list[Capacitor]:
+        filters, fets = self.board.filters, self.board.mosfets
+        capacitors = [
+            Capacitor(self._supply_pin, "GND", filters.vcc_farads if self.board.shunt else filters.cell_farads),
+            Capacitor(FILTERS, "GND", self._filter_count * filters.cell_farads),
+            Capacitor(PACK, "stack", self.board.pack_farads),
+            Capacitor(*self._sources, fets.parallel_farads + NODE_FARADS),
+        ]
+        for gate, source in zip(self.family.pins, self._sources, strict=True):
+            capacitors.append(Capacitor(gate, source, fets.gate_farads + NODE_FARADS))
+        return [capacitor for capacitor in capacitors if capacitor.farads]
 
     def _fixture_branches(self) -> list[Branch]:
         relays, family, made, energised = self.wiring.relays, self.family, self._assembly, self.energised
@@ -66,70 +153,137 @@ class BoardCircuit(Circuit):
         ]
         for net, relay in relays.meter_to.items():
             contact = {PACK: PACK, "GND": "kelvin B-"}.get(net, f"kelvin {net}")
-            contacts.append(("meter", net, relay in energised and touches(contact)))
+            if relay in energised and touches(contact):
+                contacts.append(("meter", net, True))
         probes = {"discharge probe": PACK}
         if family.pins[0] in self.board.test_points:
             probes = dict(zip(("charge probe", "discharge probe"), family.pins, strict=True))
         for (probe, net), relay in itertools.zip_longest(probes.items(), relays.open_probes):
             contacts.append((net, probe, relay not in energised and touches(net)))
+        self._gate_is_probed = (family.pins[0], "charge probe", True) in contacts
         branches = [Branch(a, b, CONTACT_OHMS if closed else math.inf) for a, b, closed in contacts]
         branches += [Branch(node, GROUND, SCOPE_OHMS * probe.probe) for node, probe in self._probes.items()]
-        branches.append(Branch("SHUNT", "GND", made.shunt_ohms))
-        branches.append(Branch(family.pins[0], PACK, made.pull_down_ohms))
         filters = self.board.filters
-        branches.append(Branch("stack", "VCC" if self.board.shunt else "VDD", filters.cell_ohms))
-        branches.append(Branch(family.sense, "SHUNT" if self.board.shunt else PACK, filters.sense_ohms))
-        return branches + ([Branch("VM", PACK, 1e3)] if self.board.shunt else [])
-
-    def _tap_branches(self) -> list[Branch]:
-        """The meter's ways into the stack, and the MOSFETs as they stand."""
-        branches = [
-            Branch(f"B{tap}", GROUND, TAP_OHMS, volts)
-            for tap, volts in enumerate(self._taps()[1:-1], 1)
-            if self.wiring.relays.meter_to[f"B{tap}"] in self.energised and f"B{tap}" not in self.lifted
+        branches += [
+            Branch("meter", GROUND, math.inf),
+            Branch("GND", GROUND, CLAMP_OHMS),
+            Branch(family.pins[0], PACK, made.pull_down_ohms),
+            Branch(family.pins[1], "GND", math.inf),
+            Branch("stack", self._supply_pin, filters.cell_ohms),
+            Branch(TAPS, FILTERS, filters.cell_ohms / self._filter_count),
+            Branch(family.sense, "SHUNT" if self.board.shunt else PACK, filters.sense_ohms),
         ]
-        for source, fet, on, forward in zip(SOURCES, self._assembly.mosfets, self._on, self._forward, strict=True):
-            conducts = fet.state == "shorted" or (on and fet.state == "good")
-            ohms = fet.on_ohms if conducts else BLOCK_VOLTS / max(fet.leakage_amps, 1e-12)
-            branches.append(Branch(source, "DRAIN", math.inf if fet.state == "unsoldered" else ohms))
-            if forward and fet.state != "unsoldered":
-                branches.append(Branch(source, "DRAIN", BODY_OHMS, BODY_VOLTS))
+        if self.board.shunt:
+            branches += [Branch("SHUNT", "GND", made.shunt_ohms), Branch("VM", PACK, filters.vm_ohms)]
         return branches
 
-    def _solve(self) -> Solution:
-        # Where two sources fight, the weaker one must be the first to give way.
-        self.drives = dict(sorted(self.drives.items(), key=lambda item: -item[1].limit))
-        # With nothing to discharge it, a gate stays on when CO lets go.
-        undrained = self.board.pull_down and math.isinf(self._assembly.pull_down_ohms)
-        held = bool(undrained and self._on[0] and self.family.pins[0] not in self.board.test_points)
-        self._on, self._forward = list(self.chip.pins_high), [False, False]
-        for _ in range(8):
-            solution = super()._solve()
-            volts = solution.volts
-            on = [volts[pin] - volts[end] > GATE_THRESHOLD for pin, end in zip(self.family.pins, SOURCES, strict=True)]
-            on[0] |= held
-            forward = [volts[end] - volts["DRAIN"] > BODY_VOLTS for end in SOURCES]
-            if (on, forward) == (self._on, self._forward):
-                break
-            self._on, self._forward = on, forward
-        return solution
+    def _tap_branches(self) -> list[Branch]:
+        """The meter's ways into the stack."""
+        routes = self.wiring.relays.meter_to
+        return [
+            Branch(net, GROUND, TAP_OHMS, self._taps(self.stack.targets)[int(net[1:])])
+            for net, relay in routes.items()
+            if relay in self.energised and net.startswith("B") and net not in self.lifted
+        ]
 
-    def _taps(self) -> list[float]:
+    def _cells_moved(self, tau: float) -> None:
+        taps = self._taps(self.stack.targets)[1 : self._filter_count + 1]
+        self._mean_tap.move(self._scheduler.time, sum(taps) / len(taps), tau)
+        self._settle()
+
+    def _settle(self, tau: float = 0.0) -> None:
+        self._judge_pins()
+        now, top = self._scheduler.time, self.stack.top
+        # While the stack falls, the chip still drives its gates from what is left.
+        self._solved = [] if self._empty else self.chip.branches(max(top.target, top.at(now)))
+        self._linear = self._fixed + self._solved + self._tap_branches() + self._lead_branches()
+        self._network.update()
+
+    def _lay_out(self) -> Layout:
+        now = self._scheduler.time
+        currents = [] if self._empty else self.chip.currents(self.stack.top.target)
+        layout = Layout(list(self._linear), currents, [], [])
+        for node, signal in (("stack", self.stack.top), (TAPS, self._mean_tap)):
+            layout.forced.append(Forced(node, GROUND, signal.target))
+            if abs(left := signal.segment.at(now) - signal.target) > 1e-9:
+                layout.settling.append(Settling(node, left, signal.segment.tau))
+        for output in self._outputs.values():
+            output.add_to(layout, now)
+        for switch in self._switches:
+            switch.add_to(layout)
+        return layout
+
+    def _charge_follows_at(self) -> float:
+        gate = self.family.pins[0]
+        for branch in self._solved:
+            if branch.a == gate:
+                rail = self.stack.top.target if branch.b == self._supply_pin else self.volts(branch.b)
+                return GATE_THRESHOLD - rail - branch.volts
+        # CO is released. Its probe and its pull-down divide the voltage on P-.
+        probe = self.wiring.scope.charge.ohms if self._gate_is_probed else 1e11
+        return GATE_THRESHOLD * (1 + probe / self._assembly.pull_down_ohms)
+
+    def _tell_courses(self, courses: list[Course], last: bool) -> None:
+        self._judge_pins()
+        if last:
+            final = self._network.response.final
+            self._ground = final("GND")
+            self._drop = final("stack") - final("VDD") if self._supply_pin == "VDD" else 0.0
+            self._gate_amps = self._amps_from_high_gates(final)
+        levels = self._cell_levels(self._ground, self._drop)
+        taus = {pin: course.tau for pin, course in zip(self._watched, courses, strict=True)}
+        heading = {pin: course.target for pin, course in zip(self._watched, courses, strict=True)}
+        self._tell_chip(levels | heading, lambda name: taus.get(name, 0.0))
+
+    def _judge_levels(self, changed: list[str]) -> None:
+        """Only the cells. A pin may be stopped on its way, so `_judge_pins` judges it by where it really is."""
+        cells = {name: self._levels[name] for name in self.family.cell_inputs}
+        self.chip.stress(cells, [name for name in changed if name in cells])
+
+    def _judge_pins(self) -> None:
+        if self._empty:
+            return
+        levels = {pin: self.volts(pin, "GND") for pin in self._pins}
+        # The chip cannot drive a gate pin past its rating, but P- can pull the charge pin down.
+        levels[self.family.pins[0]] = min(self.volts(self.family.pins[0], "GND"), 0.0)
+        levels |= {pin: self.volts(pin, "GND") for pin in self.family.pins if self._meter_drives(pin)}
+        if any(abs(volts) > 0.25 for volts in levels.values()):
+            each = self.volts(self._supply_pin, "GND") / len(self.family.cells)
+            self.chip.stress(dict.fromkeys(self.family.cell_inputs, each) | levels, levels)
+
+    def _taps(self, cells: list[float]) -> list[float]:
         """At the board's connector, from B0 up."""
-        return _exchanged([0.0, *itertools.accumulate(self.stack.targets)], self.crossed)
+        return _exchanged([0.0, *itertools.accumulate(cells)], self.crossed)
 
-    def _cell_levels(self, ground: float, drop: float) -> dict[str, float]:
-        pins = _exchanged(self._taps(), self._assembly.swapped_tap)
+    def _input_volts(self, cells: list[float], ground: float, drop: float) -> list[float]:
+        """Between each pair of neighbouring cell inputs, if no diode conducted."""
+        pins = _exchanged(self._taps(cells), self._assembly.swapped_tap)
         pins[0], pins[-1] = ground, pins[-1] - drop
+        if len(self.family.halves) > 1:
+            pins[len(cells) // 2] -= self._middle_drop()
         for tap in self._open_taps():
             # The chip's own dividers hold a loose input half way between its neighbours.
             pins[tap] = (pins[tap - 1] + pins[tap + 1]) / 2
-        levels = {}
-        for cell, (below, above) in zip(self.family.stack, itertools.pairwise(pins), strict=True):
-            amps = max(below - above - CLAMP_VOLTS, 0.0) / (2 * self.board.filters.cell_ohms)
-            self.stack.loads[self.wiring.cells.channels[cell - 1]] = amps + self.chip.supply_amps(max(pins[-1], 0.0))
-            levels[cell_input(cell)] = above - below if amps > CLAMP_AMPS else max(above - below, UNHARMED)
-        return levels
+        return [above - below for below, above in itertools.pairwise(pins)]
+
+    def _diode_amps(self, volts: float) -> float:
+        return max(-volts - INPUT_DIODE_VOLTS, 0.0) / (2 * self.board.filters.cell_ohms)
+
+    def _cell_levels(self, ground: float, drop: float) -> dict[str, float]:
+        return {
+            cell_input(cell): volts if volts > 0 or self._diode_amps(volts) > INPUT_DIODE_AMPS else max(volts, UNHARMED)
+            for cell, volts in zip(self.family.stack, self._input_volts(self.stack.targets, ground, drop), strict=True)
+        }
+
+    def _cell_amps(self, position: int) -> float:
+        """What the board draws from the cell at this position in the stack, counted from 0."""
+        ohms, count = self.board.filters.cell_ohms, self._filter_count
+        # The cell feeds the filters of the taps above it. Their shares are those of a step of all the cells.
+        share = sum(range(position + 1, count + 1)) / sum(range(1, count + 1))
+        amps = (self.volts("stack", self._supply_pin) + share * count * self.volts(TAPS, FILTERS)) / ohms
+        if self._assembly.swapped_tap or self.crossed:
+            amps += self._diode_amps(self._input_volts(self.stack.present(), 0.0, 0.0)[position])
+        return amps
 
 
 def _exchanged(taps: list[float], tap: int | None) -> list[float]:

@@ -11,8 +11,6 @@ from hil.parts.board_limits import LEAKAGE
 from hil.sim.unit import Unit
 
 SHORT_OHMS = 0.5e-3
-TRACK_OHMS = 1e-5
-"""In the shunt's place, on a board that has none."""
 TIMERS = {"wrong-capacitor": ("T_OV", "T_OVD"), "wrong-overcurrent-capacitor": ("T_OC1", "T_OC2")}
 WRONG_CAPACITOR = (0.1, 4.7, 10.0)
 WRONG_SHUNT = (0.1, 2.0, 10.0)
@@ -45,7 +43,7 @@ def assemble(part: Part, unit: Unit) -> Assembly:
         if defect in defects:
             symbol, cell = rng.choice([slot for slot in values if slot[0] in symbols])
             unit = unit.with_value(symbol, values[symbol, cell] * rng.choice(WRONG_CAPACITOR), cell)
-    shunt = values.get(("R_SENSE", None), TRACK_OHMS) * (rng.choice(WRONG_SHUNT) if "wrong-shunt" in defects else 1)
+    shunt = values.get(("R_SENSE", None), 0.0) * (rng.choice(WRONG_SHUNT) if "wrong-shunt" in defects else 1)
     each = (values.get(("R_FETS", None)) or values["R_PATH", None]) / 2
     unsoldered = rng.choice(LEAKAGE) if "unsoldered-mosfet" in defects else None
     mosfets = []

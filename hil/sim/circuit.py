@@ -13,6 +13,7 @@ from hil.sim.network import GROUND, Branch, Current, Forced, Solution, solve
 from hil.sim.scheduler import Scheduler
 from hil.sim.signal import Attenuated, Signal
 from hil.sim.stack import Stack
+from hil.sim.supply_filter import SupplyFilter
 from hil.sim.terminals import Drive, Flow, Trace
 from hil.sim.unit import Unit
 
@@ -36,8 +37,11 @@ class Circuit:
         self.wiring = wiring
         self.family = part.family
         self.stack = Stack(
-            scheduler, [wiring.cells.channels[cell - 1] for cell in self.family.stack], self._cells_moved
+            scheduler, [wiring.cells.channels[cell - 1] for cell in self.family.stack], self._stack_moved
         )
+        self.supply_filter: SupplyFilter | None = None
+        if CHIPS[self.family.name].supply_pin == "VCC":
+            self.supply_filter = SupplyFilter(scheduler, self.stack.top, wiring.components, self._damage)
         self.drives: dict[str, Drive] = {}
         """The SMU outputs that are on, by the node that they feed."""
         self.energised: frozenset[int] = frozenset()
@@ -55,6 +59,9 @@ class Circuit:
         self._fixed = self._fixture_branches()
         self._levels = dict.fromkeys((*self.family.inputs, *self.family.pins), 0.0)
         self._solved: list[Branch] = []
+        self._positions = {cell_input(cell): position for position, cell in enumerate(self.family.stack)}
+        self._gate_amps = 0.0
+        """What the loads on an HM8250A's high gate pins draw."""
         self._solution: Solution | None = None
         self._flows: dict[str, Flow] = {}
         self._returns: dict[str, str] = {}
@@ -107,7 +114,7 @@ class Circuit:
             return Attenuated(self.stack.top, self.wiring.scope.stack.probe)
         for node, probe in self._probes.items():
             if probe.channel == channel:
-                return Attenuated(self._signals[node], probe.probe)
+                return Attenuated(self._probed(node), probe.probe)
         return Signal()
 
     def move_contacts(self, energised: frozenset[int]) -> None:
@@ -116,6 +123,14 @@ class Circuit:
         self.chip.open_wires = self._open_wires()
         self._settle()
         self.chip.evaluate()
+
+    def _probed(self, node: str) -> Trace:
+        return self._signals[node]
+
+    def _damage(self, cause: str) -> None:
+        if not self._empty and not self.chip.damage:
+            self.chip.damage.append(cause)
+            self.chip.evaluate()
 
     def _open_wires(self) -> frozenset[int]:
         return frozenset(cell for cell, relay in enumerate(self.wiring.relays.open_wire, 1) if relay in self.energised)
@@ -147,6 +162,17 @@ class Circuit:
         opened = [tap for tap, relay in zip(taps, relays.open_wire, strict=True) if relay in self.energised]
         return [Branch("TAPS", GROUND, TAP_OHMS, volts) for volts in opened]
 
+    def _lead_branches(self) -> list[Branch]:
+        """The SMUs' leads that are open, and their LO terminals that are earthed."""
+        earthed = [low for node, low in self._returns.items() if node in self.grounded_lows]
+        loose = [Branch(LOOSE + node, GROUND, math.inf) for node in self.open_leads]
+        return loose + [Branch(low, GROUND, CONTACT_OHMS) for low in earthed]
+
+    def _stack_moved(self, tau: float) -> None:
+        if self.supply_filter:
+            self.supply_filter.stack_moved()
+        self._cells_moved(tau)
+
     def _cells_moved(self, tau: float) -> None:
         # The HM8250A's pins do not follow its cells, so most steps of a ramp need no new solution.
         if self.chip.supply_pin == "VCC" and self.chip.branches(self.stack.top.target) == self._solved:
@@ -169,43 +195,64 @@ class Circuit:
         ground = volts["GND"]
         # The HM5421 measures its top cell at its supply pin, behind the filter's resistor.
         drop = volts["stack"] - volts["VDD"] if self.chip.supply_pin == "VDD" else 0.0
+        self._gate_amps = self._amps_from_high_gates(volts.__getitem__)
         levels = self._cell_levels(ground, drop)
         levels |= {pin: volts[pin] - ground for pin in (self.family.sense, self.family.load_pin)}
         # Only the meter can drive a gate pin past its rating.
         for pin in self.family.pins:
-            driven = "meter" in self.drives and self.wiring.relays.meter_to.get(pin) in self.energised
-            levels[pin] = volts[pin] - ground if driven else 0.0
+            levels[pin] = volts[pin] - ground if self._meter_drives(pin) else 0.0
         self._tell_chip(levels, time_constant)
+
+    def _meter_drives(self, pin: str) -> bool:
+        return "meter" in self.drives and self.wiring.relays.meter_to.get(pin) in self.energised
+
+    def _amps_from_high_gates(self, volts: Callable[[str], float]) -> float:
+        high = [each for each in self._solved if each.a in self.family.pins and each.b == GROUND]
+        return sum((each.volts - volts(each.a)) / each.ohms for each in high)
+
+    def _middle_drop(self) -> float:
+        """Across the resistor in the lead of an HM8250A's VC5."""
+        if not self.chip.unit.chip.lower_half_from_vc5 or self._empty:
+            return 0.0
+        supply = sum(current.amps for current in self.chip.currents(self.stack.top.target))
+        return (supply + self._gate_amps) * self.wiring.components.middle_ohms
 
     def _cell_levels(self, ground: float, drop: float) -> dict[str, float]:
         volts = list(self.stack.targets)
         volts[0] -= ground
         volts[-1] -= drop
+        if len(self.family.halves) > 1:
+            middle, shift = len(volts) // 2, self._middle_drop()
+            volts[middle - 1] -= shift
+            volts[middle] += shift
         return {cell_input(cell): level for cell, level in zip(self.family.stack, volts, strict=True)}
 
     def _tell_chip(self, levels: dict[str, float], time_constant: Callable[[str], float]) -> None:
-        changed = [name for name, volts in levels.items() if abs(volts - self._levels[name]) > 1e-5]
+        changed = [name for name, volts in levels.items() if abs(volts - self._levels.get(name, math.inf)) > 1e-5]
         self._levels |= {name: levels[name] for name in changed}
         if self._empty:
             return
+        self._judge_levels(changed)
+        taus = {name: time_constant(name) for name in changed if name in self.chip.inputs}
+        for name in taus.keys() & self._positions.keys():
+            # A cell that is still on its way keeps its own pace.
+            taus[name] = self.stack.tau_left(self._positions[name]) or taus[name]
+        if taus:
+            self.chip.see(self._levels, taus)
+
+    def _judge_levels(self, changed: list[str]) -> None:
+        """Damage the chip if the levels that its inputs are heading for break a rating."""
         self.chip.stress(self._levels, changed)
-        inputs = self.chip.inputs
-        sense = self.family.sense
+        inputs, sense = self.chip.inputs, self.family.sense
         if sense in changed and self._solution and self._solution.ohms[sense] < DRIVEN_OHMS:
             # An SMU arrives long before cells that are still on their way.
             cells = {cell: inputs[cell].signal.at(self._scheduler.time) for cell in self.family.cell_inputs}
             self.chip.stress(self._levels | cells, [sense])
-        if taus := {name: time_constant(name) for name in changed if name in inputs}:
-            self.chip.see(self._levels, taus)
 
     def _solve(self) -> Solution:
         supply = self.stack.top.target
         self._solved = [] if self._empty else self.chip.branches(supply)
-        branches = self._fixed + self._solved + self._tap_branches()
-        branches += [Branch(LOOSE + node, GROUND, math.inf) for node in self.open_leads]
-        branches += [
-            Branch(low, GROUND, CONTACT_OHMS) for node, low in self._returns.items() if node in self.grounded_lows
-        ]
+        branches = self._fixed + self._solved + self._tap_branches() + self._lead_branches()
         # Each source holds its level or sits at its limit, and one going over changes what the others see.
         limited: dict[str, float] = {}
         clamp: list[Forced] = []

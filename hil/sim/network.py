@@ -46,7 +46,7 @@ class Solution:
 
 
 def solve(branches: Sequence[Branch], currents: Sequence[Current], forced: Sequence[Forced]) -> Solution:
-    index, inverse, ohms = _factor(tuple(branch[:3] for branch in branches), tuple(source[:2] for source in forced))
+    index, inverse, ohms = factor(tuple(branch[:3] for branch in branches), tuple(source[:2] for source in forced))
     # The last entry collects what flows into ground.
     injected = [0.0] * (len(inverse) + 1)
     for a, b, resistance, volts in branches:
@@ -63,9 +63,10 @@ def solve(branches: Sequence[Branch], currents: Sequence[Current], forced: Seque
 
 
 @lru_cache(maxsize=256)
-def _factor(
+def factor(
     resistors: tuple[tuple[str, str, float], ...], forced: tuple[tuple[str, str], ...]
 ) -> tuple[dict[str, int], NDArray[np.float64], dict[str, float]]:
+    """Each node's row, the inverse of the network's matrix, and each node's resistance as seen from outside."""
     names = sorted({node for a, b, *_ in (*resistors, *forced) for node in (str(a), str(b))} - {GROUND})
     index = {name: position for position, name in enumerate(names)} | {GROUND: -1}
     size = len(names) + len(forced)

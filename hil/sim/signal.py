@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hil.sim.terminals import Trace
+
 HISTORY = 4000
 """Changes kept, at least. One scope capture holds far fewer."""
 
@@ -95,7 +97,7 @@ class Signal:
 class Attenuated:
     """A signal as it arrives through a probe."""
 
-    def __init__(self, signal: Signal, ratio: float) -> None:
+    def __init__(self, signal: Trace, ratio: float) -> None:
         self._signal = signal
         self._ratio = ratio
 

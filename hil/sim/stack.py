@@ -21,8 +21,8 @@ class Stack:
         """Channels whose two leads have changed places."""
         self.open_lead: int | None = None
         """The channel that is cut out of the stack, with its bleed resistor."""
-        self.loads: dict[int, float] = {}
-        """By channel: what a board draws, beside the bleed resistor."""
+        self.load: Callable[[int], float] = lambda position: 0.0
+        """What a board draws beside the bleed resistor, by the position in the stack, counted from 0."""
         self._scheduler = scheduler
         self._channels = channels
         self._moved = moved
@@ -49,8 +49,17 @@ class Stack:
 
     def flow(self, channel: int) -> Flow:
         volts = self._outputs[channel].at(self._scheduler.time)
-        amps = volts / BLEED_OHMS + self.loads.get(channel, 0.0) if channel in self._channels else 0.0
+        amps = volts / BLEED_OHMS + self.load(self._channels.index(channel)) if channel in self._channels else 0.0
         return Flow(volts, amps, self._limited[channel])
+
+    def present(self) -> list[float]:
+        """Each channel's output at this moment, from the bottom of the stack up."""
+        return [self._outputs[channel].at(self._scheduler.time) for channel in self._channels]
+
+    def tau_left(self, position: int) -> float:
+        """The time constant of the channel at this position in the stack, or 0 once it has arrived."""
+        segment = self._outputs[self._channels[position]].segment
+        return segment.tau if self._scheduler.time - segment.start < 12 * segment.tau else 0.0
 
     def _announce(self) -> None:
         self._pending = None

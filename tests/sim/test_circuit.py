@@ -16,6 +16,7 @@ def powered(name):
     bench = VirtualBench(part, typical_unit(part))
     for channel in range(1, len(part.family.cells) + 1):
         set_cell(bench, channel, 3.5)
+        bench.scheduler.sleep(0.01)
     bench.scheduler.sleep(0.1)
     return bench
 

@@ -13,6 +13,10 @@ OUTPUT_OHMS = 1e3
 CS_PULL_UP = 300e3
 CS_PULL_DOWN = 13e3
 """In overcurrent. Against it, a load of 450 kΩ holds CS at V_DIP."""
+CHARGER = "VDD-CS"
+"""The input that shows a charger to a chip whose cells are at 0 V."""
+CHARGER_HYSTERESIS = 0.05
+"""OC follows that input with no delay, and OC's own current moves CS. Without hysteresis it would oscillate."""
 
 
 class Hm5421(Chip):
@@ -32,7 +36,7 @@ class Hm5421(Chip):
         self._cs_not_charging = self.sense_comparator(charge)
         self._no_charger = self.input("CS").compare(random.Random(f"charger {unit.seed}").uniform(0.05, 0.45))
         self._supplied = self.input("VDD").compare(0.9 * part.conditions["min_supply"])
-        self._zero_volt_charger = self.input("VDD-CS").compare(self.value("V_0CH"))
+        self._zero_volt_charger = self.input(CHARGER).compare(self.value("V_0CH"), hysteresis=CHARGER_HYSTERESIS)
         self._detects_second_fault = self.choose()
         self._starts_asleep = self.choose()
         self._locked = self._oc = self._od = False
@@ -42,7 +46,9 @@ class Hm5421(Chip):
             self.move(name, levels[name], tau)
         vdd, slowest = levels["cell1"] + levels["cell2"], max(taus.values())
         self.move("VDD", vdd, slowest)
-        self.move("VDD-CS", vdd - levels["CS"], slowest)
+        # A board gives this difference itself, since its capacitors move CS and VDD at different speeds.
+        if CHARGER not in levels:
+            self.move(CHARGER, vdd - levels["CS"], slowest)
 
     def run_timers(self) -> object:
         latches = [self._high, self._low, *self._overcurrent, self._charge_overcurrent]
