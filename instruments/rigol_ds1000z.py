@@ -49,6 +49,8 @@ class _Shot:
 class RigolDs1000z(ScpiScope[View, _Shot]):
     trigger_latency = _STATUS_LAG + fit_time(0, 1e-3).tail
     """For a shot of 1 ms. Each `arm` sets it for its own shot."""
+    longest_shot = 11.8
+    """The next steps of its time base are 24 s and 60 s, and a shot always lasts for the whole screen."""
     _model = r"RIGOL TECHNOLOGIES,(?:DS|MSO)1\d\d4Z(?:-S)?(?: Plus)?,"
     _height = HEIGHT
     _setup = _SETUP

@@ -183,6 +183,8 @@ class Scope(Instrument):
 
     trigger_latency: float
     """The longest that `triggered` lags behind the edge by the driver's design. A unit may add a lag of its own."""
+    longest_shot = 45.0
+    """Seconds. Work that takes longer is better split over several shots."""
 
     @abstractmethod
     def show(self, channel: int, low: float, high: float, probe: float) -> None:

@@ -173,7 +173,7 @@ def keep_capture(dut: Dut, transition: Transition, pin: Waveform, trigger: int) 
 
 
 def show_sense(dut: Dut, *levels: float) -> None:
-    margin = 0.2 * (max(levels) - min(levels))
+    margin = 0.1 * (max(levels) - min(levels))
     dut.pins.show(dut.family.sense, min(levels) - margin, max(levels) + margin)
 
 

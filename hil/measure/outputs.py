@@ -59,7 +59,8 @@ def output_level(dut: Dut, symbol: str, pin: str, high: bool) -> Result:
         set_pin(dut, pin, high)
         if high:
             level, rail = dut.meter.voltages(pin, "VDD")
-            reference, error = rail.volts, rail.volts_error
+            # Two nearly equal readings on one range share its errors, so these count only once.
+            reference, error = rail.volts, 0.0
             # Against a rail that read too low, any pin would pass.
             if not abs(reference - dut.stack_volts) < AGREEMENT:
                 raise BenchError(

@@ -34,6 +34,8 @@ class Ramp:
 def ramp(dut: Dut, transition: Transition, symbol: str, scatter: float) -> Ramp | None:
     """As fast as gives an estimate with about this standard deviation, in volts. None if the pin never moved."""
     name, sign, clock, sources = transition.input, transition.sign, dut.clock, dut.sources
+    prepare(dut, transition, from_step=False)
+    dut.pins.watch(transition.pin, rising=transition.releases)
     low, high = known(dut, transition.delay, transition.cell)
     poll = sources.pace(name) + dut.pins.latency / 4
     rate = scatter / math.hypot(JITTER * high, SCAN / 4 if transition.scanned else 0.0, poll / 2.5)
@@ -41,8 +43,6 @@ def ramp(dut: Dut, transition: Transition, symbol: str, scatter: float) -> Ramp 
     end = dut.resting_levels[name] if transition.releases else step_level(dut, transition.protection, transition.cell)
     resolution = sources.resolution(name)
 
-    prepare(dut, transition, from_step=False)
-    dut.pins.watch(transition.pin, rising=transition.releases)
     jump = sources.arrival(name, start - (sources.levels[name] or 0.0), scatter)
     dut.apply({name: round(round(start / resolution) * resolution, 6)}, settle=False)
     dut.wait(jump)

@@ -1,5 +1,6 @@
 """Playing any schedule under one long capture. The player notes when each step really came, and judges nothing."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -8,15 +9,15 @@ import numpy as np
 from hil.bench.dut import Dut
 from hil.bench.pins import STACK
 from hil.measure.delays import show_sense
-from hil.measure.screening.schedule import Schedule, Step
+from hil.measure.screening.schedule import Schedule, Step, Trial, in_turn, length
 from hil.parts.family import CELL
 from instruments.roles import Waveform
 
 CLOCKS = 1e-4
 """The most by which the PC's clock and the scope's run apart, as a share."""
 LEAST_MARKER = 0.1
-MARKER_TRIGGER = 0.75
-"""How far into the marker the scope triggers. That is a whole division from rest, which any trigger can see."""
+MARKER_TRIGGER = 0.8
+"""How far into the marker the scope triggers. That is at least 0.7 divisions from rest, which a trigger can see."""
 LEAD = 0.01
 """Seconds from the marker to the first step."""
 POINTS = (1_000, 100_000)
@@ -59,25 +60,38 @@ class _Event(NamedTuple):
 def play(dut: Dut, schedule: Schedule, spare: float = 1.0) -> Playback:
     """`spare` multiplies the time that the capture allows for commands."""
     steps = [step for _, trial in schedule for step in trial]
-    events = _events(schedule)
     sense, pins = dut.family.sense, dut.pins
     dut.rest()
     senses = [0.0, *(step.levels[sense] for step in steps if sense in step.levels and dut.sources.forced)]
     # A brief pulse at the sense SMU starts the capture, and ties the scope's time to the PC's.
-    marker = -max(LEAST_MARKER, (max(senses) - min(senses)) / 3)
+    marker = -max(LEAST_MARKER, (max(senses) - min(senses)) / 2)
     show_sense(dut, marker, *senses)
     if stacks := _timed_stack_levels(dut, steps):
         pins.show_stack(min(stacks), max(stacks))
     pins.select(next(iter(steps[0].must)))
-    lead = _lead(dut)
-    window = lead + events[-1].at + spare * _overhead(dut, schedule)
+    window = _capture_seconds(dut, schedule, spare)
     pins.arm(sense, MARKER_TRIGGER * marker, False, 0.0, window)
     marked = dut.sources.mark(marker)
     dut.unsettle()
-    trials = _run(dut, schedule, events, marked, lead)
+    trials = _run(dut, schedule, marked)
     pins.finish(window + 1.0, f"the pulse on {sense} that starts a screen")
     points = _points(dut, steps, window)
     return Playback(trials, {name: pins.read(name, count) for name, count in points.items()})
+
+
+def in_batches(dut: Dut, trials: Iterable[Trial]) -> list[list[Trial]]:
+    """As many trials in each batch as the scope does well to record in one capture."""
+    batches: list[list[Trial]] = []
+    for trial in trials:
+        if batches and _capture_seconds(dut, in_turn([*batches[-1], trial])) <= dut.bench.scope.longest_shot:
+            batches[-1].append(trial)
+        else:
+            batches.append([trial])
+    return batches
+
+
+def _capture_seconds(dut: Dut, schedule: Schedule, spare: float = 1.0) -> float:
+    return _lead(dut) + length(schedule) + spare * _overhead(dut, schedule)
 
 
 def _events(schedule: Schedule) -> list[_Event]:
@@ -92,9 +106,7 @@ def _events(schedule: Schedule) -> list[_Event]:
     return sorted(events)
 
 
-def _run(
-    dut: Dut, schedule: Schedule, events: list[_Event], marked: tuple[float, float], lead: float
-) -> list[list[Played]]:
+def _run(dut: Dut, schedule: Schedule, marked: tuple[float, float]) -> list[list[Played]]:
     """A command that takes time, or a level that arrives late, postpones all that follows. No step is cut short."""
     clock = dut.clock
 
@@ -104,11 +116,11 @@ def _run(
     def latest(time: float) -> float:
         return (time - marked[0]) * (1 + CLOCKS)
 
-    origin, levels = clock.now() + lead, dut.resting_levels
+    origin, levels = clock.now() + _lead(dut), dut.resting_levels
     trials: list[list[Played]] = [[] for _ in schedule]
     sent: dict[int, tuple[float, dict[str, float]]] = {}
     arrived: dict[int, float] = {}
-    for at, number, index, kind in events:
+    for at, number, index, kind in _events(schedule):
         step = schedule[number][1][index]
         if kind == "1 set":
             clock.sleep(origin + at - clock.now())
@@ -149,7 +161,7 @@ def _overhead(dut: Dut, schedule: Schedule) -> float:
     """The seconds that commands and late sleeps are expected to add to a schedule."""
     sources, overrun = dut.sources, dut.bench.timing.sleep_overrun
     marker = 2 * sources.pace(dut.family.sense) if sources.forced else 0.06 + 2 * sources.pace(dut.family.load_pin)
-    length = max(at + sum(step.seconds for step in trial) for at, trial in schedule)
+    clocks = CLOCKS * length(schedule)
     seconds = 2 * marker + 2 * overrun + 0.01
     for _, trial in schedule:
         levels = dut.resting_levels
@@ -157,7 +169,7 @@ def _overhead(dut: Dut, schedule: Schedule) -> float:
             readback = sum(1.5 * sources.pace(name) + READBACK_SECONDS for name in _readable(dut, step))
             seconds += 1.1 * sources.seconds_to_set(levels, step.levels) + overrun
             seconds += max(readback - step.window - step.fall, 0.0) if step.must else 0.0
-            seconds += min(marker, 0.01) + CLOCKS * length if step.must else 0.0
+            seconds += min(marker, 0.01) + clocks if step.must else 0.0
             levels |= step.levels
     return seconds
 

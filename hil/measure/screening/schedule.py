@@ -71,3 +71,7 @@ def in_turn(trials: Iterable[Trial]) -> Schedule:
         schedule.append((start, trial))
         start += sum(step.seconds for step in trial)
     return schedule
+
+
+def length(schedule: Schedule) -> float:
+    return max(start + sum(step.seconds for step in trial) for start, trial in schedule)

@@ -15,7 +15,7 @@ from hil.measure.result import Result, known, safely_inside, undisturbed
 from hil.measure.rules import power_up
 from hil.measure.screening import trials
 from hil.measure.screening.judge import Finding, judge
-from hil.measure.screening.player import play
+from hil.measure.screening.player import in_batches, play
 from hil.measure.screening.points import Point, between, beyond
 from hil.measure.screening.schedule import Trial, in_turn
 from hil.measure.stimulus import Transition, step_level
@@ -148,14 +148,15 @@ class _Screen:
         dut = self._dut
         if not self._together:
             return [[] for _ in planned]
-        return undisturbed(dut, "The screen", lambda: judge(dut, play(dut, in_turn(planned))))
+        takes = [partial(_judged, dut, batch) for batch in in_batches(dut, planned)]
+        return [found for take in takes for found in undisturbed(dut, "The screen", take)]
 
     def _settled(self, found: list[Finding], build: Callable[[bool], Trial]) -> list[Finding]:
         return found if _shown(found) else self._alone(build(True))
 
     def _alone(self, trial: Trial) -> list[Finding]:
         def take() -> list[Finding]:
-            (found,) = judge(self._dut, play(self._dut, in_turn([trial]), SPARE_WHEN_ALONE))
+            (found,) = _judged(self._dut, [trial], SPARE_WHEN_ALONE)
             if found[-1].outcome == "unclear":
                 raise Disturbed(found[-1].text)
             return found
@@ -176,6 +177,10 @@ class _Screen:
                 self._missing[slot] -= 1
                 if not self._missing[slot]:
                     yield between(*slot, *self._points[slot]) if claim.point else Result(*slot)
+
+
+def _judged(dut: Dut, planned: list[Trial], spare: float = 1.0) -> list[list[Finding]]:
+    return judge(dut, play(dut, in_turn(planned), spare))
 
 
 def _same(trial: Trial, patient: bool) -> Trial:
