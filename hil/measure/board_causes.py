@@ -9,9 +9,9 @@ from hil.bench.board_dut import BoardDut
 from hil.bench.dut import PATIENCE
 from hil.errors import NoResponse
 from hil.measure.board_mosfets import GATES, blocking
-from hil.measure.repeats import JITTER
 from hil.measure.result import Result, safely_inside
 from hil.measure.stimulus import Transition
+from hil.model.allowances import JITTER
 from hil.parts.board_limits import CONDUCTS
 from hil.parts.family import CELL, Protection
 

@@ -9,6 +9,7 @@ from hil.bench.dut import Dut
 from hil.bench.pins import STACK
 from hil.bench.proof import prove_stack
 from hil.errors import BenchError, NoResponse
+from hil.measure.bounds import TRIGGER
 from hil.measure.captures import capture
 from hil.measure.edges import Edge, pin_trace
 from hil.measure.repeats import SLOWEST, uncertainty_of_mean
@@ -169,7 +170,7 @@ def keep_capture(dut: Dut, transition: Transition, pin: Waveform, trigger: int) 
         return
     traces = {name: pin if name == transition.pin else dut.pins.read(name, 100) for name in dut.family.pins}
     name = f"the step of {transition.input} for {transition.delay}"
-    dut.captures.append(capture(dut, name, traces, {trigger: (0.0, 0.0)}))
+    dut.captures.append(capture(dut, name, traces, {trigger: TRIGGER}))
 
 
 def show_sense(dut: Dut, *levels: float) -> None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from hil.bench.dut import Dut
 from hil.errors import BenchError
 from hil.measure.delays import Timing, time_transition
-from hil.measure.repeats import LEAST_SCATTER, MOST_TRIPS, SCAN, scan_allowance, uncertainty_of_mean
+from hil.measure.repeats import LEAST_SCATTER, MOST_TRIPS, scan_allowance, uncertainty_of_mean
 from hil.measure.result import Result, measuring
 from hil.measure.screening.judge import judge
 from hil.measure.screening.player import play
@@ -14,6 +14,7 @@ from hil.measure.screening.schedule import in_turn
 from hil.measure.screening.trials import timing_trial
 from hil.measure.stimulus import Transition, step_level
 from hil.measure.thresholds import threshold
+from hil.model.allowances import SCAN
 from hil.units import quantity
 
 GOLDEN_RATIO = 0.618

@@ -8,22 +8,34 @@ import numpy as np
 from hil.bench.dut import Dut
 from hil.bench.pins import STACK, Capture
 from hil.bench.proof import prove_tap
-from hil.errors import BenchError, Disturbed, NoResponse
-from hil.measure.captures import capture, judge_capture, on_scope, verdict
+from hil.errors import Disturbed, NoResponse
+from hil.measure.bounds import on_scope
+from hil.measure.captures import capture, judge_capture, verdict
 from hil.measure.delays import show_sense
 from hil.measure.result import Result, undisturbed
-from hil.measure.scenario import Scenario
-from hil.model.stimulus import OPEN_WIRE, Window
+from hil.measure.scenario import TRIGGER_COMMANDS, Scenario
+from hil.measure.seen_inputs import confirm_stimulus, find_crossings
+from hil.model import Prediction, Stimulus
+from hil.model.stimulus import OPEN_WIRE
+from hil.model.times import Times
 from hil.parts.family import CELL
 from hil.results.record import Step
-from instruments.roles import Waveform
+from hil.units import quantity
 
 SAMPLE_SECONDS = 2e-4
 POINTS = (10_000, 100_000)
 LEAST_MARKER = 0.1
-VISIBLE = 0.15
-"""The share of a channel's range that a step needs, for its edge to be found despite the scope's errors."""
+MARKER_SHARE = 0.6
+"""The height of the pulse that starts a capture, as a share of the range of the sense pin's levels."""
+MARKER_TRIGGER = 0.75
+"""How far into that pulse the scope triggers. A trigger needs the signal to have come some way."""
+ARRIVED = 0.5e-3
+"""Volts that an input may still have to go when the next step follows."""
+COMMAND_MARGIN = 1.4
 ATTEMPTS = 2
+
+Checks = list[tuple[Step, float]]
+"""The "judge" steps, each with its moment in the capture."""
 
 
 def play(dut: Dut, symbol: str, scenario: Scenario | Sequence[Step], cell: int | None = None) -> Result:
@@ -32,117 +44,130 @@ def play(dut: Dut, symbol: str, scenario: Scenario | Sequence[Step], cell: int |
     cell = scenario.cell if isinstance(scenario, Scenario) else cell
     if symbol in dut.part.data.parameters and dut.part.parameter(symbol).per == "part":
         cell = None
+    too_slow = next((str(step["untested"]) for step in steps if "untested" in step), None)
     for _ in range(ATTEMPTS):
         try:
-            taken, moments = undisturbed(dut, symbol, lambda: _take(dut, steps))
+            taken, checks = undisturbed(dut, symbol, lambda: _take(dut, steps))
         except NoResponse as silence:
             return Result(symbol, cell, failure=str(silence), steps=steps)
         found = judge_capture(dut, taken)
-        must = found.prediction.must
-        void = [
-            pin
-            for pin, moment in moments
-            if not (must(pin, "high") | must(pin, "low")).has(np.array([moment - found.prediction.origin]))[0]
-        ]
-        judged = ", ".join(f"{pin} {share:.0%}" for pin, share in found.judged.items())
         result = replace(verdict(dut, symbol, cell, taken, found), steps=steps)
         if result.failure:
             for wire in {int(step[OPEN_WIRE]) for step in steps if step.get(OPEN_WIRE)}:
                 dut.open_wire(wire)
                 prove_tap(dut, wire)
             return result
-        if not void:
+        if too_slow:
+            return replace(result, untested=too_slow)
+        if not (unproved := _unproved(taken.stimulus, found.prediction, checks)):
+            judged = ", ".join(f"{pin} {share:.0%}" for pin, share in found.judged.items())
             return replace(result, note=f"Share of the time judged: {judged}.")
-    why = (
-        f"This bench is too slow for these delays, or the limits too wide: a good unit may leave {void[0]} either way."
-    )
-    return replace(result, untested=why)
+    return replace(result, untested=f"This bench is too slow for these delays, or the limits too wide: {unproved}.")
 
 
-def _take(dut: Dut, steps: list[Step]) -> tuple[Capture, list[tuple[str, float]]]:
-    """The capture, and the pins that the model must be sure of, each with its moment."""
-    pins, sources, sense = dut.pins, dut.sources, dut.family.sense
+def _unproved(stimulus: Stimulus, prediction: Prediction, checks: Checks) -> str | None:
+    """Why a unit with wrong logic could have stayed in the band too."""
+    since, edges = 0.0, stimulus.times - prediction.origin
+    for step, moment in checks:
+        pin, now = str(step["judge"]), moment - prediction.origin
+        decided = prediction.must(pin, "high") | prediction.must(pin, "low")
+        if not decided.has(np.array([now]))[0]:
+            return f"a good unit may leave {pin} either way"
+        if name := str(step.get("pulsed", "")):
+            low, high, past = stimulus.low[name], stimulus.high[name], float(step["past"])
+            rising = low[stimulus.rows(np.array([moment]))[0]] < past
+            pulses = Times.where(edges, low > past if rising else high < past) & Times([since], [now])
+            if (counted := (pulses & decided).seconds) < (needed := float(step["seconds"])):
+                return f"the pulses on {name} add up to {quantity(counted, 's')}, and not to {quantity(needed, 's')}"
+        since = now
+    return None
+
+
+def _take(dut: Dut, steps: list[Step]) -> tuple[Capture, Checks]:
+    pins, sense = dut.pins, dut.family.sense
     dut.rest()
-    senses, stacks = _ranges(dut, steps)
-    # A brief pulse on the sense pin starts the capture, and ties the scope's time to the host's.
-    marker = -max(LEAST_MARKER, (max(senses) - min(senses)) / 4)
+    senses, stacks, seconds = _rehearse(dut, steps)
+    # A brief pulse on the sense pin starts the capture, and ties the scope's time to the PC's.
+    marker = -max(LEAST_MARKER, MARKER_SHARE * (max(senses) - min(senses)))
     show_sense(dut, marker, *senses)
     pins.show_stack(min(stacks), max(stacks))
-    window = 0.05 + _seconds(dut, {"pulse": marker}) + sum(_seconds(dut, step) for step in steps)
-    pins.arm(sense, marker / 2, False, window / 100, window)
+    window = 0.05 + _seconds(dut, {"pulse": marker}, {}) + seconds
+    pins.arm(sense, MARKER_TRIGGER * marker, False, window / 100, window)
     dut.pulse(marker)
-    trigger, moments = sources.moves[0], []
-    for ((key, value),) in (step.items() for step in steps):
-        if key == "judge":
+    trigger, checks = dut.sources.moves[0], []
+    for step in steps:
+        if "judge" in step:
             # Just before the next move can have begun.
-            moments.append((str(value), on_scope(dut, trigger, dut.clock.now(), dut.clock.now())[0] - 1e-3))
-        elif key == "wait":
-            dut.wait(float(value))
-        elif key == "pulse":
-            dut.pulse(float(value))
-        elif key == OPEN_WIRE:
-            dut.open_wire(int(value))
+            checks.append((step, on_scope(dut, trigger, dut.clock.now(), dut.clock.now())[0] - 1e-3))
         else:
-            dut.apply({key: float(value)})
-            # For the last 1 % of the step, which would else overlap the next move.
-            dut.wait(sources.settle_seconds(key))
+            _perform(dut, step)
     late = dut.clock.now() - trigger.sent - window
     pins.finish(window + 1.0, f"the pulse on {sense} that starts a scenario")
     if late > 0:
-        raise Disturbed(f"the host was held up, and the scenario outlasted its capture by {late * 1e3:.0f} ms")
+        raise Disturbed(f"the PC was held up, and the scenario outlasted its capture by {late * 1e3:.0f} ms")
     points = int(np.clip(window / SAMPLE_SECONDS, *POINTS))
     traces = {name: pins.read(name, points) for name in (STACK, sense, *dut.family.pins)}
-    edges = _edges(dut, traces[sense], [sense], max(senses) - min(marker, *senses))
-    edges |= _edges(dut, traces[STACK], dut.family.cell_inputs, max(stacks) - min(stacks))
-    return capture(dut, "the scenario", traces, edges | {0: (0.0, 0.0)}), moments
+    cells = dut.family.cell_inputs
+    crossings = find_crossings(dut, traces[sense], [sense]) | find_crossings(dut, traces[STACK], cells)
+    taken = capture(dut, "the scenario", traces, crossings)
+    confirm_stimulus(dut, traces[sense], [sense], taken.stimulus, sense)
+    confirm_stimulus(dut, traces[STACK], cells, taken.stimulus, "the top of the stack")
+    return taken, checks
 
 
-def _ranges(dut: Dut, steps: list[Step]) -> tuple[list[float], list[float]]:
-    """The levels of the sense pin, and of the top of the stack."""
-    levels, senses, stacks = dut.resting_levels, [0.0], [dut.stack_volts]
+def _perform(dut: Dut, step: Step) -> None:
+    key, value = next(iter(step.items()))
+    if key == "wait":
+        dut.wait(float(value))
+    elif key == "pulse":
+        dut.pulse(float(value))
+    elif key == OPEN_WIRE:
+        dut.open_wire(int(value))
+    elif key != "untested":
+        hold = _hold(dut, step, dut.sources.levels[key] or 0.0)
+        dut.apply({key: float(value)}, settle=False)
+        if hold:
+            dut.wait(hold)
+
+
+def _rehearse(dut: Dut, steps: list[Step]) -> tuple[list[float], list[float], float]:
+    """The levels of the sense pin, those of the top of the stack, and the longest time that the steps may take."""
+    levels, senses, stacks, seconds = dut.resting_levels, [0.0], [dut.stack_volts], 0.0
+    further_keys = {"judge": {"pulsed", "past", "seconds"}} | {name: {"hold"} for name in levels}
+    further_keys |= {key: set() for key in ("wait", "pulse", "untested", OPEN_WIRE)}
     for step in steps:
-        if len(step) != 1 or not step.keys() <= {*levels, "wait", "pulse", "judge", OPEN_WIRE}:
-            raise ValueError(f"{step} is not a step: it has one key, an input or wait, pulse, judge or {OPEN_WIRE}")
-        ((key, value),) = step.items()
+        key, *more = step or [""]
+        if key not in further_keys or not further_keys[key].issuperset(more):
+            raise ValueError(f"{step} is not a step: its first key is an input, wait, pulse, judge or {OPEN_WIRE}")
+        seconds += _seconds(dut, step, levels)
+        if key in levels:
+            levels[key] = float(step[key])
         if key in ("pulse", dut.family.sense):
-            senses.append(float(value))
+            senses.append(float(step[key]))
         elif key.startswith(CELL):
-            levels[key] = float(value)
             stacks.append(sum(levels[name] for name in dut.family.cell_inputs))
-    return senses, stacks
+    return senses, stacks, seconds
 
 
-def _seconds(dut: Dut, step: Step) -> float:
-    ((key, value),) = step.items()
-    if key in ("wait", "judge"):
-        return 1.002 * float(value) + 0.002 if key == "wait" else 0.0
-    name = dut.family.sense if key == "pulse" else key
-    return dut.sources.pace(name) * (2.5 if key == "pulse" else 1.4) + 2 * dut.sources.settle_seconds(name) + 0.002
+def _seconds(dut: Dut, step: Step, levels: dict[str, float]) -> float:
+    sources, timing, sense = dut.sources, dut.bench.timing, dut.family.sense
+    key, value = next(iter(step.items()))
+    if key in ("judge", "untested"):
+        return 0.0
+    if key == "wait":
+        commands, wait = 0.0, float(value)
+    elif key == "pulse":
+        commands, wait = TRIGGER_COMMANDS * sources.pace(sense), sources.settle_seconds(sense)
+    elif key == OPEN_WIRE:
+        commands, wait = 2 * timing.contact_seconds, timing.contact_wait
+    else:
+        commands, wait = sources.seconds_to_set(levels, {key: float(value)}), _hold(dut, step, levels[key])
+    return COMMAND_MARGIN * commands + (1.002 * wait + timing.sleep_overrun + 0.002 if wait else 0.0)
 
 
-def _edges(dut: Dut, wave: Waveform, names: Sequence[str], span: float) -> dict[int, Window]:
-    """The moves that show on one channel. The scope times them far better than the host can."""
-    moves, times = dut.sources.moves, wave.times
-    levels = dict(dut.resting_levels)
-    shown = float(np.median(wave.volts[: max(np.searchsorted(times, 0.0) // 2, 1)]))
-    found, after = {}, 0
-    for index, move in enumerate(moves):
-        if move.name not in names or move.level is None:
-            continue
-        step, levels[move.name] = move.level - levels[move.name], move.level
-        shown += step
-        if abs(step) < max(VISIBLE * span, 10 * wave.resolution):
-            continue
-        first, last = on_scope(dut, moves[0], move.sent, move.confirmed + dut.sources.settle_seconds(move.name))
-        begin, end = np.searchsorted(times, (first, last + wave.interval))
-        begin = max(begin - 1, after)
-        there = (wave.volts[begin:end] - (shown - step / 2)) * step > 0
-        # Not merely a sample that is there: it may lie on the edge of the last move, which came from that side.
-        passed = np.flatnonzero(there[1:] & ~there[:-1]) + 1
-        in_pulse = sum(other.sent == move.sent for other in moves[max(index - 1, 0) : index + 2]) > 1
-        if passed.size and (index - 1 in found or not in_pulse or moves[index - 1].sent != move.sent):
-            after = begin + passed[0]
-            found[index] = times[after] - wave.interval, times[after]
-        elif not (in_pulse or there.any()):  # a pulse can fall between two samples
-            raise BenchError(f"The scope did not see {move.name} step to {move.level:g} V. Check its lead and probe.")
-    return found
+def _hold(dut: Dut, step: Step, level: float) -> float:
+    """How long to wait after a step that moves an input from this level."""
+    key, value = next(iter(step.items()))
+    if "hold" in step:
+        return float(step["hold"])
+    return dut.sources.arrival(key, float(value) - level, ARRIVED) if value != level else 0.0

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.bench.dut import Dut
-from hil.measure.repeats import JITTER, SCAN, SLOWDOWN, longest_near_threshold
+from hil.measure.repeats import longest_near_threshold
 from hil.measure.result import known
 from hil.measure.stimulus import Transition, prepare, step_level
+from hil.model.allowances import JITTER, SCAN, SLOWDOWN
 
 REMEMBERED = 5
 """How many earlier ramps on the same timer correct an estimate."""

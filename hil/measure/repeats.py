@@ -1,18 +1,14 @@
 """How much a chip's delay may differ from one trip to the next, and how well several trips show its mean.
 
-The datasheets say nothing of this. The four allowances are assumptions, until real parts have been timed.
+The datasheets say nothing of this. The allowances are assumptions, until real parts have been timed.
 """
 
 import math
 import statistics
 from collections.abc import Sequence
 
-JITTER = 0.02
-"""The largest standard deviation of a timer, as a share of its delay."""
-SCAN = 0.03
-"""A chip may look at its cells only once in this many seconds."""
-SLOWDOWN = 0.2
-"""A detection delay may be longer by this share when the input is barely past its threshold."""
+from hil.model.allowances import JITTER, SCAN, SLOWDOWN
+
 SPREAD = 0.05
 """The delays of cells that share a timer may differ by this share."""
 

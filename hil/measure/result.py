@@ -13,8 +13,6 @@ from instruments.errors import LinkError
 ATTEMPTS = 5
 LINK_ATTEMPTS = 3
 """Fewer, since each waits out the link's own retries while the unit is powered."""
-REPEATABILITY = 0.006
-"""Of a chip's timer from one trip to the next, as a share of the delay. An assumption, until real parts are timed."""
 COMPARATOR_NOISE = 0.1e-3
 """Volts by which a threshold may differ from one trip to the next. An assumption."""
 

@@ -15,7 +15,7 @@ FORMAT = 1
 RunVerdict = Literal["pass", "fail", "error", "aborted"]
 Verdict = Literal["pass", "fail", "not-tested"]
 Step = dict[str, float | str]
-"""Of a scenario. It has one key: an input, "wait", "pulse", "open_wire" or "judge"."""
+"""Of a scenario. Its first key is an input, "wait", "pulse", "open_wire", "judge" or "untested"."""
 
 
 class Measurement(BaseModel):

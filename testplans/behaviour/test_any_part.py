@@ -27,6 +27,7 @@ def test_levels_inside_the_limits(dut: Dut, check: Check) -> None:
 def test_short_pulses_on_a_cell(dut: Dut, check: Check, part: Part, half: Half, kind: str, name: str) -> None:
     """A fault that ends before its delay leaves no trace, so pulses do not add up."""
     protection, s = getattr(dut.family, kind), Scenario(dut, half[-1])
+    s.set({} if protection.rising else _waking(part))
     s.pulses(f"cell{half[-1]}", s.fault_level(protection.threshold), part.conditions["cell"], protection.delay)
     check(play(dut, f"{name}_PULSES", s))
 
@@ -63,7 +64,7 @@ def test_a_load_on_an_overcharged_pack(dut: Dut, check: Check, part: Part) -> No
     """It releases the charge pin, but only once the cell is back below the detection threshold."""
     protection, s = dut.family.overcharge, Scenario(dut, 2)
     s.trip(protection.threshold).set({dut.family.load_pin: part.conditions["load"]}).outlast(protection.release_delay)
-    s.set(cell2=s.short_of(protection.threshold)).outlast(protection.release_delay)
+    s.set(cell2=s.back_inside(protection.threshold)).outlast(protection.release_delay)
     check(play(dut, "OV_WITH_LOAD", s))
 
 
@@ -71,7 +72,7 @@ def test_a_charger_on_an_empty_pack(dut: Dut, check: Check, part: Part) -> None:
     """It releases the discharge pin, but only once the cell is back above the detection threshold."""
     protection, charger, s = dut.family.overdischarge, part.conditions["charger"], Scenario(dut, 2)
     s.trip(protection.threshold).set({dut.family.load_pin: charger}).outlast(protection.release_delay)
-    s.set(cell2=s.short_of(protection.threshold)).outlast(protection.release_delay)
+    s.set(cell2=s.back_inside(protection.threshold)).outlast(protection.release_delay)
     check(play(dut, "UV_WITH_CHARGER", s))
 
 
