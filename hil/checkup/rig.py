@@ -129,11 +129,14 @@ class Rig:
         """The meter as a source. The cells must be at 0 V."""
         if (relays, volts) not in self._responses:
             self.hold(*relays)
-            with self.driving("meter", volts):
+            with self.driving("meter", volts) as (smu, channel):
                 # The traces go first, so that a board's capacitors have charged before the current is read.
                 seen = self.look()
-                reading = self._meter.read_current()
+                # On the widest range: a board's capacitors pass enough of the cells' noise to overload a finer one.
+                reading = smu.measure(channel, nplc=0.1)
                 shorted = reading.limited and abs(reading.volts) < LEVEL / 8
+                if not reading.limited:
+                    reading = self._meter.read_current()
                 self._responses[relays, volts] = Response(reading.amps, shorted, seen)
             self.hold()
         return self._responses[relays, volts]
