@@ -3,7 +3,7 @@ BIN := .venv/bin
 APT = $(if $(filter 0,$(shell id -u)),,sudo) env DEBIAN_FRONTEND=noninteractive apt-get -qq
 INSTALL = $(APT) update && $(APT) install --yes --no-install-recommends
 
-.PHONY: demo test lint bench browser postgres
+.PHONY: demo test lint bench browser postgres ngspice
 
 demo: .venv/installed
 	$(BIN)/hil run HM8250A --sim --serial DEMO
@@ -31,6 +31,12 @@ browser:
 postgres: .venv/installed
 	@if ! $(BIN)/python -c 'from tests.postgres import programs; raise SystemExit(not programs())'; then \
 		$(INSTALL) postgresql; \
+	fi
+
+# For the tests of the virtual circuit's transients, on Debian.
+ngspice:
+	@if ! command -v "$${HIL_NGSPICE:-ngspice}" >/dev/null; then \
+		$(INSTALL) ngspice; \
 	fi
 
 .venv/installed: pyproject.toml

@@ -7,6 +7,7 @@ import numpy as np
 from hil.parts.fixture import Components
 from hil.sim.scheduler import Event, Scheduler
 from hil.sim.signal import Signal
+from hil.sim.transient import Array
 
 DIODE_VOLTS = 0.6
 DIODE_AMPS = 3e-3
@@ -27,10 +28,14 @@ class SupplyFilter:
         self._most_amps = max(DIODE_AMPS, (ONE_CELL_VOLTS - DIODE_VOLTS) / self._ohms)
         self._overload: Event | None = None
 
-    def diode_amps(self, times: np.ndarray) -> np.ndarray:
+    def lag_volts(self, times: Array) -> Array:
+        """How far the top cell input would be above VCC, with no diode between them."""
+        return self._input.sample(times) - self._vcc.sample(times)
+
+    def diode_amps(self, times: Array) -> Array:
         """The diode's current also charges VCC. That is left out, so this errs on the high side."""
-        vcc = self._vcc.sample(times) + DIODE_VOLTS
-        return np.where(self._input.sample(times) > vcc, np.maximum(self._top.sample(times) - vcc, 0), 0) / self._ohms
+        across_resistor = np.maximum(self._top.sample(times) - self._vcc.sample(times) - DIODE_VOLTS, 0.0)
+        return np.where(self.lag_volts(times) > DIODE_VOLTS, across_resistor / self._ohms, 0.0)
 
     def stack_moved(self) -> None:
         now, target, tau = self._scheduler.time, self._top.target, self._top.segment.tau

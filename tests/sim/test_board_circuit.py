@@ -1,0 +1,118 @@
+"""What a board's capacitors and resistors do to the tester's readings."""
+
+import numpy as np
+import pytest
+
+from hil.parts import load_part
+from hil.sim.terminals import Drive
+from tests.sim.circuits import BARE, Rig, board
+
+
+def ground_amps(rig):
+    return -rig.circuit.flow("meter").amps
+
+
+def test_the_cells_noise_flows_through_the_ammeter_and_averages_out():
+    rig = Rig(board(**BARE), values={"I_VCC": 20e-6}).ramp_up()
+    rig.meter("GND", 0.0, 1e-3)
+    rig.sleep(1)
+    slow = rig.record(0.02 * np.arange(400), lambda: ground_amps(rig))[1:]
+    fast = rig.record(0.2e-3 * np.arange(400), lambda: ground_amps(rig))[1:]
+    assert slow.std() == pytest.approx(0.3e-6, rel=0.2)
+    assert np.ptp(fast) == pytest.approx(71e-6, rel=0.5)
+    # The charge MOSFET is on, so the current of CO's pull-down returns through B- too.
+    assert slow.mean() == pytest.approx(20e-6 + 12e-6, rel=0.01)
+
+
+def test_the_ground_current_is_negative_while_vcc_follows_a_falling_stack():
+    rig = Rig(board(vcc_farads=47e-6)).ramp_up()
+    rig.meter("GND", 0.0, 0.1)
+    rig.set_cells(3.0)
+    rig.sleep(0.15)
+    assert ground_amps(rig) == pytest.approx(-5e-3 * np.exp(-0.148 / 0.047) + 30e-6, rel=0.05)
+
+
+def test_an_ammeter_at_its_limit_leaves_the_current_to_the_clamp():
+    rig = Rig(board(vcc_farads=100e-6)).ramp_up()
+    rig.meter("GND", 0.0, 100e-6)
+    rig.set_cells(3.6)
+    rig.sleep(0.02)
+    assert rig.circuit.flow("meter").limited
+    assert rig.circuit.volts("GND") == pytest.approx(0.25, abs=1e-3)
+    rig.sleep(1.5)
+    assert not rig.circuit.flow("meter").limited
+
+
+@pytest.mark.parametrize(("ohms", "lifted"), [(1e6, False), (2.7e6, False), (3.3e6, True), (15e6, True)])
+def test_the_probe_lifts_a_gate_with_a_weak_pull_down(ohms, lifted):
+    rig = Rig(board(pull_down=ohms)).ramp_up()
+    rig.set_cells(4.4, 1)
+    rig.sleep(3)
+    rig.meter("P-", -5.0, 1e-3)
+    rig.sleep(1)
+    flow = rig.circuit.flow("meter")
+    assert flow.limited == lifted
+    assert flow.volts == pytest.approx(-1.1 * (1 + 10e6 / ohms) if lifted else -5.0, abs=0.02)
+
+
+@pytest.mark.parametrize("ohms", [1e3, 500e3])
+def test_some_chips_pull_vm_down_in_overdischarge(ohms):
+    found = set()
+    for seed in range(6):
+        rig = Rig(board(vm_ohms=ohms, pull_down=15e6), seed).ramp_up()
+        rig.set_cells(2.5, 1)
+        rig.sleep(3)
+        assert rig.chip.pins_high == (True, False)
+        rig.meter("P-", 5.0, 1e-3)
+        rig.sleep(1)
+        # CO is at 12 V, so its pull-down feeds P-.
+        amps = np.mean(rig.record(0.1 * np.arange(20), lambda rig=rig: rig.circuit.flow("meter").amps)) + 7 / 15e6
+        found.add(round(amps * (ohms + 300e3) / 5, 1))
+    assert found == {0.0, 1.0}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_smu_charges_p_minus_at_its_limit_and_stops_at_its_level(seed):
+    rig = Rig(board("HM5421-B", parallel_farads=0.33e-6), seed).ramp_up(3.0)
+    rig.meter("P-", -0.05, 1e-3)
+    rig.set_cells(2.0, 1)
+    rig.sleep(2)
+    assert rig.chip.pins_high == (True, False)
+    rig.circuit.drive("meter", Drive("volts", 4.9 + seed * 0.013, 1e-3, 3e-4))
+    volts = rig.record(1e-4 * np.arange(100), lambda: rig.circuit.volts("P-"))
+    assert volts[10] == pytest.approx(-0.05 + 1e-3 * 1e-3 / 0.43e-6, rel=0.03)
+    assert volts.max() == pytest.approx(4.9 + seed * 0.013, abs=1e-3)
+    assert not rig.chip.damage
+
+
+@pytest.mark.parametrize("farads", [0, 0.1e-6, 1e-6])
+def test_the_zero_volt_charger_input_does_not_oscillate_as_the_cells_go_off(farads):
+    rig = Rig(board("HM5421-B", pack_farads=farads, gate_farads=20e-9), values={"V_0CH": 0.56}).ramp_up()
+    rig.set_cells(4.5, 1)
+    rig.sleep(3)
+    rig.set_cells(None)
+    deadline = rig.scheduler.time + 10
+    assert not all(rig.scheduler.step(deadline) for _ in range(500))
+
+
+def test_a_gate_with_no_pull_down_and_no_probe_stays_on():
+    rig = Rig(board(test_points=[]), defects=["missing-pull-down"]).ramp_up()
+    rig.meter("P-", -0.5, 1e-3)
+    rig.set_cells(4.4, 1)
+    rig.sleep(5)
+    assert rig.chip.pins_high == (False, True)
+    assert rig.circuit.flow("meter").limited
+
+
+@pytest.mark.parametrize("from_vc5", [False, True])
+@pytest.mark.parametrize(
+    ("part", "ohms"),
+    [(lambda: board(vc5_ohms=1000), 1000), (lambda: load_part("HM8250A"), 10)],
+    ids=["board", "socket"],
+)
+def test_the_lower_half_may_draw_its_supply_through_vc5(part, ohms, from_vc5):
+    rig = Rig(part(), values={"I_VCC": 14e-6}, lower_half_from_vc5=from_vc5).ramp_up()
+    seen = {cell: rig.chip.inputs[f"cell{cell}"].signal.target for cell in (4, 5, 6, 7)}
+    # The chip itself, CO's pull-down and two probes.
+    drop = (14e-6 + 12e-6 + 2 * 1.2e-6) * ohms * from_vc5
+    assert seen == pytest.approx({4: 3.5, 5: 3.5 - drop, 6: 3.5 + drop, 7: 3.5}, abs=0.02 * drop + 1e-5)
