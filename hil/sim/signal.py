@@ -1,7 +1,9 @@
 """A voltage that settles exponentially after each change, with its history."""
 
 import bisect
+import itertools
 import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +11,28 @@ from numpy.typing import NDArray
 
 from hil.sim.terminals import Trace
 
+Array = NDArray[np.float64]
+
 HISTORY = 4000
 """Changes kept, at least. One scope capture holds far fewer."""
+FADED = 1e-7
+"""Volts that are left of a decay when it no longer counts in a sample."""
+
+
+def shares(starts: Sequence[float], times: Array) -> Iterator[tuple[int, slice]]:
+    """Which of the rising `times` lie between each start and the next. The first also takes any before it."""
+    first, last = (max(bisect.bisect_right(starts, time) - 1, 0) for time in (times[0], times[-1]))
+    edges = [0, *np.searchsorted(times, starts[first + 1 : last + 1]).tolist(), len(times)]
+    for index, (begin, end) in enumerate(itertools.pairwise(edges), first):
+        if end > begin:
+            yield index, slice(begin, end)
+
+
+def add_decay(volts: Array, times: Array, start: float, size: float, tau: float) -> None:
+    """Add an exponential decay to `volts`. In a long capture it has soon faded, and the rest is left alone."""
+    if abs(size) > FADED and (faded := start + tau * math.log(abs(size) / FADED)) > times[0]:
+        count = times.searchsorted(faded)
+        volts[:count] += size * np.exp(np.minimum(start - times[:count], 0.0) / tau)
 
 
 class Segment(NamedTuple):
@@ -73,11 +95,13 @@ class Signal:
     def at(self, time: float) -> float:
         return self._segments[self._index(time)].at(time)
 
-    def sample(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
-        rows = np.array(self._segments[self._index(times[0]) : self._index(times[-1]) + 1])
-        start, target, source, tau, filtered, lag = rows[np.searchsorted(rows[1:, 0], times, side="right")].T
-        age = np.maximum(times - start, 0.0)
-        volts: NDArray[np.float64] = target + source * np.exp(-age / tau) + filtered * np.exp(-age / lag)
+    def sample(self, times: Array) -> Array:
+        volts = np.empty(len(times))
+        for index, share in shares(self._starts, times):
+            start, target, source, tau, filtered, lag = self._segments[index]
+            volts[share] = target
+            add_decay(volts[share], times[share], start, source, tau)
+            add_decay(volts[share], times[share], start, filtered, lag)
         return volts
 
     def crossing(self, level: float, rising: bool, start: float, end: float) -> float | None:
@@ -101,7 +125,7 @@ class Attenuated:
         self._signal = signal
         self._ratio = ratio
 
-    def sample(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+    def sample(self, times: Array) -> Array:
         return self._signal.sample(times) / self._ratio
 
     def crossing(self, level: float, rising: bool, start: float, end: float) -> float | None:

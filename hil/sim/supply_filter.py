@@ -6,8 +6,7 @@ import numpy as np
 
 from hil.parts.fixture import Components
 from hil.sim.scheduler import Event, Scheduler
-from hil.sim.signal import Signal
-from hil.sim.transient import Array
+from hil.sim.signal import Array, Signal
 
 DIODE_VOLTS = 0.6
 DIODE_AMPS = 3e-3

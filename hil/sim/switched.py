@@ -10,8 +10,9 @@ import numpy as np
 
 from hil.sim.network import GROUND, Branch, Current, Forced
 from hil.sim.scheduler import Event, Scheduler
+from hil.sim.signal import Array
 from hil.sim.terminals import Drive, Flow
-from hil.sim.transient import AGES, Array, Capacitor, History, RcNetwork, Response, Settling, amps_of
+from hil.sim.transient import AGES, Capacitor, History, RcNetwork, Response, Settling, amps_of
 
 DIODE_OHMS = 0.1
 TURN_VOLTS = 2e-3

@@ -6,12 +6,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hil.sim.network import Branch, Current, Forced, factor
-from hil.sim.signal import HISTORY
-
-Array = NDArray[np.float64]
+from hil.sim.signal import HISTORY, Array, add_decay, shares
 
 INSTANT = 1e-9
 """A shorter time constant than this counts as none."""
@@ -177,18 +174,12 @@ class NodeTrace:
         self._node = node
 
     def sample(self, times: Array) -> Array:
-        history, volts = self._history, np.empty(len(times))
-        span = history.between(times[0], times[-1])
-        edges = [0, *np.searchsorted(times, history.starts[span.start + 1 : span.stop]).tolist(), len(times)]
-        for number, first, stop in zip(span, edges, edges[1:], strict=False):
-            if stop > first:
-                response = history.responses[number]
-                weights = response.weights[response.index[self._node]]
-                ages = np.maximum(times[first:stop] - response.start, 0.0)
-                # Most modes have faded, or never reach this node.
-                live = np.abs(weights) * np.exp(response.rates * ages[0]) > 1e-6
-                live[0] = False
-                volts[first:stop] = weights[0] + weights[live] @ np.exp(response.rates[live, None] * ages)
+        volts = np.empty(len(times))
+        for number, share in shares(self._history.starts, times):
+            response = self._history.responses[number]
+            volts[share], *weights = response.weights[response.index[self._node]].tolist()
+            for weight, rate in zip(weights, response.rates[1:].tolist(), strict=True):
+                add_decay(volts[share], times[share], response.start, weight, -1 / rate)
         return volts
 
     def crossing(self, level: float, rising: bool, start: float, end: float) -> float | None:

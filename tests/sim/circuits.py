@@ -45,9 +45,13 @@ class Rig:
             unit = unit.with_value(symbol, value)
         bench = VirtualBench(part, replace(unit, chip=ChipTraits(**traits)))
         self.circuit, self.scheduler, self.relays = bench.circuit, bench.scheduler, bench.wiring.relays
-        self.chip, self.sleep = bench.circuit.chip, bench.scheduler.sleep
+        self.chip = bench.circuit.chip
         self.circuit.ground_low("sense", False)
         self._channels = range(1, len(part.family.cells) + 1)
+
+    def sleep(self, seconds):
+        end = self.scheduler.time + seconds
+        assert not all(self.scheduler.step(end) for _ in range(500)), "the circuit oscillates"
 
     def set_cells(self, volts, *channels):
         """All of them, if no channel is named. None switches them off."""

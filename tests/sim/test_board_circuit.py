@@ -71,17 +71,21 @@ def test_some_chips_pull_vm_down_in_overdischarge(ohms):
     assert found == {0.0, 1.0}
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_an_smu_charges_p_minus_at_its_limit_and_stops_at_its_level(seed):
-    rig = Rig(board("HM5421-B", parallel_farads=0.33e-6), seed).ramp_up(3.0)
-    rig.meter("P-", -0.05, 1e-3)
+@pytest.mark.parametrize("farads", [0.1e-6, 0.33e-6])
+def test_an_smu_charges_p_minus_at_its_limit_and_stops_at_its_level(farads):
+    rig = Rig(board("HM5421-B", parallel_farads=farads), values={"I_LEAK_C": 5e-7, "I_LEAK_D": 5e-7}).ramp_up()
     rig.set_cells(2.0, 1)
     rig.sleep(2)
-    assert rig.chip.pins_high == (True, False)
-    rig.circuit.drive("meter", Drive("volts", 4.9 + seed * 0.013, 1e-3, 3e-4))
-    volts = rig.record(1e-4 * np.arange(100), lambda: rig.circuit.volts("P-"))
-    assert volts[10] == pytest.approx(-0.05 + 1e-3 * 1e-3 / 0.43e-6, rel=0.03)
-    assert volts.max() == pytest.approx(4.9 + seed * 0.013, abs=1e-3)
+    # Many levels, since it depends on rounding whether the SMU seems to be at its level and its limit at once.
+    for level in np.linspace(4.5, 5.5, 30).tolist():
+        rig.meter("P-", 0.0, 1e-3)
+        rig.circuit.move_contacts(rig.circuit.energised | set(rig.relays.open_probes))
+        rig.sleep(0.02)
+        assert rig.chip.pins_high == (True, False)
+        rig.circuit.drive("meter", Drive("volts", level, 1e-3, 3e-4))
+        volts = rig.record(1e-4 * np.arange(50), lambda: rig.circuit.volts("P-"))
+        assert volts[5] == pytest.approx(1e-3 * 0.5e-3 / (farads + 0.1e-6), rel=0.03)
+        assert volts.max() == pytest.approx(level, abs=1e-3)
     assert not rig.chip.damage
 
 
@@ -91,8 +95,8 @@ def test_the_zero_volt_charger_input_does_not_oscillate_as_the_cells_go_off(fara
     rig.set_cells(4.5, 1)
     rig.sleep(3)
     rig.set_cells(None)
-    deadline = rig.scheduler.time + 10
-    assert not all(rig.scheduler.step(deadline) for _ in range(500))
+    rig.sleep(30)
+    assert rig.chip.pins_high == (False, False)
 
 
 def test_a_gate_with_no_pull_down_and_no_probe_stays_on():
