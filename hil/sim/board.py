@@ -217,7 +217,9 @@ class BoardCircuit(Circuit):
         gate = self.family.pins[0]
         for branch in self._solved:
             if branch.a == gate:
-                rail = self.stack.top.target if branch.b == self._supply_pin else self.volts(branch.b)
+                rail = self.volts(branch.b)
+                if branch.b == self._supply_pin:
+                    rail = min(rail, self.stack.top.target)
                 return GATE_THRESHOLD - rail - branch.volts
         # CO is released. Its probe and its pull-down divide the voltage on P-.
         probe = self.wiring.scope.charge.ohms if self._gate_is_probed else 1e11

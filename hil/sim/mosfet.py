@@ -44,11 +44,15 @@ class MosfetSwitch:
             self._fully_on = self._follower.volts <= 0
             if not self._fully_on:
                 self._follower.add_to(layout)
+                layout.thresholds.append(Threshold(self._gate, DRAIN, GATE_THRESHOLD + GATE_HYSTERESIS, self._turn_on))
         if self._fully_on or fitted.state == "shorted":
             layout.branches.append(Branch(self._source, DRAIN, fitted.on_ohms))
         else:
             layout.branches.append(Branch(self._source, DRAIN, BLOCK_VOLTS / max(fitted.leakage_amps, 1e-12)))
             self._body.add_to(layout)
+
+    def _turn_on(self) -> None:
+        self._fully_on = True
 
     def _switch(self) -> None:
         self._above_threshold, self._fully_on = not self._above_threshold, False

@@ -6,8 +6,11 @@ import pytest
 from hil.parts import load_part
 from hil.sim.bench import VirtualBench
 from hil.sim.network import GROUND, Branch, Current, Forced, solve
+from hil.sim.scheduler import Scheduler
 from hil.sim.signal import Signal
+from hil.sim.switched import Layout, SwitchedNetwork, Threshold
 from hil.sim.terminals import Drive
+from hil.sim.transient import Capacitor
 from hil.sim.unit import typical_unit
 
 
@@ -64,10 +67,23 @@ def test_cs_left_high_as_the_cells_go_damages_the_chip():
     assert [text.split()[0] for text in bench.circuit.chip.damage] == ["CS"]
 
 
-def test_an_smu_at_its_limit_lets_go_of_its_level():
+def test_an_smu_at_its_limit_does_not_hold_its_level():
     bench = powered("HM8250A")
     bench.circuit.move_contacts(frozenset({bench.wiring.relays.meter_to["DO"]}))
     bench.circuit.drive("meter", Drive("volts", 0.0, 100e-6, 1e-5))
     flow = bench.circuit.flow("meter")
     assert flow.limited
     assert (flow.volts, flow.amps) == pytest.approx((11.5, -100e-6), rel=1e-3)
+
+
+@pytest.mark.parametrize(("ohms", "switches"), [(3.0, False), (3e3, True)])
+def test_a_threshold_that_is_passed_for_only_an_instant_does_not_switch(ohms, switches):
+    """Rounding does this just after an SMU has left its limit, and it must not go back."""
+    scheduler, switched = Scheduler(), []
+
+    def lay_out():
+        thresholds = [Threshold("in", "out", 0.5, lambda: switched.append(scheduler.time))]
+        return Layout([Branch("in", "out", ohms)], [], [Forced("in", GROUND, 1.0)], [], thresholds)
+
+    SwitchedNetwork(scheduler, [Capacitor("out", GROUND, 1e-9)], lay_out, [], lambda *_: None).update()
+    assert bool(switched) == switches
