@@ -2,9 +2,11 @@
 
 import random
 import tempfile
+from contextlib import contextmanager
 from functools import reduce
 from pathlib import Path
 
+from hil.bench.dut import Dut
 from hil.parts.family import CELL
 from hil.run.run import Label
 from hil.run.setup import virtual_tester
@@ -22,6 +24,20 @@ def run_unit(part, unit, plan="datasheet", bench="keysight", select=None, virtua
     assert not virtual.circuit.chip.damage, (virtual.circuit.chip.damage, unit.defects)
     assert not virtual.outputs_on
     return record
+
+
+@contextmanager
+def powered(part, unit, bench="keysight"):
+    """A unit that is powered up on a virtual bench, for a test that calls the methods itself."""
+    with (
+        tempfile.TemporaryDirectory() as out,
+        virtual_tester(part, VirtualBench(part, unit, bench), Path(out)) as tester,
+    ):
+        tester.bench.connect()
+        tester.bench.switch_off()
+        dut = Dut(tester.bench, part)
+        dut.power_up()
+        yield dut
 
 
 def failures(record):

@@ -7,7 +7,7 @@ from hil.bench.dut import Dut
 from hil.errors import BenchError
 from hil.measure.repeats import longest_near_threshold
 from hil.measure.result import known, undisturbed
-from hil.measure.stimulus import Transition, prepare
+from hil.measure.stimulus import Transition, trip_now, waking_signal
 from hil.parts.board import GATE_VOLTS
 from hil.parts.family import cell_input
 
@@ -100,7 +100,10 @@ def _pull_up_siemens(dut: Dut) -> float:
     """A sleeping HM5421 draws current only through its pull-up on CS."""
 
     def measure() -> float:
-        prepare(dut, Transition(dut.family.overdischarge, dut.family.stack[-1], releases=True), from_step=False)
+        protection = dut.family.overdischarge
+        # On every cell, so that one cell that never trips is left for its own test to name.
+        trip_now(dut, protection, dut.family.stack[-1], **dut.all_cells(dut.part.level(protection.delay, "step")))
+        dut.apply(waking_signal(dut, Transition(protection, dut.family.stack[-1], releases=True)))
         return -dut.sources.current(dut.family.sense) / dut.stack_volts
 
     if dut.pull_up_siemens is None:

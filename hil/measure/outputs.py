@@ -130,4 +130,5 @@ def _resistance(symbol: str, pin: str, one: Reading, other: Reading, parallel: f
     ohms = 1 / (amps / volts - 1 / parallel) - series
     # Two readings on one range share its offset, so most of their stated errors cancel.
     share = math.hypot(max(one.volts_error, other.volts_error) / volts, amps_error / amps)
-    return Result(symbol, None, ohms, abs(ohms) * share + 0.5)
+    # The error is a share of the whole conductance, of which the known resistor is a part.
+    return Result(symbol, None, ohms, abs(ohms) * share * (1 + abs(ohms) / parallel) + 0.5)

@@ -40,6 +40,7 @@ EVERY_PART = {
     "overcharge-drops-both-pins": "Overcharge also turns the discharge gate off.",
     "overcurrent-drops-both-pins": "Overcurrent also turns the charge gate off.",
     "overcharge-times-out": "Overcharge is released by itself after one and a half detection delays, then trips again.",
+    "overdischarge-times-out": "Overdischarge is released by itself in the same way.",
 }
 
 BY_FAMILY = {

@@ -5,8 +5,11 @@ from dataclasses import replace
 import pytest
 
 from hil.parts import load_part
-from hil.sim.unit import typical_unit
-from tests.line import covered, false_bounds, line, outcome, unit_across_the_limits
+from hil.sim.defects import defects_of
+from hil.sim.traits import ChipTraits
+from hil.sim.unit import cell_delay, typical_unit
+from tests.defects import DANGEROUS, defective
+from tests.line import RIGHT, covered, false_bounds, line, screen_a_draw
 from tests.virtual import PARTS, failures, just_beyond, run_unit
 
 PLANS = ["production", "production-thorough"]
@@ -36,37 +39,83 @@ def test_a_good_unit_passes_with_bounds_and_no_invented_value(name, bench, plan)
             assert m.low <= m.above < m.below <= m.high
 
 
-@pytest.mark.parametrize("slow_release", [False, True], ids=["quick release", "slow release"])
-def test_no_limit_of_an_hm5421_can_be_passed_by(slow_release):
+@pytest.mark.parametrize("name", ["HM8250A", "HM5421-B"])
+def test_thorough_begins_with_everything_that_production_does(name):
+    part = load_part(name)
+    short, long = (
+        [(m.symbol, m.cell) for m in run_unit(part, typical_unit(part), plan).measurements] for plan in PLANS
+    )
+    assert long[: len(short)] == short
+    assert {"OV_LOAD_HOLD", "UV_OTHER_HOLD"} | ({"OPEN_WIRE", "R_DOL"} if name == "HM8250A" else {"V_0CH"}) <= {
+        symbol for symbol, _ in long[len(short) :]
+    }
+
+
+def test_no_limit_of_an_hm5421_can_be_passed_by():
     part = load_part("HM5421-B")
-    base = typical_unit(part)
-    slots = covered(part)
-    if slow_release:
-        # Longer than the plan's first guess, which it must notice.
-        base, slots = base.with_value("T_CR", 0.08).with_value("T_DR", 0.06), [slot for slot in slots if slot[1]]
     with line(part) as test:
-        for slot, value in barely_outside(part, slots):
-            record = test(base.with_value(slot[0], value, slot[1]))
+        for slot, value in barely_outside(part, covered(part)):
+            record = test(typical_unit(part).with_value(slot[0], value, slot[1]))
             assert failures(record) == [slot], (value, record.reason)
 
 
-def test_nor_any_of_an_hm8250a_cell_that_trips_or_one_that_does_not():
+def test_nor_a_limit_of_an_hm8250a():
     part = load_part("HM8250A")
-    slots = [(symbol, cell) for symbol in ("V_DET1", "V_REL2") for cell in (5, 7)] + [("T_REL1", 10), ("V_OC2", None)]
+    slots = [("V_DET1", 6), ("V_REL1", 5), ("V_DET2", 2), ("V_REL2", 10), ("T_REL1", 10), ("V_OC2", None)]
     with line(part) as test:
         for slot, value in barely_outside(part, slots):
             assert failures(test(typical_unit(part).with_value(slot[0], value, slot[1]))) == [slot]
 
 
-@pytest.mark.parametrize(("name", "units"), [("HM8250A", 6), ("HM5421-C", 20)])
-def test_units_across_the_limits(name, units):
-    part = load_part(name)
-    with line(part) as test:
-        for seed in range(units):
-            unit = unit_across_the_limits(part, seed)
-            record = test(unit)
-            assert outcome(part, unit, record) in ("good passed", "bad failed", "guard band"), seed
-            assert false_bounds(unit, record) == []
+@pytest.mark.parametrize(
+    ("name", "bench", "seeds"),
+    [
+        ("HM8250A", "keysight", range(8)),
+        ("HM5421-B", "keysight", range(12)),
+        ("HM5421-C", "keysight", range(4)),
+        ("HM8250A", "keithley", range(2, 4)),
+        ("HM5421-B", "keithley", range(4)),
+    ],
+)
+def test_random_draws(name, bench, seeds):
+    outcomes = {seed: screen_a_draw(name, seed, bench)[0] for seed in seeds}
+    assert {seed: each for seed, each in outcomes.items() if each not in RIGHT or each == "refused"} == {}
+    assert "bad failed" in outcomes.values()
+
+
+def dangerous_defects():
+    for name in ("HM8250A", "HM5421-B"):
+        known = defects_of(load_part(name))
+        yield from ((name, defect) for defect in DANGEROUS if defect in known)
+
+
+@pytest.mark.parametrize(("name", "defect"), list(dangerous_defects()))
+def test_a_defect_that_leaves_something_unprotected_fails(name, defect):
+    assert run_unit(*defective(name, defect), "production").verdict == "fail"
+
+
+@pytest.mark.parametrize(
+    ("defect", "symbol"),
+    [
+        ("overcharge-drops-both-pins", "V_CU"),
+        ("overcurrent-drops-both-pins", "V_DIP"),
+        ("overcurrent-never-releases", "T_RDIP"),
+        ("dead-overdischarge-comparator", "V_DL"),
+        ("charge-pin-stuck-low", "POWER_UP"),
+    ],
+)
+def test_the_first_failure_points_at_the_defect(defect, symbol):
+    part, unit = defective("HM5421-B", defect, cell=1)
+    assert [found for found, _ in failures(run_unit(part, unit, "production"))] == [symbol]
+
+
+@pytest.mark.parametrize(
+    ("defect", "symbol"),
+    [("no-open-wire-detection", "OPEN_WIRE"), ("no-load-release", "OV_LOAD_RELEASE"), ("no-vm-pull-down", "R_VMS")],
+)
+def test_thorough_finds_more(defect, symbol):
+    record = run_unit(*defective("HM8250A", defect), "production-thorough")
+    assert [found for found, _ in failures(record)] == [symbol]
 
 
 def test_it_stops_at_the_first_failure_with_a_bin_and_one_side_proved():
@@ -88,35 +137,40 @@ def test_a_value_inside_by_less_than_its_uncertainty_fails():
     assert (failed.symbol, failed.marginal) == ("T_OC", True)
 
 
-def test_a_threshold_that_answers_either_way_is_named_and_not_the_release_rules():
+@pytest.mark.parametrize(("symbol", "cell", "value"), [("V_CU", 1, 4.7), ("V_DIP", None, 0.4), ("V_SIP", None, 1.9)])
+def test_a_threshold_beyond_the_datasheets_step_is_named_and_not_its_delay(symbol, cell, value):
     part = load_part("HM5421-B")
-    with line(part, seed=180) as test:
-        records = [test(unit_across_the_limits(part, seed)) for seed in range(180, 186)]
-    assert (failures(records[-1]), records[-1].bin) == ([("V_CU", 1)], 4)
-    assert records[-1].measurements[-1].note.startswith("Too near a limit")
+    record = run_unit(part, typical_unit(part).with_value(symbol, value, cell), "production")
+    assert failures(record) == [(symbol, cell)]
+
+
+def with_a_slow_cell(part, symbol, cell, spread):
+    """A unit whose cell takes longer than the timed one of its half, by at least 0.4 of `spread`."""
+    units = (
+        replace(typical_unit(part, seed), chip=ChipTraits.model_construct(timer_spread=spread)) for seed in range(99)
+    )
+    return next(
+        unit for unit in units if cell_delay(part, unit, symbol, cell) > (1 + 0.4 * spread) * unit.values[symbol, None]
+    )
+
+
+def test_a_cell_that_is_slower_than_the_timed_one_must_still_be_in_time():
+    part = load_part("HM5421-B")
+    record = run_unit(part, with_a_slow_cell(part, "T_OC", 2, 1.0), "production")
+    assert failures(record) == [("T_OC", None)]
+    assert record.measurements[-1].note == "Timed on cell 2."
+
+
+def test_a_slow_cell_cannot_outlast_the_hold_at_its_near_limit():
+    part = load_part("HM5421-B")
+    unit = with_a_slow_cell(part, "T_OC", 2, 1.4).with_value("T_OC", 0.75).with_value("V_CU", 4.32, 2)
+    assert failures(run_unit(part, unit, "production")) == [("V_CU", 2)]
 
 
 def test_a_failure_in_the_last_test_is_not_a_partial_run():
     part = load_part("HM5421-B")
     record = run_unit(part, typical_unit(part).with_value("T_OD", 0.2), "production")
     assert (record.verdict, record.partial) == ("fail", False)
-
-
-@pytest.mark.parametrize(
-    ("name", "defect", "symbol", "cell", "value"),
-    [
-        ("HM8250A", "no-load-release", "V_DET1", 3, 4.39),
-        ("HM8250A", "no-charger-release", "V_DET2", 8, 2.5),
-        ("HM8250A", "release-ignores-other-cells", "V_DET1", 3, 4.39),
-        ("HM5421-B", "no-load-release", "V_CU", 2, 4.39),
-        ("HM5421-B", "no-charger-release", "V_DL", 1, 2.1),
-        ("HM5421-C", "no-charger-release", "V_DL", 1, 2.5),
-    ],
-)
-def test_a_chip_that_breaks_the_shortcut_does_not_pass_by_it(name, defect, symbol, cell, value):
-    part = load_part(name)
-    unit = replace(typical_unit(part).with_value(symbol, value, cell), defects=frozenset([defect]))
-    assert run_unit(part, unit, "production").verdict == "fail"
 
 
 def test_small_delay_capacitors(write):

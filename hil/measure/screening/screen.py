@@ -5,6 +5,7 @@ A trial that does not go as it must is repeated alone, with more time. Only that
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 
 from hil.bench.dut import Dut
@@ -66,7 +67,7 @@ class _Screen:
             else:
                 yield from self._sense_limits(protections)
         except NoResponse as silence:
-            yield Result(protections[0].latch, failure=str(silence))
+            yield Result("RESPONSE", title="The unit responds", failure=str(silence))
 
     def _delays(self, protections: Sequence[Protection]) -> Iterator[Result]:
         dut = self._dut
@@ -88,12 +89,13 @@ class _Screen:
         dut, protection = self._dut, trip.protection
         slower = known(dut, dut.family.protection(protection.slower).delay, None)[0] if protection.slower else None
         if delay.failure or (slower and (delay.value or 0.0) > slower and delay.symbol == protection.delay):
-            if trip.cell:
-                trial = trials.own_trip(dut, protection, trip.cell, latch=False, patient=True)
-            else:
-                trial = trials.sense_trip(dut, protection, patient=True)
-            if (last := self._alone(trial)[-1]).outcome == "beyond":
-                yield _failure(last)
+            with suppress(NoResponse):
+                if trip.cell:
+                    trial = trials.own_trip(dut, protection, trip.cell, latch=False, patient=True)
+                else:
+                    trial = trials.sense_trip(dut, protection, patient=True)
+                if (last := self._alone(trial)[-1]).outcome == "beyond":
+                    yield _failure(last)
 
     def _cell_limits(self, protection: Protection, cells: Sequence[int]) -> Iterator[Result]:
         dut = self._dut
