@@ -92,7 +92,9 @@ def _near_a_limit(dut: Dut, transition: Transition, value: float, uncertainty: f
 
 def _too_coarse(dut: Dut, transition: Transition, timing: Timing) -> bool:
     low, high = dut.part.limit(transition.delay, transition.cell).span
-    return timing.bench_uncertainty >= (high - low) / 3
+    least, most = (0.0, 0.0) if transition.releases else dut.pins.hidden_fall(transition.pin)
+    # A hidden fall can put a typical unit's reading off by its whole uncertainty, so less of it can be a guard band.
+    return timing.bench_uncertainty >= (high - low) / (6 if most - least > timing.bench_uncertainty else 3)
 
 
 def _out_of_reach(dut: Dut, transition: Transition, timing: Timing) -> str | None:

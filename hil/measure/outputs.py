@@ -108,9 +108,11 @@ def zero_volt_charging(dut: Dut, symbol: str) -> Result:
 
 
 def set_pin(dut: Dut, pin: str, high: bool) -> None:
-    """Low by overcurrent, which is the quickest way and leaves the supply as it is."""
+    """Low by overcurrent, which is the quickest way and leaves the supply as it is. On a board, by a cell."""
     if high:
         dut.rest()
+    elif dut.part.board:
+        trip_now(dut, next(each for each in dut.family.cell_protections if each.pin == pin), dut.family.stack[-1])
     else:
         trip_now(dut, next(each for each in dut.family.sense_protections if each.pin == pin), None)
 

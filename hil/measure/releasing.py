@@ -1,6 +1,6 @@
 """What must hold a cell protection and what must release it, for any family. The datasheet plan spells these out."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from hil.bench.dut import Dut
 from hil.measure.result import Result
@@ -16,15 +16,16 @@ def release_symbols(part: Part, protection: Protection) -> list[str]:
     return [symbol for rule in RULES if (symbol := f"{prefix}_{rule}") in part.data.parameters]
 
 
-def release_rules(dut: Dut, protection: Protection) -> Iterator[Result]:
-    """In each half, on its last cell."""
+def release_rules(dut: Dut, protection: Protection, without: Collection[str] = ()) -> Iterator[Result]:
+    """In each half, on its last cell. `without` names rules to leave out."""
+    symbols = [symbol for symbol in release_symbols(dut.part, protection) if symbol not in without]
     for half in dut.family.halves:
-        yield from _of_half(dut, protection, half[-1], half[0])
+        yield from _of_half(dut, protection, symbols, half[-1], half[0])
 
 
-def _of_half(dut: Dut, protection: Protection, cell: int, other: int) -> Iterator[Result]:
+def _of_half(dut: Dut, protection: Protection, symbols: list[str], cell: int, other: int) -> Iterator[Result]:
     assert protection.release_threshold
-    conditions, pin, symbols = dut.part.conditions, dut.family.load_pin, release_symbols(dut.part, protection)
+    conditions, pin = dut.part.conditions, dut.family.load_pin
     rest, load, charger = conditions["cell"], conditions["load"], conditions["charger"]
     this, neighbour = cell_input(cell), cell_input(other)
     unrecovered = not_recovered(dut, protection.release_threshold, other)
@@ -38,7 +39,7 @@ def _of_half(dut: Dut, protection: Protection, cell: int, other: int) -> Iterato
         "UV_CHARGER_HOLD": {pin: charger},
         "UV_LOAD_HOLD": {pin: load, this: rest},
         "UV_SLEEP_HOLD": {pin: None, this: rest},
-        "UV_OTHER_HOLD": {neighbour: unrecovered, pin: conditions.get("weak_charger", 0.0)},
+        "UV_OTHER_HOLD": {neighbour: unrecovered, pin: conditions.get("weak_charger", 0.0), this: rest},
         "UV_CHARGER_RELEASE": {this: barely, neighbour: rest, pin: charger},
     }
     if "weak_charger" in conditions:
