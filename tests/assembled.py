@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hil.parts import load_part
 from hil.sim.defects import assembly_defects
-from hil.sim.unit import random_unit
+from hil.sim.draws import draw
 from tests.virtual import run_unit
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -32,23 +32,31 @@ NAMED = {
 """The words that the reason must hold, and the bins that fit."""
 
 
-def board_text(name, points):
-    text = FILES[name.replace("-C", "-B")].read_text(encoding="utf-8").replace("HM5421-B", name)
-    return re.sub(r"test_points = \[.*?\]", f"test_points = {list(points)}", text)
+def board_file(name):
+    return FILES[name.replace("-C", "-B")]
 
 
-def board_part(name, points):
+def board_text(name, points, **keys):
+    """`keys` are new values for keys of the example. `pull_down` stands for that resistor's ohms."""
+    text = board_file(name).read_text(encoding="utf-8").replace("HM5421-B", name)
+    for key, value in {**keys, "test_points": list(points)}.items():
+        start = r"\[pull_down\].*\nohms" if key == "pull_down" else key
+        text, found = re.subn(rf"(?m)^({start}) = .*", rf"\1 = {value}", text)
+        assert found == 1, key
+    return text
+
+
+def board_part(name, points, **keys):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "board.toml"
-        path.write_text(board_text(name, points), encoding="utf-8")
+        path.write_text(board_text(name, points, **keys), encoding="utf-8")
         return load_part(name, board=path)
 
 
 def run_board(name, points, defect=None, seed=0, bench="keysight", plan="production"):
-    """A board of random parts within their tolerances."""
-    part = board_part(name, points)
-    unit = replace(random_unit(part, seed, margin=0.15), defects=frozenset(filter(None, [defect])))
-    return run_unit(part, unit, plan, bench)
+    """A random draw of the chip, the board and the bench, with every value clear of its guard band."""
+    part, unit = draw(name, seed, board_file(name), points, margin=0.2)
+    return run_unit(part, replace(unit, defects=frozenset(filter(None, [defect]))), plan, bench)
 
 
 def reachable_defects(name, points):
@@ -59,3 +67,7 @@ def reachable_defects(name, points):
 def is_named(defect, record):
     words, bins = NAMED[defect]
     return record.verdict == "fail" and record.bin in bins and bool(re.search(words, record.reason))
+
+
+def by_symbol(record):
+    return {each.symbol: each for each in record.measurements}

@@ -35,6 +35,9 @@ def drawn(name, seed, **options):
     limit = part.limit(*slot)
     side = rng.choice([side for side, end in enumerate((limit.low, limit.high)) if end is not None])
     times = rng.choice([0.01, 0.1, 0.5, 1.0]) if seed % 2 else -rng.choice([1.0, 1.5, 2.0, 3.0])
+    if part.board and symbol == "I_PD":
+        # On a board this current, and its limit, include the leakage of the discharge MOSFET.
+        unit = unit.with_value("I_LEAK_D", 0.0)
     return part, unit.with_value(symbol, just_beyond(part, slot, side, times), slot[1])
 
 

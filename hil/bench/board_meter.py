@@ -1,11 +1,13 @@
 """The meter on a board. It lives on P-, where it also reads leakage and forces the current through the path."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from hil.bench.bench import Bench
 from hil.bench.board_sources import BoardSources
-from hil.bench.meter import CURRENT_RANGES, Meter
+from hil.bench.currents import CURRENT_RANGES, Stability, possible, read_until_stable
+from hil.bench.meter import Meter
 from hil.parts import Part
 from hil.parts.board import PACK
 from instruments.roles import Reading
@@ -13,6 +15,8 @@ from instruments.roles import Reading
 PATH_VOLTS = 0.4
 """Enough for the leads, and too little for a body diode."""
 KELVIN_RANGE = 0.2
+PULL_UP_OHMS = 400e3
+"""From CS to VDD, inside a sleeping HM5421. An assumption, which only sets the time between two readings."""
 
 Pair = tuple[Reading, Reading]
 """With the current one way, and the other."""
@@ -23,39 +27,84 @@ class BoardMeter(Meter):
 
     def __init__(self, bench: Bench, part: Part, sources: BoardSources) -> None:
         super().__init__(bench, part, sources)
+        assert part.board
         self._home = PACK
-        self._family = part.family
+        self._family, self._board = part.family, part.board
         self._sense, self._sense_channel = bench.sense, bench.wiring.sense.channel
         self._sense_lent = False
-        self._sleep_volts = part.conditions["sleep_cell"] if part.board and part.board.pull_down else None
 
-    def ground_current(self, not_before: float = 0.0) -> Reading:
-        """In sleep, CO's pull-down would lift P- and make a MOSFET leak. So the sense SMU ties P- to B- meanwhile."""
-        if any(self._sources.levels[name] != self._sleep_volts for name in self._family.cell_inputs):
-            return super().ground_current(not_before)
-        assert self._wiring.kelvin is not None
-        self._sense_lent = True
-        self._free_sense()
-        self._sense.source_voltage(self._sense_channel, KELVIN_RANGE, CURRENT_RANGES[0])
-        self._sources.relays.switch(on=[self._wiring.kelvin])
-        self._sense.set_output(self._sense_channel, True)
-        reading = super().ground_current(not_before)
-        self._return_sense()
-        return reading
+    def ground_current(self, within: float, asleep: bool = False) -> Reading:
+        """The board's capacitors return to B-, so their currents and the cells' noise flow through the meter too."""
+        board, filters = self._board, self._board.filters
+        if self._family.has_supply_pin:
+            farads = max(filters.vcc_farads, filters.cell_farads)
+            stability = Stability(within, filters.cell_ohms * farads, CURRENT_RANGES[0])
+        else:
+            stability = Stability(within, filters.cell_ohms * filters.cell_farads, CURRENT_RANGES[2])
+        if asleep and board.pull_down:
+            return self._less_pull_down(stability)
+        if asleep:
+            # The chip pulls P- up to its supply, which takes seconds. So the meter brings it there first.
+            volts = sum(self._sources.levels[name] or 0.0 for name in self._family.cell_inputs)
+            self._drive_pack(volts)
+            stability = replace(stability, time_constant=PULL_UP_OHMS * board.pack_node_farads)
+        with self.in_ground_lead():
+            return read_until_stable(self._smu, self._channel, stability)
 
-    def pack_currents(self, *levels: float) -> list[Reading]:
-        """Into P- at each of these voltages. The sense SMU must not hold CS meanwhile."""
-        guard, pin, readings = self._sources.guard, self._family.load_pin, []
+    def _less_pull_down(self, stability: Stability) -> Reading:
+        """In sleep, CO's pull-down would lift P-. The sense SMU takes that current to B-, and measures it."""
+        with self.pack_tied():
+            pulled = read_until_stable(self._sense, self._sense_channel, self._on_pack(stability.within))
+            with self.in_ground_lead():
+                both = read_until_stable(self._smu, self._channel, stability)
+        if pulled.limited:
+            return pulled
+        return replace(both, amps=both.amps - pulled.amps, amps_error=both.amps_error + pulled.amps_error)
+
+    def pack_current(self, volts: float, within: float, gate_tied: bool = False) -> Reading:
+        """Into P- at this voltage, once it is stable. The sense SMU must not hold CS meanwhile.
+
+        With `gate_tied`, the charge gate is held at P-, so that its probe cannot lift it.
+        """
+        gate = [self._wiring.meter_to[self._family.pins[0]]] if gate_tied else []
+        with self.pack_held(volts, gate):
+            return read_until_stable(self._smu, self._channel, self._on_pack(within))
+
+    @contextmanager
+    def pack_held(self, volts: float, relays: Collection[int] = ()) -> Iterator[None]:
+        """P- is at this voltage, beyond the range of a load's or a charger's signal, with these relays energised."""
         self._lent = True
-        self._smu.source_voltage(self._channel, max(map(abs, levels)), CURRENT_RANGES[0])
-        self._smu.set_output(self._channel, True)
-        for volts in levels:
-            self.force(pin, volts)
-            readings.append(self.read_current())
+        self._sources.relays.switch(on=relays)
+        self._drive_pack(volts)
+        yield
+        # P- keeps its charge while the meter changes its range, so it is brought back first.
+        self._sources.guard.admit({self._family.load_pin: 0.0})
+        self._smu.set_level(self._channel, self._sources.idle)
+        self._clock.sleep(abs(volts) * self._board.pack_node_farads / CURRENT_RANGES[0])
+        self._sources.relays.switch(off=relays)
         self._sources.connect(PACK)
-        guard.confirm(pin, 0.0 if self._sources.follower else None, 0.0)
         self._lent = False
-        return readings
+
+    @contextmanager
+    def pack_shorted(self) -> Iterator[None]:
+        """Two relays join P- to B-. They carry whatever the capacitor across the pack draws when the stack falls."""
+        relay = [self._wiring.meter_to["GND"]]
+        self._lent = True
+        self._sources.relays.switch(on=relay)
+        yield
+        self._sources.relays.switch(off=relay)
+        self._lent = False
+
+    def _on_pack(self, within: float) -> Stability:
+        """What is left of a cell's step flows through the capacitor across the pack."""
+        return Stability(within, self._sources.time_constant(self._family.cell_inputs[0]), CURRENT_RANGES[2])
+
+    def _drive_pack(self, volts: float) -> None:
+        self._lent = True
+        self._smu.source_voltage(self._channel, max(abs(volts), KELVIN_RANGE), CURRENT_RANGES[0])
+        self._smu.set_output(self._channel, True)
+        self.force(self._family.load_pin, volts)
+        self._clock.sleep(1.5 * abs(volts) * self._board.pack_node_farads / CURRENT_RANGES[0])
 
     def four_wire(self, amps: float, relays: list[int]) -> tuple[Pair, list[Pair]]:
         """The meter's readings of its current, and the sense SMU's of the net behind each of these relays."""
@@ -73,9 +122,26 @@ class BoardMeter(Meter):
                 found = {}
                 for relay in relays[::sign]:
                     self._sources.relays.switch(on=[relay], off=relays)
-                    found[relay] = self._sense.measure(self._sense_channel)
+                    found[relay] = possible(self._sense.measure(self._sense_channel), self._sense)
                 sensed.append(found)
         return (driven[0], driven[1]), [(sensed[0][relay], sensed[1][relay]) for relay in relays]
+
+    @contextmanager
+    def pack_tied(self) -> Iterator[None]:
+        """The sense SMU holds P- at the level of B-, so that the meter is free for other work."""
+        assert self._wiring.kelvin is not None
+        self._sense_lent = True
+        self._free_sense()
+        self._smu.set_output(self._channel, False)
+        self._lent = True
+        self._sense.source_voltage(self._sense_channel, KELVIN_RANGE, CURRENT_RANGES[0])
+        self._sources.relays.switch(on=[self._wiring.kelvin])
+        self._sense.set_output(self._sense_channel, True)
+        yield
+        if self._lent:
+            self._sources.connect(PACK)
+            self._lent = False
+        self._return_sense()
 
     @contextmanager
     def sense_borrowed(self) -> Iterator[None]:

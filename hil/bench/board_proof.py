@@ -18,7 +18,8 @@ KELVIN_TEST = (0.05, 100e-6)
 
 def prove_fixture(dut: "BoardDut") -> None:
     prove_taps(dut)
-    dut.meter.ground_current()
+    with dut.meter.in_ground_lead():
+        pass
     _prove_pack(dut)
     if dut.pins.tells_apart:
         proof.prove_pins(dut)

@@ -3,14 +3,18 @@
 from collections.abc import Iterable
 
 from hil.bench.bench import Bench
+from hil.bench.currents import possible
 from hil.bench.sources import PIN_CURRENT_LIMIT, PIN_RANGE, Move, Sources
+from hil.errors import NoResponse
 from hil.parts import Part
 from hil.parts.board import PACK
-from hil.parts.family import cell_input
+from hil.parts.family import CELL, cell_input
 from instruments.roles import Smu
 
 IDLE = 0.08
 """Volts on P- for neither load nor charger: inside VM's window, and short of every overcurrent level of CS."""
+LARGEST_STEP = 1.8
+"""Volts of one cell, while a gate is off."""
 GROUND_OHMS = 0.2
 """Allowed between B- and the bottom of the stack, where the meter's current returns."""
 
@@ -25,19 +29,41 @@ class BoardSources(Sources):
         self.follower = None if self.forced and family.load_pin == family.sense else family.load_pin
         """The input that P- sets."""
         self._sign = -1
+        self.reversals = 0
+        """How often P- has changed its sign. On the way it passes 0 V, as if both MOSFETs conducted."""
+        self._pack_farads = part.board.pack_farads
         self._sense_limit = max(PIN_CURRENT_LIMIT, 1.2 * PIN_RANGE / part.board.filters.sense_ohms)
-        # A forced CS draws its current from P-.
-        self._pack_limit = PIN_CURRENT_LIMIT if self.follower else self._sense_limit
 
     @property
     def idle(self) -> float:
         return self._sign * IDLE
 
-    def lean(self, sign: int) -> None:
-        """Choose the sign of the idle level. Negative also wakes an HM5421."""
-        if sign != self._sign and not (self.follower and self.levels.get(self.follower)):
-            self._bench.meter.set_level(self._wiring.meter.channel, sign * IDLE)
-        self._sign = sign
+    @property
+    def pack_amps(self) -> float:
+        """What the meter has for moving P-. It must hold P- while a cell steps behind the capacitor across the pack."""
+        if not self._bench.timed:
+            return PIN_CURRENT_LIMIT
+        return max(PIN_CURRENT_LIMIT, self._pack_farads * LARGEST_STEP / self.time_constant(CELL))
+
+    @property
+    def _pack_limit(self) -> float:
+        # A forced CS draws its current from P-.
+        return self.pack_amps + (0.0 if self.follower else self._sense_limit)
+
+    def idle_below_zero(self) -> None:
+        """After a load, the idle level stays positive. An HM5421 leaves overdischarge only at a negative one."""
+        if self._sign > 0 and not (self.follower and self.levels.get(self.follower)):
+            self._bench.meter.set_level(self._wiring.meter.channel, -IDLE)
+            self._take_sign(-IDLE)
+
+    def _take_sign(self, level: float) -> None:
+        """P- idles on the side of its last signal, so that it does not pass 0 V when a load or a charger is removed."""
+        if level * self._sign < 0:
+            self._sign, self.reversals = -self._sign, self.reversals + 1
+
+    def pack_volts(self) -> float:
+        """By the meter's own reading."""
+        return self._bench.meter.measure(self._wiring.meter.channel, nplc=0.1).volts
 
     def connect(self, name: str, max_volts: float = PIN_RANGE) -> None:
         if name == self._family.sense and self.forced:
@@ -52,6 +78,8 @@ class BoardSources(Sources):
         if pin := self.follower if name == PACK else name:
             self.guard.confirm(pin, 0.0, self._bench.meter.settle_seconds)
             self.levels[pin] = 0.0
+        elif self.levels.get(self._family.load_pin) is None:
+            self.guard.confirm(self._family.load_pin, None, 0.0)
 
     def accuracy(self, name: str, volts: float) -> float:
         lowest = name == cell_input(self._family.stack[0])
@@ -62,10 +90,12 @@ class BoardSources(Sources):
         smu, channel = self._bench.meter, self._wiring.meter.channel
         if level := self.follower and self.levels[self.follower]:
             smu.set_level(channel, self.idle)
-        amps = smu.measure(channel, nplc=0.1).amps
+        reading = possible(smu.measure(channel, nplc=0.1), smu)
         if level:
             smu.set_level(channel, level)
-        return amps + (super().current(name) if self.forced else 0.0)
+        if reading.limited:
+            raise NoResponse("P- conducts, although the discharge gate is low.")
+        return reading.amps + (super().current(name) if self.forced else 0.0)
 
     def verify(self, names: Iterable[str]) -> None:
         """Not P-, which the MOSFETs are meant to short."""
@@ -80,6 +110,7 @@ class BoardSources(Sources):
             raise ValueError(f"this board has no test point on {name}")
         del self.levels[name]
         sent = clock.now()
+        self._take_sign(level)
         self._bench.meter.set_level(self._wiring.meter.channel, level or self.idle)
         self.guard.confirm(name, level, self.settle_seconds(name))
         self.levels[name] = level

@@ -4,12 +4,19 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from hil.bench.bench import Bench
+from hil.bench.currents import (
+    CURRENT_RANGES,
+    LIMITED_SECONDS,
+    Stability,
+    possible,
+    read_on_finest_range,
+    read_until_stable,
+)
 from hil.bench.sources import Sources
 from hil.errors import BenchError
 from hil.parts import Part
 from instruments.roles import Reading
 
-CURRENT_RANGES = (1e-3, 100e-6, 10e-6, 1e-6)
 PATH_TEST_VOLTS = 0.02
 """Drives the meter to its limit through a closed contact, and means nothing to the chip."""
 
@@ -53,23 +60,24 @@ class Meter:
         self._clock.sleep(self._smu.settle_seconds)
 
     def read(self, nplc: float = 1.0) -> Reading:
-        return self._smu.measure(self._channel, nplc)
+        return possible(self._smu.measure(self._channel, nplc), self._smu)
 
     def read_current(self) -> Reading:
-        """On the finest range that leaves room. On some SMUs a range is also a clamp, so the search goes downward."""
-        for top in CURRENT_RANGES[1:]:
-            reading = self.read(nplc=0.1)
-            if reading.limited or 2 * (abs(reading.amps) + reading.amps_error) > top:
-                break
-            self._smu.set_current_limit(self._channel, top)
-        reading = self.read()
-        self._smu.set_current_limit(self._channel, CURRENT_RANGES[0])
-        return reading
+        """Once, on the finest range that leaves room. It is for a pin whose capacitance is small."""
+        return read_on_finest_range(self._smu, self._channel)
 
-    def ground_current(self, not_before: float = 0.0) -> Reading:
-        """The current in the chip's ground pin alone, negative as it flows into the meter.
+    def ground_current(self, within: float, asleep: bool = False) -> Reading:
+        """The current in the chip's ground pin, once it is stable `within` so many amperes.
 
-        An ammeter that is cut off or bypassed would read zero, which passes. So each contact is proved on the way.
+        It is negative, as it flows into the meter. `asleep` says that the chip is in overdischarge.
+        """
+        with self.in_ground_lead():
+            return read_until_stable(self._smu, self._channel, Stability(within))
+
+    @contextmanager
+    def in_ground_lead(self) -> Iterator[None]:
+        """An ammeter that is cut off or bypassed would read zero, which passes. So each contact is tested on the way.
+
         A meter with nothing else to do stays in place, bypassed, for the next time.
         """
         bypass = [self._wiring.open_ground]
@@ -83,17 +91,19 @@ class Meter:
         if not self._shorted():
             raise BenchError("The meter does not reach the chip's ground pin. Check its lead and relay meter_to.GND.")
         self._sources.relays.switch(on=bypass)
-        if self._shorted():
-            raise BenchError("The chip's ground pin stays tied to the stack. Check relay open_ground.")
+        # A capacitor that is still discharging looks like a closed contact for a while.
+        deadline = self._clock.now() + LIMITED_SECONDS
+        while self._shorted():
+            if self._clock.now() > deadline:
+                raise BenchError("The chip's ground pin stays tied to the stack. Check relay open_ground.")
+            self._clock.sleep(0.01)
         self.force("GND", 0.0)
-        self._clock.sleep(not_before - self._clock.now())
-        reading = self.read_current()
+        yield
         self._sources.relays.switch(off=bypass)
         if self._home:
             loan.close()
         else:
             self._parked, self._lent = loan, False
-        return reading
 
     def _shorted(self) -> bool:
         reading = self.read(nplc=0.1)

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.bench.bench import Bench
-from hil.bench.meter import CURRENT_RANGES, PATH_TEST_VOLTS, Meter
+from hil.bench.currents import CURRENT_RANGES
+from hil.bench.meter import PATH_TEST_VOLTS, Meter
 from hil.bench.sources import PIN_RANGE, Sources
 from hil.bench.timing import SLOWEST_CELL, SLOWEST_CONTACT
 from hil.checkup.findings import Findings, Status

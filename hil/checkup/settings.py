@@ -3,7 +3,7 @@
 from datetime import date
 
 from hil.bench.bench import Bench
-from hil.bench.meter import CURRENT_RANGES
+from hil.bench.currents import CURRENT_RANGES
 from hil.bench.pins import GLANCE, SCREEN, STACK_SPAN
 from hil.bench.sources import PIN_RANGE
 from hil.bench.station import driver_options

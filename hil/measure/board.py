@@ -1,103 +1,100 @@
-"""The chip's screens on a board, with what the board adds to them and the likely cause of a failure."""
+"""The production tests of a board. Each stops at its first failure, and gives the likely cause of that."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import wraps
 
 from hil.bench.board_dut import BoardDut
 from hil.errors import NoResponse
 from hil.measure.board_causes import explain
-from hil.measure.board_mosfets import blocking, conducting, trip_currents
-from hil.measure.result import Result, safely_inside, undisturbed
+from hil.measure.board_gates import board_gate_level
+from hil.measure.board_mosfets import leakage, pull_down_current
+from hil.measure.board_path import conducting, trip_currents
+from hil.measure.result import Result, safely_inside
 from hil.measure.rules import power_up
-from hil.measure.screening.screen import screen_cells, screen_sense, screen_singly
-from hil.measure.stimulus import trip_now
+from hil.measure.screening.screen import screen_cells, screen_sense
 from hil.measure.supply import sleep_current, supply_current
-from hil.parts.family import Protection
 
-__all__ = ["BoardDut", "board_cells", "board_path", "board_sense", "board_start"]
-
-
-class _Leaks(Exception):
-    """Ends a screen that a faulty MOSFET would only mislead."""
-
-
-def board_start(dut: BoardDut) -> Iterator[Result]:
-    return _explained(dut, [power_up(dut, "POWER_UP")])
+__all__ = [
+    "BoardDut",
+    "board_overcharge",
+    "board_overcurrent",
+    "board_overdischarge",
+    "board_sleep",
+    "board_start",
+]
 
 
-def board_cells(dut: BoardDut, protection: Protection, singly: bool = False) -> Iterator[Result]:
-    """Overcharge or overdischarge, its supply current, and the MOSFET that it turns off."""
-    return _explained(dut, _cells(dut, protection, singly))
+def _explained(test: Callable[[BoardDut], Iterable[Result]]) -> Callable[[BoardDut], Iterator[Result]]:
+    """The test's results up to its first failure, whose explanation goes ahead of it."""
 
-
-def board_sense(dut: BoardDut, singly: bool = False) -> Iterator[Result]:
-    protections = dut.family.sense_protections
-    if not dut.sources.forced:
-        why = f"There is no test point on {dut.family.sense}, and the bench cannot pass the current that trips it."
-        return (Result(symbol, untested=why) for each in protections for symbol in each.symbols)
-    if singly:
-        return _explained(dut, (result for each in protections for result in screen_singly(dut, each.threshold)))
-    results = screen_sense(dut, "POWER_UP")
-    return _explained(dut, (each for each in results if each.symbol != "POWER_UP" or each.failure))
-
-
-def board_path(dut: BoardDut) -> Iterator[Result]:
-    """Last, since it vouches for what the earlier tests have shown."""
-
-    def results() -> Iterator[Result]:
-        yield from conducting(dut)
-        yield from trip_currents(dut)
-        yield Result("SENSE_WIRES", note="No input was reversed at power-up, and each cell held its gate alone.")
-
-    return _explained(dut, results())
-
-
-def _cells(dut: BoardDut, protection: Protection, singly: bool) -> Iterator[Result]:
-    awake, asleep = dut.family.supply_currents
-    supply, measure = (awake, supply_current) if protection.rising else (asleep, sleep_current)
-    blocked: list[Result] = []
-
-    def while_tripped() -> None:
-        retries = len(dut.bench.retries)
-        if not blocked and (results := blocking(dut, protection.pin)) and len(dut.bench.retries) == retries:
-            blocked.extend(results)
-            if not all(safely_inside(dut, each) for each in blocked):
-                raise _Leaks
-
-    def by_own_trip() -> list[Result]:
-        trip_now(dut, protection, dut.family.stack[-1])
-        return blocking(dut, protection.pin)
-
-    if singly:
-        yield from screen_singly(dut, protection.threshold)
-    else:
-        dut.while_tripped = while_tripped
+    @wraps(test)
+    def results(dut: BoardDut) -> Iterator[Result]:
         try:
-            yield from screen_cells(dut, protection.threshold, supply)
-        except _Leaks:
-            dut.unsettle()
-        finally:
-            dut.while_tripped = None
-    yield from blocked or undisturbed(dut, "A MOSFET's leakage", by_own_trip)
-    if singly:
-        yield measure(dut, supply)
-
-
-def _explained(dut: BoardDut, results: Iterable[Result]) -> Iterator[Result]:
-    """Up to the first failure, whose explanation goes ahead of it."""
-    try:
-        for result in results:
-            if result.failure or not (result.untested or safely_inside(dut, result)):
-                break
-            if result.value is not None:
-                doubt = result.uncertainty or 0.0
-                dut.proved[result.symbol] = result.value - doubt, result.value + doubt
-            elif result.above is not None and result.below is not None:
-                dut.proved[result.symbol] = result.above, result.below
+            for result in test(dut):
+                if result.failure or not (result.untested or safely_inside(dut, result)):
+                    break
+                yield result
+            else:
+                return
+        except NoResponse as silence:
+            result = Result("RESPONSE", title="The board answers", failure=str(silence))
+        yield (found := explain(dut, result))
+        if found.symbol != result.symbol:
             yield result
-        else:
-            return
-    except NoResponse as silence:
-        result = Result("RESPONSE", title="The board answers", failure=str(silence))
-    yield (found := explain(dut, result))
-    if found.symbol != result.symbol:
-        yield result
+
+    return results
+
+
+@_explained
+def board_start(dut: BoardDut) -> Iterator[Result]:
+    """Both gates are on, and at their full level."""
+    yield power_up(dut, "POWER_UP")
+    yield from (board_gate_level(dut, pin, high=True) for pin in dut.family.pins)
+
+
+@_explained
+def board_overcurrent(dut: BoardDut) -> Iterator[Result]:
+    """The path's resistance, every overcurrent level, and the trip currents that follow from both."""
+    passed = []
+    for results in (conducting, _sense_screen):
+        for result in results(dut):
+            yield result
+            passed.append(result)
+    yield from trip_currents(dut, passed)
+
+
+def _sense_screen(dut: BoardDut) -> Iterator[Result]:
+    if dut.sources.forced:
+        yield from (each for each in screen_sense(dut, "POWER_UP") if each.symbol != "POWER_UP" or each.failure)
+        return
+    why = f"There is no test point on {dut.family.sense}, and the bench cannot pass the current that trips it."
+    for protection in dut.family.sense_protections:
+        yield from (Result(symbol, untested=why) for symbol in (*protection.symbols, protection.latch))
+
+
+@_explained
+def board_overdischarge(dut: BoardDut) -> Iterator[Result]:
+    """Every cell's limits. Then the discharge gate's low level, and that its MOSFET blocks a load."""
+    protection = dut.family.overdischarge
+    yield from screen_cells(dut, protection.threshold)
+    yield board_gate_level(dut, protection.pin, high=False)
+    yield pull_down_current(dut) if dut.board.pull_down else leakage(dut, protection.pin)
+
+
+@_explained
+def board_overcharge(dut: BoardDut) -> Iterator[Result]:
+    """The supply current and every cell's limits. Then the charge gate's low level, and that its MOSFET blocks."""
+    protection = dut.family.overcharge
+    yield supply_current(dut, dut.family.supply_currents[0])
+    yield from screen_cells(dut, protection.threshold)
+    yield Result("SENSE_WIRES", note="No input was reversed at power-up, and each cell started its own trips.")
+    yield board_gate_level(dut, protection.pin, high=False)
+    yield leakage(dut, protection.pin)
+
+
+@_explained
+def board_sleep(dut: BoardDut) -> Iterator[Result]:
+    """The sleep current. An HM8250A's board then loses its power, for the leakage of its discharge MOSFET."""
+    yield sleep_current(dut, dut.family.supply_currents[1])
+    if dut.board.pull_down:
+        yield leakage(dut, dut.family.overdischarge.pin)

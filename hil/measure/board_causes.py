@@ -8,15 +8,18 @@ import numpy as np
 from hil.bench.board_dut import BoardDut
 from hil.bench.dut import PATIENCE
 from hil.errors import NoResponse
+from hil.measure.board_gates import board_gate_level
 from hil.measure.board_mosfets import GATES, blocking
+from hil.measure.repeats import longest_near_threshold
 from hil.measure.result import Result, safely_inside
 from hil.measure.stimulus import Transition
-from hil.model.allowances import JITTER
 from hil.parts.board_limits import CONDUCTS
 from hil.parts.family import CELL, Protection
 
 PROBING_VOLTS = 1.0
-DIODE_VOLTS = (0.25, 0.85)
+TRIGGER_VOLTS = 0.6
+DIODE_VOLTS = 0.85
+"""The most that a body diode drops at the meter's current."""
 MOMENT = 2e-3
 """Shorter than the HM5421's overcurrent delays, which a body diode's drop sets off."""
 WORST_CAPACITOR = 12
@@ -31,9 +34,9 @@ def explain(dut: BoardDut, failed: Result) -> Result:
         for search in (_not_conducting, _not_blocking):
             if found := search(dut):
                 return found
-        protection = next((each for each in dut.family.protections if failed.symbol in each.symbols), None)
-        if protection and (found := _open_middle_wire(dut, protection) or _capacitor(dut, protection, failed)):
-            return found
+        for protection in dut.family.protections:
+            if failed.symbol in (*protection.symbols, protection.latch):
+                return _open_middle_wire(dut, protection) or _capacitor(dut, protection, failed) or failed
     return failed
 
 
@@ -55,8 +58,8 @@ def _not_conducting(dut: BoardDut) -> Result | None:
         return Result(CONDUCTS[1], failure=failure, cause="a MOSFET is missing or unsoldered, or the path is open")
     for symbol, gate, stopped in zip(CONDUCTS, GATES, blocked, strict=True):
         if stopped:
-            doubt = "" if gates else ", or its gate is held low"
-            return Result(symbol, failure=f"No {gate} current flows.", cause=f"the {gate} MOSFET is open{doubt}")
+            unseen = "" if gates else ", or its gate is held low"
+            return Result(symbol, failure=f"No {gate} current flows.", cause=f"the {gate} MOSFET is open{unseen}")
     return None
 
 
@@ -64,15 +67,17 @@ def _blocks(dut: BoardDut, volts: float) -> bool:
     """By the sense probe on P-, in the first moment of a step."""
     sense, kelvin, channel = dut.family.sense, dut.bench.wiring.relays.kelvin, dut.bench.wiring.meter.channel
     assert kelvin is not None
+    # The meter must first charge the capacitors on P-.
+    moment = max(MOMENT, 1.4 * PROBING_VOLTS * dut.board.pack_node_farads / dut.sources.pack_amps)
     with dut.meter.sense_borrowed():
         dut.sources.relays.switch(on=[kelvin])
         dut.pins.show(sense, -1.2 * PROBING_VOLTS, 1.2 * PROBING_VOLTS)
-        dut.pins.arm(sense, volts * DIODE_VOLTS[0], volts > 0, 0.0, MOMENT)
+        dut.pins.arm(sense, volts * TRIGGER_VOLTS, volts > 0, 0.0, moment)
         dut.meter.force(dut.family.load_pin, volts)
-        if moved := dut.pins.wait_seen(10 * MOMENT + dut.pins.latency):
+        if moved := dut.pins.wait_seen(10 * moment):
             dut.pins.finish(1.0, "the end of its capture")
             wave = dut.pins.read(sense)
-            moved = np.median(np.abs(wave.volts[(wave.times > MOMENT / 2) & (wave.times < MOMENT)])) > DIODE_VOLTS[1]
+            moved = np.median(np.abs(wave.volts[(wave.times > moment / 2) & (wave.times < moment)])) > DIODE_VOLTS
         dut.bench.meter.set_level(channel, 0.0)
     dut.wait(max(dut.part.limit(each.release_delay).span[1] for each in dut.family.protections))
     return bool(moved)
@@ -81,8 +86,9 @@ def _blocks(dut: BoardDut, volts: float) -> bool:
 def _is_awake(dut: BoardDut) -> bool:
     """With no way to its gates: CO feeds its pull-down, or an HM5421 draws its supply current."""
     if dut.board.pull_down:
-        return -dut.meter.pack_currents(PROBING_VOLTS)[0].amps > dut.part.limit("I_PULL").span[0] / 2
-    return -dut.meter.ground_current().amps > AWAKE_AMPS
+        least = dut.part.limit("I_PULL").span[0] / 2
+        return -dut.meter.pack_current(0.0, least / 2).amps > least
+    return -dut.meter.ground_current(AWAKE_AMPS / 4).amps > AWAKE_AMPS
 
 
 def _not_blocking(dut: BoardDut) -> Result | None:
@@ -90,11 +96,20 @@ def _not_blocking(dut: BoardDut) -> Result | None:
     for protection in (dut.family.overdischarge, dut.family.overcharge):
         step = dut.part.level(protection.delay, "step")
         if _trips(dut, protection, dut.all_cells(step), PATIENCE) or not dut.pins.tells_apart:
-            for result in blocking(dut, protection.pin):
-                if not safely_inside(dut, result):
-                    hidden = result.failure and not dut.pins.tells_apart
-                    return replace(result, cause=result.cause + (", or its gate stays high" if hidden else ""))
+            dut.sources.verify(dut.family.cell_inputs)
+            result = blocking(dut, protection.pin)
+            if result.failure and dut.pins.tells_apart:
+                level = board_gate_level(dut, protection.pin, high=False)
+                return level if level.value is not None and not safely_inside(dut, level) else result
+            if result.failure or not _may_be_inside(dut, result):
+                return result
     return None
+
+
+def _may_be_inside(dut: BoardDut, result: Result) -> bool:
+    """Only what is clearly wrong can be the cause of another failure."""
+    low, high = dut.part.limit(result.symbol).span
+    return low - (result.uncertainty or 0.0) <= (result.value or 0.0) <= high + (result.uncertainty or 0.0)
 
 
 def _open_middle_wire(dut: BoardDut, protection: Protection) -> Result | None:
@@ -116,13 +131,14 @@ def _capacitor(dut: BoardDut, protection: Protection, failed: Result) -> Result 
     names = dut.part.parameter(protection.delay).capacitors
     if not names:
         return None
-    transition = Transition.of(dut, protection.threshold, failed.cell)
+    transition = Transition.of(dut, protection.threshold, failed.cell or dut.family.stack[-1])
     cause = f"capacitor {names[dut.family.half_of(transition.cell) if transition.cell else 0]} is wrong"
     if failed.symbol == protection.delay:
         return replace(failed, cause=cause)
     level = dut.part.level(protection.threshold, "reach")
     longest = dut.part.limit(protection.delay, transition.cell).span[1]
-    if _trips(dut, protection, {transition.input: level}, JITTER) or not dut.pins.wait_seen(WORST_CAPACITOR * longest):
+    in_time = _trips(dut, protection, {transition.input: level}, longest_near_threshold(1.0, scanned=False))
+    if in_time or not dut.pins.wait_seen(WORST_CAPACITOR * longest):
         return None
     failure = f"{protection.pin} went low only after more than {longest:.3g} s."
     return Result(*dut.part.slot(protection.delay, transition.cell), above=longest, failure=failure, cause=cause)
@@ -133,4 +149,4 @@ def _trips(dut: BoardDut, protection: Protection, levels: dict[str, float], time
     dut.rest()
     dut.pins.watch(protection.pin, rising=False)
     dut.apply(levels)
-    return dut.pins.wait_seen(times_its_limit * longest + dut.pins.latency)
+    return dut.pins.wait_seen(times_its_limit * longest + dut.pins.fall_seconds(protection.pin))

@@ -1,108 +1,154 @@
-"""A board's power path: each MOSFET blocks in its own direction, and both conduct with little resistance."""
+"""A board's MOSFETs when they are off: each blocks in its own direction, and CO's pull-down has the right current."""
 
+import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from hil.bench.board_dut import BoardDut
-from hil.bench.board_meter import Pair
-from hil.measure.result import Result, undisturbed
+from hil.errors import BenchError
+from hil.measure.result import Result, measuring
+from hil.measure.stimulus import trip_now
 from hil.parts.board import BLOCK_VOLTS, GATE_VOLTS
-from hil.parts.board_limits import CONDUCTS, LEAKAGE, sensing_resistance, trip_symbol
+from hil.parts.board_limits import LEAKAGE
+from hil.parts.family import cell_input
+from instruments.roles import Reading
 
 GATES = ("charge", "discharge")
 PROBE_TOLERANCE = 0.03
 STRAY_AMPS = 50e-9
-PATH_AMPS = 0.5
-RESIDUE = 5e-6
-"""Volts of noise and drift that reversing the current leaves. An assumption, until a real bench is measured."""
+"""What the fixture leaks with 5 V on P-. With 0 V, a tenth of it is allowed for."""
+STABLE_SHARE = 0.01
+"""A current is stable once its readings agree to within this share of its limit."""
+BODY_DIODE_VOLTS = 0.5
+"""The charge MOSFET of a board without power drops this much."""
+SUPPLY_TIME_CONSTANTS = 5
+"""After so many, the capacitor on VCC no longer supplies the chip."""
 
 
-def blocking(dut: BoardDut, pin: str) -> list[Result]:
-    """This gate must be low, and the other high. With the discharge MOSFET off, CO's pull-down is read as well."""
+def turn_off(dut: BoardDut, pin: str) -> None:
+    """By a fault of the top cell, which needs no test point and lasts whatever P- does."""
+    protection = next(each for each in dut.family.cell_protections if each.pin == pin)
+    trip_now(dut, protection, dut.family.stack[-1])
+
+
+def leakage(dut: BoardDut, pin: str) -> Result:
+    """Of the MOSFET of this gate."""
+    index = dut.family.pins.index(pin)
+
+    def method() -> Result:
+        if index and dut.board.pull_down:
+            return _leakage_without_power(dut)
+        turn_off(dut, pin)
+        if index:
+            # With the stack at the level of P-, a sleeping HM5421's pull-up on CS gives no current.
+            other = cell_input(dut.family.stack[0])
+            dut.apply({other: round((dut.sources.levels[other] or 0.0) + BLOCK_VOLTS - dut.stack_volts, 3)})
+            dut.sources.verify([other])
+        return blocking(dut, pin)
+
+    return measuring(dut, LEAKAGE[index], None, method)
+
+
+def pull_down_current(dut: BoardDut) -> Result:
+    """CO's current in its pull-down or, if the discharge MOSFET does not block in overdischarge, that failure."""
+
+    def method() -> Result:
+        turn_off(dut, dut.family.pins[1])
+        return blocking(dut, dut.family.pins[1])
+
+    result = measuring(dut, "I_PULL", None, method)
+    if result.symbol != "I_PULL":
+        dut.measured.pop(("I_PULL", None), None)
+    return result
+
+
+def blocking(dut: BoardDut, pin: str) -> Result:
+    """This gate must be low, and the other high. It gives the leakage or, for an HM8250A's DO, I_PULL."""
     index, pull_down = dut.family.pins.index(pin), dut.board.pull_down
-    # At the top of the stack, a sleeping HM5421's pull-up on CS gives no current.
     volts = -BLOCK_VOLTS if index == 0 else BLOCK_VOLTS if pull_down else dut.stack_volts
+    # With P- below zero, the probe on CO and the pull-down would divide that voltage, and lift the gate.
+    gate_tied = index == 0 and bool(pull_down) and dut.pins.tells_apart
+    with unloaded(dut):
+        reading = dut.meter.pack_current(volts, _within(dut, LEAKAGE[index]), gate_tied)
+    if index and pull_down and not reading.limited:
+        return _pull_down(dut, reading)
+    return _leakage(dut, index, volts, reading)
+
+
+@contextmanager
+def unloaded(dut: BoardDut) -> Iterator[None]:
+    """A forced CS follows P-, and the probes are lifted where the fixture can."""
     held = {} if dut.sources.follower else {dut.family.sense: dut.sources.levels[dut.family.sense]}
     dut.apply(dict.fromkeys(held))
     with dut.probes_lifted():
-        reading, *at_zero = dut.meter.pack_currents(volts, *([0.0] if index and pull_down else []))
+        yield
     dut.apply(held)
-    symbol, cause = LEAKAGE[index], f"the {GATES[index]} MOSFET is {'shorted' if reading.limited else 'damaged'}"
+
+
+def _leakage_without_power(dut: BoardDut) -> Result:
+    """In overdischarge an HM8250A may pull VM down, and CO feeds its pull-down. With no supply it does neither."""
+    filters = dut.board.filters
+    if not all(dut.sources.levels.get(name) == dut.part.conditions["sleep_cell"] for name in dut.family.cell_inputs):
+        # A chip that loses its supply may leave its gate as it was.
+        turn_off(dut, dut.family.pins[1])
+    dut.remove_power()
+    dut.sources.verify(dut.family.cell_inputs)
+    dut.wait(SUPPLY_TIME_CONSTANTS * filters.cell_ohms * filters.vcc_farads)
+    volts = BLOCK_VOLTS + BODY_DIODE_VOLTS
+    result = _leakage(dut, 1, volts, dut.meter.pack_current(volts, _within(dut, LEAKAGE[1])))
+    return replace(result, note=f"With P- at {volts:g} V and every cell at 0 V.")
+
+
+def _leakage(dut: BoardDut, index: int, volts: float, reading: Reading) -> Result:
+    symbol, pin = LEAKAGE[index], dut.family.pins[index]
+    unseen = "" if dut.pins.tells_apart else ", or its gate stays high"
     if reading.limited:
-        failure = f"P- takes {abs(reading.amps) * 1e3:.0f} mA at {reading.volts:.2f} V, with {pin} asked to be low."
-        return [Result(symbol, failure=failure, cause=cause)]
-    probe = volts / _probe_ohms(dut, index)
-    amps, doubt = reading.amps - probe, reading.amps_error + PROBE_TOLERANCE * abs(probe) + STRAY_AMPS
-    results = []
-    for pulled in at_zero:
-        # Less of CO's level is left across the pull-down, by a share that depends on that level.
-        least, most = (-pulled.amps * (1 - volts / gate) for gate in GATE_VOLTS)
-        amps, doubt = amps + (least + most) / 2, doubt + abs(most - least) / 2 + pulled.amps_error
-        wrong = "missing" if -pulled.amps < dut.part.limit("I_PULL").span[0] / 10 else "wrong"
-        uncertainty = pulled.amps_error + STRAY_AMPS
-        results.append(Result("I_PULL", None, -pulled.amps, uncertainty, cause=f"the pull-down on CO is {wrong}"))
-        dut.measured["I_PULL", None] = -pulled.amps, uncertainty
-    note = f"With P- at {volts:.3g} V."
-    return [*results, Result(symbol, None, amps if index else -amps, doubt, note=note, cause=cause)]
+        failure = f"P- takes 1 mA at {reading.volts:.2f} V, with {pin} asked to be low."
+        return Result(symbol, failure=failure, cause=f"the {GATES[index]} MOSFET is shorted{unseen}")
+    probe, probe_uncertainty = _probe_amps(dut, index, volts)
+    amps = math.copysign(1.0, volts) * (reading.amps - probe)
+    uncertainty = reading.amps_error + probe_uncertainty + STRAY_AMPS
+    if amps < -uncertainty:
+        raise BenchError(
+            f"{symbol} reads {amps * 1e6:.3g} µA, and a leakage cannot be negative. Check the contacts on P-, and that "
+            "each probe is connected and has the attenuation that the station file gives."
+        )
+    cause = f"the {GATES[index]} MOSFET is damaged"
+    return Result(symbol, None, amps, uncertainty, note=f"With P- at {volts:.3g} V.", cause=cause)
 
 
-def _probe_ohms(dut: BoardDut, index: int) -> float:
-    """What the scope puts between P- and the bottom of the stack."""
-    wiring = dut.bench.wiring
-    if wiring.relays.open_probes or not dut.board.pull_down or (index and dut.pins.tells_apart):
-        return float("inf")
-    if dut.pins.tells_apart:
-        return wiring.scope.charge.ohms + dut.board.pull_down.ohms
-    return wiring.scope.discharge.ohms
+def _pull_down(dut: BoardDut, loaded: Reading) -> Result:
+    """`loaded` was read with P- at BLOCK_VOLTS. It has the currents of the pull-down and of VM in it."""
+    reading = dut.meter.pack_current(0.0, _within(dut, "I_PULL"))
+    if reading.limited:
+        return _leakage(dut, 1, 0.0, reading)
+    pulled = -reading.amps
+    into_vm = BLOCK_VOLTS / (dut.board.filters.vm_ohms + dut.part.limit("R_VMS").span[0])
+    least = loaded.amps - loaded.amps_error + pulled * (1 - BLOCK_VOLTS / GATE_VOLTS[0])
+    least -= into_vm + sum(_probe_amps(dut, 1, BLOCK_VOLTS))
+    if least > dut.part.limit(LEAKAGE[1]).span[1]:
+        failure = f"In overdischarge it passes at least {least * 1e6:.0f} µA, beside what VM may draw."
+        return Result(LEAKAGE[1], failure=failure, cause="the discharge MOSFET is damaged, or not fully off")
+    wrong = "missing" if pulled < dut.part.limit("I_PULL").span[0] / 10 else "wrong"
+    return Result("I_PULL", None, pulled, reading.amps_error + STRAY_AMPS / 10, cause=f"the pull-down on CO is {wrong}")
 
 
-def conducting(dut: BoardDut) -> list[Result]:
-    return undisturbed(dut, "R_PATH", lambda: _conducting(dut))
+def _within(dut: BoardDut, symbol: str) -> float:
+    return STABLE_SHARE * dut.part.limit(symbol).span[1]
 
 
-def _conducting(dut: BoardDut) -> list[Result]:
-    board, part, relays = dut.board, dut.part, dut.bench.wiring.relays
-    lowest = min(abs(end) for each in dut.family.sense_protections for end in part.limit(each.threshold).span)
-    wanted = round(min(PATH_AMPS, lowest / 2 / part.limit(sensing_resistance(board)).span[1]), 3)
-    routes = [relay for relay in (relays.kelvin, relays.connect_sense if board.shunt else None) if relay is not None]
-    dut.rest()
-    (forward, back), sensed = dut.meter.four_wire(wanted, routes)
-    cause = "the shunt is wrong, or a MOSFET or a joint is poor" if board.shunt else "a MOSFET or a joint is poor"
-    if min(forward.amps, -back.amps) < wanted / 5 or any(each.limited for pair in sensed for each in pair):
-        dut.unsettle()
-        return [Result("R_PATH", failure=f"It does not carry {wanted:g} A both ways.", cause=cause)]
-
-    def ohms(pair: Pair) -> tuple[float, float]:
-        swing = forward.amps - back.amps
-        value = (pair[0].volts - pair[1].volts) / swing
-        return value, (2 * RESIDUE + abs(value) * (forward.amps_error + back.amps_error)) / swing + 3e-4 * abs(value)
-
-    path, doubt = ohms(sensed[0])
-    results = [*map(Result, CONDUCTS), Result("R_PATH", None, path, doubt, cause=cause)]
-    if len(sensed) == 1:
-        missing = "There is no test point on VIN, so it is read only as a part of R_PATH."
-        return results + [Result(symbol, untested=missing) for symbol in ("R_SENSE", "R_FETS") if board.shunt]
-    # The sense probe draws a little through VIN's filter, in proportion to the drop in the return to the stack.
-    share = board.filters.sense_ohms / dut.bench.wiring.scope.sense.ohms
-    most = share * ohms((forward, back))[0]
-    shunt, shunt_doubt = ohms(sensed[1])
-    shunt, shunt_doubt = shunt + most / 2, shunt_doubt + most / 2
-    parts = [
-        Result("R_SENSE", None, shunt, shunt_doubt, cause="the shunt is wrong"),
-        Result("R_FETS", None, path - shunt, doubt + shunt_doubt, cause="a MOSFET or a joint is poor"),
-    ]
-    return [*results[:2], *parts, results[2]]
-
-
-def trip_currents(dut: BoardDut) -> Iterator[Result]:
-    """No such current has flowed: each is a proved threshold over the measured resistance."""
-    resistance = sensing_resistance(dut.board)
-    for protection in dut.family.sense_protections:
-        result = Result(trip_symbol(protection), derived=True)
-        if protection.threshold not in dut.proved or resistance not in dut.proved:
-            yield replace(result, untested=f"It follows from {protection.threshold}, which was not tested.")
-            continue
-        amps = [
-            volts / max(ohms, 1e-6) for volts in dut.proved[protection.threshold] for ohms in dut.proved[resistance]
-        ]
-        yield replace(result, above=min(amps), below=max(amps), note=f"From {protection.threshold} and {resistance}.")
+def _probe_amps(dut: BoardDut, index: int, volts: float) -> tuple[float, float]:
+    """What the scope draws from P- at this voltage, and its uncertainty."""
+    scope, pull_down = dut.bench.wiring.scope, dut.board.pull_down
+    if not pull_down:
+        return 0.0, 0.0
+    if not dut.pins.tells_apart:
+        most = least = volts / scope.discharge.ohms
+    elif index == 0:
+        most = least = volts / scope.charge.ohms
+    else:
+        # Through CO's pull-down, which may be as large as I_PULL allows.
+        largest = GATE_VOLTS[1] / dut.part.limit("I_PULL").span[0]
+        most, least = (volts / (scope.charge.ohms + ohms) for ohms in (pull_down.ohms, largest))
+    return (most + least) / 2, abs(most - least) / 2 + PROBE_TOLERANCE * abs(most)

@@ -3,21 +3,28 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from hil.bench.board_dut import BoardDut
 from hil.bench.dut import PATIENCE, Dut
-from hil.errors import NoResponse
+from hil.errors import BenchError, NoResponse
+from hil.measure.board_mosfets import pull_down_current
 from hil.measure.result import Result, known, measuring
 
-SETTLE = 0.05
-"""Five time constants of the supply pin's filter."""
+STABLE_SHARE = 0.01
+"""A current is stable once its readings agree to within this share of its limit."""
+GATE_LEVEL_SHARE = 0.01
+"""The share by which CO's high level may differ between the normal state and overdischarge. An assumption."""
+STRAY_AMPS = 1e-9
+"""What leaks across a clean fixture."""
 
 
 def supply_current(dut: Dut, symbol: str, cell_volts: float | None = None) -> Result:
     """In the normal state, with every cell at the datasheet's level or at `cell_volts`."""
 
     def method() -> Result:
+        pulled = _through_pull_down(dut)
         dut.rest()
         dut.apply(dut.all_cells(dut.part.conditions["supply_cell"] if cell_volts is None else cell_volts))
-        result = ground_current(dut, symbol)
+        result = ground_current(dut, symbol, less=pulled)
         dut.rest(seen_released=cell_volts is None)
         return result
 
@@ -40,7 +47,7 @@ def sleep_current(dut: Dut, symbol: str) -> Result:
         if len(dut.family.halves) > 1:
             dut.wait(both_halves_asleep - dut.clock.now())
         with floating(dut):
-            return ground_current(dut, symbol)
+            return ground_current(dut, symbol, asleep=True)
 
     return measuring(dut, symbol, None, method)
 
@@ -54,11 +61,27 @@ def floating(dut: Dut) -> Iterator[None]:
         yield
 
 
-def ground_current(dut: Dut, symbol: str, note: str = "") -> Result:
-    reading = dut.meter.ground_current(not_before=dut.clock.now() + SETTLE)
-    if reading.limited:
-        raise NoResponse(f"It draws more than the meter's limit of {abs(reading.amps) * 1e6:.0f} µA.")
-    pulled, doubt = dut.measured.get(("I_PULL", None), (0.0, 0.0))
-    note = f"{note} Less I_PULL, which also returns by B-.".strip() if pulled else note
-    # A nanoampere for what leaks across a clean fixture.
-    return Result(symbol, None, -reading.amps - pulled, reading.amps_error + doubt + 1e-9, note=note)
+def ground_current(dut: Dut, symbol: str, asleep: bool = False, less: tuple[float, float] = (0.0, 0.0)) -> Result:
+    """`less` is a current that is not the chip's but flows in the same lead, with its uncertainty."""
+    limited = symbol if symbol in dut.part.data.parameters else dut.family.supply_currents[1]
+    reading = dut.meter.ground_current(STABLE_SHARE * dut.part.limit(limited).span[1], asleep)
+    if reading.limited and reading.amps < 0:
+        raise NoResponse("It draws more than the meter's limit of 1 mA.")
+    amps, uncertainty = -reading.amps - less[0], reading.amps_error + less[1] + STRAY_AMPS
+    if reading.limited or amps < -uncertainty:
+        raise BenchError(
+            f"{symbol} reads {amps * 1e6:.3g} µA, and a supply current cannot be negative. Check the meter's polarity, "
+            "and look for a second connection from the unit's ground to the stack or to earth."
+        )
+    note = "Less I_PULL, which also returns by B-." if less[0] else ""
+    return Result(symbol, None, amps, uncertainty, note=note)
+
+
+def _through_pull_down(dut: Dut) -> tuple[float, float]:
+    """On a board, the current of CO's pull-down returns through the MOSFETs to B-."""
+    if not (isinstance(dut, BoardDut) and dut.board.pull_down):
+        return 0.0, 0.0
+    if ("I_PULL", None) not in dut.measured and (failure := pull_down_current(dut).failure):
+        raise NoResponse(f"The current of CO's pull-down could not be measured. {failure}")
+    amps, uncertainty = dut.measured["I_PULL", None]
+    return amps, uncertainty + GATE_LEVEL_SHARE * abs(amps)

@@ -11,7 +11,9 @@ PACK = "P-"
 GATE_VOLTS = (9.0, 12.0)
 """Of the HM8250A's CO when high. The datasheet gives the upper end; the lower is an assumption."""
 BLOCK_VOLTS = 5.0
-"""Across a MOSFET that is off. At much more, a probe on CO would lift its gate against the pull-down."""
+"""Across a MOSFET that is off, while its leakage is measured."""
+PACK_CLAMP_VOLTS = 12.0
+"""A Zener diode on an HM8250A board's fixture keeps P- from falling further below the bottom of the stack."""
 VCC_FARADS = 10e-6
 """On the HM8250A's VCC, where a file does not say: the typical value of its datasheet."""
 
@@ -27,8 +29,8 @@ class Filters(Table):
     """In the lead of an HM8250A's VC5, if it differs from `cell_ohms`."""
     vcc_farads: Annotated[float, Field(ge=0, le=470e-6)] = VCC_FARADS
     """From an HM8250A's VCC to B-."""
-    vm_ohms: Annotated[float, Field(ge=100, le=1e6)] = 1e3
-    """From P- to an HM8250A's VM."""
+    vm_ohms: Annotated[float, Field(ge=100, le=680e3)] = 1e3
+    """From P- to an HM8250A's VM. Behind a larger one, the chip might not see the tester's load."""
 
 
 class Shunt(Table):
@@ -50,7 +52,7 @@ class Mosfets(Table):
     leakage_amps: Annotated[float, Field(ge=0.2e-6, le=500e-6)]
     rated_volts: Annotated[float, Field(gt=0)]
     gate_farads: Annotated[float, Field(ge=0, le=100e-9)] = 0.0
-    """From the gate to the source."""
+    """From the gate to the source. 0 means that it is not known."""
     parallel_farads: Annotated[float, Field(ge=0, le=10e-6)] = 0.0
     """Across both positions in series."""
 
@@ -69,3 +71,8 @@ class Board(Table):
     pack_farads: Annotated[float, Field(ge=0, le=10e-6)] = 0.0
     """Across P+ and P-."""
     limits: dict[str, Override] = {}
+
+    @property
+    def pack_node_farads(self) -> float:
+        """What the meter must charge to move P- while a MOSFET is off."""
+        return self.pack_farads + self.mosfets.parallel_farads + self.mosfets.gate_farads

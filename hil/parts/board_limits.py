@@ -13,6 +13,8 @@ PLAN = "board"
 LEAKAGE = ("I_LEAK_C", "I_LEAK_D")
 """In the order of a family's pins, as is CONDUCTS."""
 CONDUCTS = ("FET_C_ON", "FET_D_ON")
+LEAST_LEAKAGE = 1.2e-6
+"""The lowest limit on an HM8250A board, whose fixture has no relays to lift its probes."""
 
 
 def trip_symbol(protection: Protection) -> str:
@@ -71,9 +73,9 @@ def _assembly(board: Board) -> dict[str, Parameter]:
         added["I_PULL"] = Parameter(
             title="Current in CO's pull-down",
             unit="A",
-            low=round(GATE_VOLTS[0] / (pull.ohms * (1 + pull.tolerance)), 8),
+            low=round(GATE_VOLTS[0] / (pull.ohms * (1 + pull.tolerance)), 10),
             typical=GATE_VOLTS[1] / pull.ohms,
-            high=round(1.02 * GATE_VOLTS[1] / (pull.ohms * (1 - pull.tolerance)), 8),
+            high=round(1.02 * GATE_VOLTS[1] / (pull.ohms * (1 - pull.tolerance)), 10),
             plan=PLAN,
         )
     return added
@@ -102,6 +104,6 @@ def _check(part: Part, board: Board, path: Path) -> None:
     if fets.rated_volts < full:
         problem = f"{fets.rated_volts:g} V is less than the {full:.3g} V of a full pack. Check it, and the design."
         raise bad_key(path, "mosfets.rated_volts", problem)
-    if board.pull_down and fets.leakage_amps < (least := 3.0 / board.pull_down.ohms + 0.5e-6):
-        problem = f"beside this pull-down the bench cannot prove so little. Give {least:.2g} or more."
+    if board.pull_down and fets.leakage_amps < LEAST_LEAKAGE:
+        problem = f"beside the current of a probe, the bench cannot prove so little. Give {LEAST_LEAKAGE:g} or more."
         raise bad_key(path, "mosfets.leakage_amps", problem)

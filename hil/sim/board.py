@@ -5,7 +5,7 @@ import math
 import random
 
 from hil.parts import Part
-from hil.parts.board import PACK
+from hil.parts.board import PACK, PACK_CLAMP_VOLTS
 from hil.parts.family import cell_input
 from hil.parts.fixture import Wiring
 from hil.sim.board_assembly import assemble
@@ -29,6 +29,8 @@ UNHARMED = -0.29
 """Stands for a clamped input, where the chip's ratings are judged."""
 CLAMP_OHMS = 10e6
 """The leakage of the Schottky diodes across the ground relay."""
+PACK_CLAMP_OHMS = 1e9
+"""That of the Schottky diode from P- to the top of an HM5421's stack."""
 CELL_NOISE = 72e-6
 """Volts rms of one cell's noise that a filter capacitor follows. With 1 µF filters and 10 µF on VCC, means of the
 ground current over 20 ms then scatter by 0.3 µA, as ngspice gives for 0.5 mV rms of wideband noise on each cell."""
@@ -77,6 +79,9 @@ class BoardCircuit(Circuit):
             MosfetSwitch(charge, charge_gate, self._sources[0], self._charge_follows_at),
             MosfetSwitch(discharge, discharge_gate, self._sources[1], lambda: 0.0),
         ]
+        self._pack_clamp = (
+            Diode(GROUND, PACK, PACK_CLAMP_VOLTS) if self.board.shunt else Diode(PACK, "stack", CLAMP_VOLTS)
+        )
         watched = list(self._watched.values())
         self._network = SwitchedNetwork(self._scheduler, self._capacitors(), self._lay_out, watched, self._tell_courses)
         super().insert(self._assembly.unit)
@@ -175,6 +180,8 @@ class BoardCircuit(Circuit):
         ]
         if self.board.shunt:
             branches += [Branch("SHUNT", "GND", made.shunt_ohms), Branch("VM", PACK, filters.vm_ohms)]
+        else:
+            branches.append(Branch(PACK, "stack", PACK_CLAMP_OHMS))
         return branches
 
     def _tap_branches(self) -> list[Branch]:
@@ -211,6 +218,8 @@ class BoardCircuit(Circuit):
             output.add_to(layout, now)
         for switch in self._switches:
             switch.add_to(layout)
+        if f"kelvin {PACK}" not in self.lifted:
+            self._pack_clamp.add_to(layout)
         return layout
 
     def _charge_follows_at(self) -> float:

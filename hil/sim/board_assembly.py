@@ -60,7 +60,8 @@ def assemble(part: Part, unit: Unit) -> Assembly:
         unit,
         mosfets,
         shunt,
-        GATE_VOLTS[1] / amps if amps else math.inf,
+        # The current also passes the output resistance of CO.
+        GATE_VOLTS[1] / amps - values["R_CO", None] if amps else math.inf,
         tap if "swapped-sense-wires" in defects else None,
         tap if "open-sense-wire" in defects else None,
     )

@@ -109,13 +109,9 @@ def _on_random_board(name: str, seed: int, base: Path, test_points: Sequence[str
     for dotted, ends in (BOARD_RANGES | HM8250A_BOARD_RANGES if is_hm8250a else BOARD_RANGES).items():
         table, _, key = dotted.rpartition(".")
         (board[table] if table else board)[key] = _by_decades(rng, *ends)
-    if is_hm8250a:
-        # Half of the other boards get the small resistor too, so that the file does not reveal the chip's trait.
-        if rng.random() < 0.5 or chip.lower_half_from_vc5:
-            board["filters"]["vc5_ohms"] = SMALL_VC5_OHMS
-        # A board file may not ask for less leakage than the bench can show beside its pull-down.
-        least = float(f"{3.3 / board['pull_down']['ohms'] + 1e-6:.3g}")
-        board["mosfets"]["leakage_amps"] = max(board["mosfets"]["leakage_amps"], least)
+    # Half of the other boards get the small resistor too, so that the file does not reveal the chip's trait.
+    if is_hm8250a and (rng.random() < 0.5 or chip.lower_half_from_vc5):
+        board["filters"]["vc5_ohms"] = SMALL_VC5_OHMS
     # Through a file, so that the board passes the same checks as a user's.
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, base.name)

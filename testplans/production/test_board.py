@@ -1,31 +1,40 @@
-"""An assembled board. Overdischarge goes first, since the supply current needs the pull-down's, which it gives."""
+"""An assembled board. The quickest tests go first, and the one that removes the power goes last."""
 
 import pytest
 
 from hil import Check
-from hil.measure.board import BoardDut, board_cells, board_path, board_sense, board_start
+from hil.measure.board import (
+    BoardDut,
+    board_overcharge,
+    board_overcurrent,
+    board_overdischarge,
+    board_sleep,
+    board_start,
+)
 
 pytestmark = pytest.mark.unit("board")
 
 
 def test_board_starts(dut: BoardDut, check: Check) -> None:
+    """Both gates are driven fully on."""
     check.each(board_start(dut))
 
 
-def test_board_overdischarge(dut: BoardDut, check: Check) -> None:
-    """Every cell trips and releases within its limits, and the discharge MOSFET then blocks a load."""
-    check.each(board_cells(dut, dut.family.overdischarge))
-
-
 def test_board_overcurrent(dut: BoardDut, check: Check) -> None:
-    check.each(board_sense(dut))
+    """Both MOSFETs conduct. Each level trips in time and within its limits, which gives the trip currents."""
+    check.each(board_overcurrent(dut))
+
+
+def test_board_overdischarge(dut: BoardDut, check: Check) -> None:
+    """Every cell trips and is released within its limits, and the discharge MOSFET then blocks a load."""
+    check.each(board_overdischarge(dut))
 
 
 def test_board_overcharge(dut: BoardDut, check: Check) -> None:
-    """Every cell trips and releases within its limits, and the charge MOSFET then blocks a charger."""
-    check.each(board_cells(dut, dut.family.overcharge))
+    """The supply current. Every cell trips and is released within its limits, and the charge MOSFET then blocks."""
+    check.each(board_overcharge(dut))
 
 
-def test_board_path(dut: BoardDut, check: Check) -> None:
-    """Both MOSFETs conduct. The resistance from B- to P- gives the trip currents."""
-    check.each(board_path(dut))
+def test_board_sleep(dut: BoardDut, check: Check) -> None:
+    """The sleep current."""
+    check.each(board_sleep(dut))

@@ -1,31 +1,41 @@
-"""An assembled board. Overdischarge goes first, since the supply current needs the pull-down's, which it gives."""
+"""An assembled board: the tests of the production plan, and then the release rules and the outputs."""
 
 import pytest
 
 from hil import Check
-from hil.measure.board import BoardDut, board_cells, board_path, board_sense, board_start
+from hil.measure.board import BoardDut
+from hil.measure.board_gates import board_output_resistance
+from hil.measure.board_rules import board_release_rules
+from testplans.production import test_board as production
 
 pytestmark = pytest.mark.unit("board")
 
-
-def test_board_starts(dut: BoardDut, check: Check) -> None:
-    check.each(board_start(dut))
-
-
-def test_board_overdischarge(dut: BoardDut, check: Check) -> None:
-    """Every cell trips and releases within its limits, and the discharge MOSFET then blocks a load."""
-    check.each(board_cells(dut, dut.family.overdischarge, singly=True))
+test_board_starts = production.test_board_starts
+test_board_overcurrent = production.test_board_overcurrent
+test_board_overdischarge = production.test_board_overdischarge
+test_board_overcharge = production.test_board_overcharge
+test_board_sleep = production.test_board_sleep
 
 
-def test_board_overcurrent(dut: BoardDut, check: Check) -> None:
-    check.each(board_sense(dut, singly=True))
+def test_board_release_rules(dut: BoardDut, check: Check) -> None:
+    """What must hold overcharge and overdischarge, and what must release them early."""
+    check.each(result for protection in dut.family.cell_protections for result in board_release_rules(dut, protection))
 
 
-def test_board_overcharge(dut: BoardDut, check: Check) -> None:
-    """Every cell trips and releases within its limits, and the charge MOSFET then blocks a charger."""
-    check.each(board_cells(dut, dut.family.overcharge, singly=True))
+@pytest.mark.family("HM8250A")
+def test_board_output_resistances(dut: BoardDut, check: Check) -> None:
+    """The gate pins at 50 µA."""
+    pins = {"R_CO": ("CO", True), "R_DOH": ("DO", True), "R_DOL": ("DO", False)}
+    check.each(board_output_resistance(dut, symbol, pin, high) for symbol, (pin, high) in pins.items())
+    check.not_tested("R_VMS", "On a board, VM's resistor and the other currents of P- hide it.")
 
 
-def test_board_path(dut: BoardDut, check: Check) -> None:
-    """Both MOSFETs conduct. The resistance from B- to P- gives the trip currents."""
-    check.each(board_path(dut))
+@pytest.mark.family("HM8250A")
+def test_board_open_wire(dut: BoardDut, check: Check) -> None:
+    for cell in dut.family.cells:
+        check.not_tested("OPEN_WIRE", "A board's fixture has no relays to open the sense wires.", cell)
+
+
+@pytest.mark.family("HM5421")
+def test_board_zero_volt_charging(dut: BoardDut, check: Check) -> None:
+    check.not_tested("V_0CH", "On a board, the MOSFETs' thresholds and body diodes hide the chip's own level.")

@@ -38,7 +38,10 @@ def test_plans_for_bare_chips_are_refused(hil, plan):
         ("on_ohms_low = 0.002", "on_ohms_low = 0.005", "not below on_ohms_high"),
         ("rated_volts = 60", "rated_volts = 30", "full pack"),
         ("leakage_amps = 10e-6", "leakage_amps = 1e-6", "cannot prove so little"),
-        ("rated_volts = 60", "rated_volts = 60\n[limits]\nI_OC1 = { low = 18 }", "follows from"),
+        ("[shunt]", "[limits]\nI_OC1 = { low = 18 }\n[shunt]", "follows from"),
+        ("vcc_farads = 10e-6", "vcc_farads = 10", "filters.vcc_farads"),
+        ("vm_ohms = 200e3", "vm_ohms = 2e6", "filters.vm_ohms"),
+        ("gate_farads = 5e-9", "gate_farads = 5", "mosfets.gate_farads"),
     ],
 )
 def test_a_bad_board_file_is_named(hil, write, old, new, words):

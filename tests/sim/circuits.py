@@ -40,7 +40,7 @@ class Rig:
         unit = typical_unit(part, seed, frozenset(defects))
         exact = {"I_LEAK_C": 1e-9, "I_LEAK_D": 1e-9} if part.board else {}
         if part.board and part.board.pull_down:
-            exact["I_PULL"] = 12 / part.board.pull_down.ohms
+            exact["I_PULL"] = 12 / (part.board.pull_down.ohms + unit.values["R_CO", None])
         for symbol, value in (exact | (values or {})).items():
             unit = unit.with_value(symbol, value)
         bench = VirtualBench(part, replace(unit, chip=ChipTraits(**traits)))
@@ -69,6 +69,11 @@ class Rig:
         self.circuit.drive("meter", None)
         self.circuit.move_contacts(frozenset())
         assert not self.chip.damage
+        return self
+
+    def without_clamp(self):
+        """The fixture's diode on P- is on the second contact there."""
+        self.circuit.lifted.add("kelvin P-")
         return self
 
     def meter(self, net, volts, limit):

@@ -125,7 +125,7 @@ Rdischarge drain 0 3m
 """
     (expected,) = ngspice(netlist + mosfets(1e6, 5e-9), times, "v(pack)")
 
-    rig = Rig(board(pack_farads=farads)).ramp_up()
+    rig = Rig(board(pack_farads=farads)).without_clamp().ramp_up()
     rig.set_cells(4.4, 1)
     rig.sleep(3)
     assert rig.chip.pins_high == (False, True)

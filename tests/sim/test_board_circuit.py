@@ -134,7 +134,7 @@ def test_the_charge_mosfet_turns_on_gradually_as_a_slow_stack_passes_its_thresho
 
 
 def test_the_capacitor_across_the_mosfets_holds_cs_above_vdd_if_the_cells_go_off_in_overdischarge():
-    rig = Rig(board("HM5421-B", pack_farads=0, parallel_farads=0.33e-6)).ramp_up()
+    rig = Rig(board("HM5421-B", pack_farads=0, parallel_farads=0.33e-6)).without_clamp().ramp_up()
     rig.set_cells(2.0, 1)
     rig.sleep(2)
     assert not rig.chip.damage
