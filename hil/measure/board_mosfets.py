@@ -20,8 +20,8 @@ STRAY_AMPS = 50e-9
 """What the fixture leaks with 5 V on P-. With 0 V, a tenth of it is allowed for."""
 STABLE_SHARE = 0.01
 """A current is stable once its readings agree to within this share of its limit."""
-BODY_DIODE_VOLTS = 0.5
-"""The charge MOSFET of a board without power drops this much."""
+LOAD_VOLTS = BLOCK_VOLTS + 0.5
+"""On P-, for the discharge MOSFET's leakage. The charge MOSFET is then off too, and its body diode takes the rest."""
 SUPPLY_TIME_CONSTANTS = 5
 """After so many, the capacitor on VCC no longer supplies the chip."""
 
@@ -43,7 +43,7 @@ def leakage(dut: BoardDut, pin: str) -> Result:
         if index:
             # With the stack at the level of P-, a sleeping HM5421's pull-up on CS gives no current.
             other = cell_input(dut.family.stack[0])
-            dut.apply({other: round((dut.sources.levels[other] or 0.0) + BLOCK_VOLTS - dut.stack_volts, 3)})
+            dut.apply({other: round((dut.sources.levels[other] or 0.0) + LOAD_VOLTS - dut.stack_volts, 3)})
             dut.sources.verify([other])
         return blocking(dut, pin)
 
@@ -95,9 +95,8 @@ def _leakage_without_power(dut: BoardDut) -> Result:
     dut.remove_power()
     dut.sources.verify(dut.family.cell_inputs)
     dut.wait(SUPPLY_TIME_CONSTANTS * filters.cell_ohms * filters.vcc_farads)
-    volts = BLOCK_VOLTS + BODY_DIODE_VOLTS
-    result = _leakage(dut, 1, volts, dut.meter.pack_current(volts, _within(dut, LEAKAGE[1])))
-    return replace(result, note=f"With P- at {volts:g} V and every cell at 0 V.")
+    result = _leakage(dut, 1, LOAD_VOLTS, dut.meter.pack_current(LOAD_VOLTS, _within(dut, LEAKAGE[1])))
+    return replace(result, note=f"With P- at {LOAD_VOLTS:g} V and every cell at 0 V.")
 
 
 def _leakage(dut: BoardDut, index: int, volts: float, reading: Reading) -> Result:

@@ -42,7 +42,8 @@ def test_values_are_those_of_the_hidden_parts():
 
 @pytest.mark.parametrize(
     ("board", "symbol", "value"),
-    [(PROBED, "I_VCC", 26e-6), (PROBED, "I_LEAK_D", 11e-6), (HIDDEN, "I_LEAK_C", 1.1e-6), (HIDDEN, "R_PATH", 0.061)],
+    [(PROBED, "I_VCC", 26e-6), (PROBED, "I_LEAK_D", 11e-6), (HIDDEN, "R_PATH", 0.061)]
+    + [(HIDDEN, symbol, 1.003e-6) for symbol in ("I_LEAK_C", "I_LEAK_D")],
 )
 def test_a_value_just_outside_fails(board, symbol, value):
     assert failures(with_values(board, **{symbol: value}))[0] == (symbol, None)
