@@ -43,6 +43,11 @@ class Scenario:
         self.steps += [{name: round(volts, 4)} for name, volts in {**(levels or {}), **more}.items()]
         return self
 
+    def move(self, name: str, level: float, hold: float) -> Self:
+        """The next step follows after `hold` seconds, whether or not this input has settled."""
+        self.steps.append({name: round(level, 4), "hold": round(hold, 4)})
+        return self
+
     def wait(self, seconds: float) -> Self:
         self.steps.append({"wait": round(max(seconds, 0.0), 4)})
         return self
@@ -91,7 +96,7 @@ class Scenario:
             if brief:
                 self.steps.append({"pulse": level})
             else:
-                self._move(name, level, hold).set({name: base})
+                self.move(name, level, hold).set({name: base})
             self.wait(gap)
         self.steps.append({"judge": protection.pin, "pulsed": name, "past": past, "seconds": self._span(delay)[1]})
         return self
@@ -107,9 +112,9 @@ class Scenario:
         quickest = overlap + 2 * pace + dut.bench.timing.sleep_overrun
         hold = max(PULSE_SHARE * shortest - quickest - dut.bench.timing.sleep_overrun, 0.0)
         turns = math.ceil(((1 + SLOWDOWN) * self._longest(protection.delay) + self._spare()) / (overlap + pace + hold))
-        self._move(names[0], level, hold)
+        self.move(names[0], level, hold)
         for turn in range(max(turns + 1, len(names))):
-            self._move(names[(turn + 1) % len(names)], level, overlap)._move(names[turn % len(names)], rest, hold)
+            self.move(names[(turn + 1) % len(names)], level, overlap).move(names[turn % len(names)], rest, hold)
         self.steps.append({"judge": protection.pin})
         if quickest > shortest:
             self._too_slow(names[0], f"to pass a fault from cell to cell within {protection.delay}")
@@ -148,11 +153,6 @@ class Scenario:
             seconds -= hold + SPARE
             if rng.random() < 0.15:
                 self.set({each: self._dut.resting_levels[each] for each in (*map(cell_input, cells), family.sense)})
-        return self
-
-    def _move(self, name: str, level: float, hold: float) -> Self:
-        """The next step follows after `hold` seconds, whether or not this input has settled."""
-        self.steps.append({name: round(level, 4), "hold": round(hold, 4)})
         return self
 
     def _too_slow(self, name: str, purpose: str) -> Self:

@@ -29,7 +29,7 @@ def test_a_charger_on_an_overcharged_pack(dut: Dut, check: Check, part: Part) ->
 def test_overcharge_and_overdischarge(dut: Dut, check: Check, part: Part) -> None:
     """With both at once, the shorter delay wins. Overcharge follows at the latest when OD is released."""
     s = Scenario(dut, 2)
-    s.set(cell1=s.fault_level("V_CU")).trip("V_DL").outlast("T_DR")
+    s.move("cell1", s.fault_level("V_CU"), hold=0.05).trip("V_DL").outlast("T_DR")
     s.set(cell2=part.conditions["cell"], CS=part.conditions["weak_charger"]).outlast("T_DR").outlast("T_OC")
     check(play(dut, "OV_AND_UV", s))
 
