@@ -9,9 +9,11 @@ pytestmark = pytest.mark.family("HM8250A")
 
 
 def test_overcurrent_lock(dut: Dut, check: Check, part: Part) -> None:
-    """Neither the end of the current nor short gaps in the load unlock DO. Removing the load does."""
+    """Neither the end of the current nor short gaps in the current or the load unlock DO. Removing the load does."""
     load, s = part.conditions["load"], Scenario(dut)
     s.set(VM=load).trip("V_OC2").set(VIN=0.0).outlast("T_ROC1", times=2)
+    overload = s.fault_level("V_OC1")
+    s.set(VIN=overload, VM=0.0).pulses("VIN", 0.0, overload, "T_ROC1").set(VM=load, VIN=0.0)
     s.pulses("VM", 0.0, load, "T_ROC1").set(VM=0.0).outlast("T_ROC1")
     check(play(dut, "DISCHARGE_LOCK", s))
 

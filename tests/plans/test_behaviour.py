@@ -86,6 +86,12 @@ def test_wrong_logic_fails_with_its_rule(name, defect, select, symbol, words, be
     assert words in failed.note
 
 
+def test_a_scenario_that_cannot_be_proved_still_fails_wrong_logic():
+    part = load_part("HM8250A")
+    record = run_unit(part, faulty(part, "release-timer-accumulates"), "behaviour", "keithley", "overcurrent_lock")
+    assert failures(record) == [("DISCHARGE_LOCK", None)]
+
+
 def test_the_datasheet_plan_sees_the_other_pin_move():
     part = load_part("HM5421-B")
     record = run_unit(part, faulty(part, "overcharge-drops-both-pins"), select="overcharge_delays or captures")
