@@ -1,4 +1,7 @@
-"""python -m benchmarks [NAME ...] runs them all, or some, and rewrites their sections of docs/figures.md."""
+"""python -m benchmarks [NAME ...] runs them all, or some, and rewrites their sections of docs/figures.md.
+
+With HIL_SHARE=0.1, the benchmarks on random draws use a tenth of their seeds, and nothing is written.
+"""
 
 import importlib
 import os
@@ -7,6 +10,8 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+
+from benchmarks.common import SHARE
 
 NAMES = [
     "bench_time",
@@ -43,7 +48,8 @@ def main(names):
         return
     section = importlib.import_module(f"benchmarks.{names[0]}").run().strip()
     print(section, end="\n\n", flush=True)
-    write(names[0], section)
+    if SHARE == 1:
+        write(names[0], section)
 
 
 def write(name, section):

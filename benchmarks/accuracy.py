@@ -1,54 +1,54 @@
 from collections import defaultdict
 from statistics import mean
 
-from benchmarks.common import in_parallel, table
-from hil.parts import load_part
-from hil.run.setup import SIM_BENCHES
-from hil.sim.unit import random_unit
-from tests.virtual import PARTS, errors, failures, kind_of, run_unit, with_one_outside
+from benchmarks.common import in_parallel, shared, table
+from hil.sim.draws import draw
+from tests.virtual import PARTS, errors, kind_of, run_unit, with_one_outside, wrong_verdicts
 
-UNITS = 40
+DRAWS = {"keysight": shared(100), "keithley": shared(10)}
 
 
 def one_unit(name, bench, seed):
-    part = load_part(name)
-    unit, outside = random_unit(part, seed), []
+    part, unit = draw(name, seed)
     if seed % 2:
-        unit, slot = with_one_outside(part, unit, seed)
-        outside = [slot]
+        unit, _ = with_one_outside(part, unit, seed)
     record = run_unit(part, unit, bench=bench)
-    right = failures(record) == outside and record.verdict == ("fail" if outside else "pass")
+    if wrong := wrong_verdicts(unit, record):
+        print(name, bench, seed, wrong, flush=True)
     found = [
-        (kind_of(part, m), abs(error) / allowed, abs(error) <= m.uncertainty)
-        for m, error, allowed in errors(part, unit, record)
+        (kind_of(part, m), abs(error), abs(error / (m.value - error)), abs(error) <= m.uncertainty)
+        for m, error, _ in errors(part, unit, record)
     ]
-    return right, record.bench_seconds, found
+    return not wrong, found
+
+
+def summary(kind, rows):
+    _, absolute, relative, covered = zip(*rows, strict=True)
+    in_volts = "threshold" in kind or "level" in kind
+    largest = f"{max(absolute) * 1e3:.2f} mV" if in_volts else f"{max(relative):.1%}"
+    return [len(rows), largest, f"{mean(covered):.1%}"]
 
 
 def run():
-    kinds, units = defaultdict(dict), []
-    for bench in SIM_BENCHES:
+    by_kind, verdicts = [], []
+    for bench, count in DRAWS.items():
         values = defaultdict(list)
         for name in PARTS:
-            right, seconds, found = zip(
-                *in_parallel(one_unit, [(name, bench, seed) for seed in range(UNITS)]), strict=True
-            )
-            units.append([name, bench, f"{sum(right)} of {UNITS}", f"{mean(seconds):.1f} s", f"{max(seconds):.1f} s"])
-            for kind, share, covered in (row for rows in found for row in rows):
-                values[kind].append((share, covered))
-        for kind, rows in values.items():
-            kinds[kind][bench] = f"{max(share for share, _ in rows):.0%}; {mean(covered for _, covered in rows):.1%}"
-    by_kind = [[kind, *found.values()] for kind, found in sorted(kinds.items())]
+            right, found = zip(*in_parallel(one_unit, [(name, bench, seed) for seed in range(count)]), strict=True)
+            verdicts.append([name, bench, f"{sum(right)} of {count}"])
+            for row in (row for rows in found for row in rows):
+                values[row[0]].append(row)
+        by_kind += [[kind, bench, *summary(kind, rows)] for kind, rows in sorted(values.items())]
     return f"""
 ## Accuracy of the datasheet plan
 
-{UNITS} units of each part with random hidden values, every other one with a single value just outside its limits. Each
-entry is the largest error, as a share of what is allowed, and then how often the stated uncertainty covered the error.
+[Random draws](virtual-bench.md#the-random-draw) of each part and of the bench. In every other draw, one value is just
+outside its limits. The last column says how often the stated uncertainty covered the error.
 
-{table(["Values, and the error allowed", *SIM_BENCHES], by_kind)}
+{table(["Kind of value", "Bench", "Values", "Largest error", "Covered"], by_kind)}
 
-A verdict is right if exactly the value that is outside fails. A unit whose thresholds lie late in their windows, or
-whose delays are long, takes longer than a typical one.
+A run is right if it has a verdict, no rule fails, and every value that is further than its uncertainty from a limit is
+judged correctly.
 
-{table(["Part", "Bench", "Right verdicts", "Mean bench time", "Longest"], units)}
+{table(["Part", "Bench", "Right runs"], verdicts)}
 """

@@ -1,11 +1,20 @@
 """Tables, worker processes, and the cost of a command."""
 
+import math
 import multiprocessing
+import os
 import subprocess
 import sys
 import time
 
 import psutil
+
+SHARE = float(os.environ.get("HIL_SHARE", "1"))
+
+
+def shared(count):
+    """So many seeds, or their share in a trial run."""
+    return math.ceil(count * SHARE)
 
 
 def table(header, rows):

@@ -1,118 +1,135 @@
 import tempfile
 from collections import Counter, defaultdict
-from itertools import pairwise
+from dataclasses import replace
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 
-from benchmarks.common import in_parallel, table
+from benchmarks.common import in_parallel, shared, table
 from hil.parts import load_part
-from hil.parts.fixture import BENCHES
 from hil.run.setup import virtual_tester
 from hil.sim.bench import VirtualBench
-from hil.sim.unit import typical_unit
-from tests.line import false_bounds, line, outcome, unit_across_the_limits
-from tests.virtual import PARTS, run_unit
+from hil.sim.draws import draw
+from hil.sim.unit import random_unit
+from tests.assembled import FILES
+from tests.line import RIGHT, screen_a_draw
+from tests.virtual import run_unit
 
-UNITS = 1000
-BATCH = 20
-"""Units on one bench, whose instruments then get new errors."""
-STAGES = ["Connect and power up", "Overcurrent", "Overcharge, supply current", "Overdischarge, sleep current", "Off"]
+NAMES = ["HM8250A", "HM5421-B"]
+DRAWS = {"keysight": shared(500), "keithley": shared(100)}
+TIMED_UNITS = shared(60)
+OTHER_UNITS = shared(15)
+STAGES = ["Power-up and switch-off", "Overcurrent", "Gate levels", "Overcharge", "Overdischarge", "Supply currents"]
 
 
-def stages(part):
-    """The bench time of each stage of a first unit, and the total of a second one."""
-    virtual, marks = VirtualBench(part, typical_unit(part)), defaultdict(float)
-    overcharge, overdischarge = (each.delay for each in part.family.cell_protections)
+def one_draw(name, on_board, bench, seed):
+    """A board gets its example's test points in half of the draws, and else all of them, none, or the gates alone."""
+    family, options = load_part(name).family, {}
+    if on_board:
+        points = [None, (*family.pins, family.sense), None, (), None, family.pins][seed // 4 % 6]
+        options = {"board": FILES[name], "test_points": points}
+    try:
+        result, record = screen_a_draw(name, seed, bench, **options)
+    except AssertionError as error:
+        result, record = f"damaged: {error}", None
+    if result not in RIGHT or result == "refused":
+        print(name, options, bench, seed, result, record and record.reason, flush=True)
+    return result.split(":")[0]
 
-    def mark(measurement):
-        marks[measurement.symbol] = virtual.scheduler.time
 
+def verdict_rows():
+    for bench, count in DRAWS.items():
+        for on_board in (False, True):
+            for name in NAMES:
+                found = Counter(in_parallel(one_draw, [(name, on_board, bench, seed) for seed in range(count)]))
+                failed = found["bad failed"] + found["misnamed"]
+                counts = [found[key] for key in ("listed as not tested", "good passed", "guard band", "refused")]
+                unit = f"{name} {'board' if on_board else 'chip'}"
+                yield [unit, bench, count, f"{failed} ({found['misnamed']})", *counts, found["wrong"], found["damaged"]]
+
+
+def stage_of(part, symbol):
+    family = part.family
+    for stage, protection in zip(("Overcharge", "Overdischarge"), family.cell_protections, strict=True):
+        if symbol in (*protection.symbols, protection.latch) or (symbol.startswith("OV_") and protection.rising):
+            return stage
+    if symbol in family.supply_currents:
+        return "Supply currents"
+    if any(symbol in pair for pair in family.gate_levels):
+        return "Gate levels"
+    return STAGES[0] if symbol == "POWER_UP" else "Overcurrent"
+
+
+def twice(name, seed):
+    """The bench time of a unit as the first after connecting, as a later one, and of each stage. None if it fails."""
+    part, unit = draw(name, seed, nominal_bench=True)
+    virtual, stages = VirtualBench(part, unit), defaultdict(float)
     with tempfile.TemporaryDirectory() as out, virtual_tester(part, virtual, Path(out)) as tester:
-        # The chip's outputs first change as its supply arrives.
-        settle = virtual.circuit.chip.outputs_changed
-        virtual.circuit.chip.outputs_changed = lambda: (marks.setdefault("up", virtual.scheduler.time), settle())
-        first = tester.test("production", on_measurement=mark).record
-        second = tester.test("production").record
-    assert first.verdict == second.verdict == "pass"
-    ends = [0.0, marks["up"], marks["POWER_UP"], marks[overcharge], marks[overdischarge], first.bench_seconds]
-    return [end - start for start, end in pairwise(ends)], first.bench_seconds, second.bench_seconds
+        first = tester.test("production").record
+        virtual.scheduler.sleep(2.0)
+        times = [virtual.scheduler.time]
+
+        def mark(measurement):
+            times.append(virtual.scheduler.time)
+            stages[stage_of(part, measurement.symbol)] += times[-1] - times[-2]
+
+        later = tester.test("production", on_measurement=mark).record
+    stages[STAGES[0]] += later.bench_seconds - sum(stages.values())
+    return (first.bench_seconds, later.bench_seconds, stages) if first.verdict == later.verdict == "pass" else None
 
 
-def seconds(part, plan="production", bench="keysight"):
-    record = run_unit(part, typical_unit(part), plan, bench)
-    assert record.verdict == "pass", record.reason
-    return f"{record.bench_seconds:.1f} s"
+def seconds(name, seed, plan="production", bench="keysight", nominal=True, small_capacitors=False):
+    part, unit = draw(name, seed, nominal_bench=nominal)
+    if small_capacitors:
+        with tempfile.TemporaryDirectory() as folder:
+            limits = Path(folder, "limits.toml")
+            limits.write_text("[capacitors]\n" + "".join(f"C_OV{each} = 1e-8\n" for each in ("L", "H", "DL", "DH")))
+            part = load_part(name, limits)
+        unit = replace(random_unit(part, seed, margin=0.25), chip=unit.chip)
+    record = run_unit(part, unit, plan, bench)
+    return record.bench_seconds if record.verdict == "pass" else None
 
 
-def guard_band(part, bench):
-    """Near a limit, either plan takes this delay the long way."""
-    record = run_unit(part, typical_unit(part), "production-thorough", bench)
-    (delay,) = (m for m in record.measurements if m.symbol == part.family.overcurrents[-1].delay)
-    return f"{delay.uncertainty * 1e6:.0f} µs"
+def median_seconds(name, *options):
+    found = in_parallel(seconds, [(name, seed, *options) for seed in range(OTHER_UNITS)])
+    return f"{median(filter(None, found)):.1f} s"
 
 
-def with_small_capacitors(part):
-    if not part.data.capacitors:
-        return "none to fit"
-    with tempfile.TemporaryDirectory() as folder:
-        limits = Path(folder, "limits.toml")
-        limits.write_text("[capacitors]\n" + "".join(f"C_OV{each} = 1e-8\n" for each in ("L", "H", "DL", "DH")))
-        return seconds(load_part(part.name, limits))
-
-
-def batch(name, first):
-    part, found = load_part(name), []
-    with line(part, seed=first) as test:
-        for seed in range(first, first + BATCH):
-            unit = unit_across_the_limits(part, seed)
-            record = test(unit)
-            result = "wrong: a false bound" if false_bounds(unit, record) else outcome(part, unit, record)
-            if ":" in result:
-                print(name, seed, result, flush=True)
-            found.append((result.split(":")[0], record.bench_seconds))
-    return found
+def time_rows():
+    timed = [list(filter(None, in_parallel(twice, [(name, seed) for seed in range(TIMED_UNITS)]))) for name in NAMES]
+    yield ["**Median**", *(f"**{median(later for _, later, _ in units):.1f} s**" for units in timed)]
+    yield ["Median, as the first unit after connecting", *(f"{median(each[0] for each in u):.1f} s" for u in timed)]
+    yield [f"Units that passed, of {TIMED_UNITS}", *map(len, timed)]
+    for stage in STAGES:
+        yield [f"Mean of: {stage.lower()}", *(f"{mean(each[2][stage] for each in units):.1f} s" for units in timed)]
+    yield [
+        "With 10 nF on the cell timers",
+        median_seconds(NAMES[0], "production", "keysight", True, True),
+        "none to fit",
+    ]
+    yield ["On random benches", *(median_seconds(name, "production", "keysight", False) for name in NAMES)]
+    yield ["On the `keithley` bench", *(median_seconds(name, "production", "keithley") for name in NAMES)]
+    yield ["`production-thorough`", *(median_seconds(name, "production-thorough") for name in NAMES)]
 
 
 def run():
-    parts = [load_part(name) for name in PARTS]
-    timed = [stages(part) for part in parts]
-    rows = [[stage, *(f"{each[0][index]:.2f} s" for each in timed)] for index, stage in enumerate(STAGES)]
-    rows.append(["**First unit**", *(f"**{each[1]:.1f} s**" for each in timed)])
-    rows.append(["Each later unit", *(f"{each[2]:.1f} s" for each in timed)])
-    rows.append(["With 10 nF on the cell timers", *map(with_small_capacitors, parts)])
-    rows.append(["On the `keithley` bench", *(seconds(part, bench="keithley") for part in parts)])
-    rows.append(["`production-thorough`", *(seconds(part, "production-thorough") for part in parts)])
-    for bench in BENCHES:
-        rows.append([f"Guard band of the short circuit's delay, `{bench}`", *(guard_band(p, bench) for p in parts)])
-    verdicts = []
-    for name in PARTS:
-        found = [
-            unit for units in in_parallel(batch, [(name, first) for first in range(0, UNITS, BATCH)]) for unit in units
-        ]
-        counts = Counter(result for result, _ in found)
-        passing = median(seconds for result, seconds in found if result == "good passed")
-        bad = f"{counts['bad failed'] + counts['misnamed']} ({counts['misnamed']})"
-        verdicts.append([name, counts["good passed"], counts["guard band"], bad, counts["wrong"], f"{passing:.1f} s"])
-    header = [
-        "Part",
-        "Good, passed",
-        "In the guard band, failed",
-        "Bad, failed (by another symbol)",
-        "Wrong",
-        "Median of a pass",
-    ]
+    header = ["Unit", "Bench", "Draws", "Outside: failed (under another symbol)", "Outside: listed as not tested"]
+    header += ["Good: passed", "Good: failed in the guard band", "Bench refused", "Wrong", "Rating exceeded"]
     return f"""
 ## The production plan
 
-Bench time of a typical unit, with 0.1 µF delay capacitors on the `keysight` bench unless a row says otherwise. A
-commercial tester's listing gives about 20 s for ten cells and 2.2 s for two.
+Each draw is a [random good chip, board and bench](virtual-bench.md#the-random-draw). In half of the draws, one value is
+then put just outside a limit: by 30 µV to 3 mV for a cell's threshold. In a quarter, one value is put just inside a
+limit, so the guard band is met far more often than in a real lot. A board without a test point cannot show some limits,
+and its record lists them as not tested.
 
-{table(["", *PARTS], rows)}
+A verdict is wrong if a unit passes with a tested value outside, if it fails for a value that is inside by twice its
+uncertainty, if a bound in the record is not true, or if there is no verdict and the reason names a false cause.
 
-{UNITS} units of each part, with every value anywhere in its window and up to three near a limit, on either side.
-Wrong is a pass with a value outside, a failure of a value that is inside by twice its uncertainty, or a bound in the
-record that is not true. These units take longer than typical ones: values near a limit are measured again the long way,
-and the HM5421's release delays range up to their maximum.
+{table(header, verdict_rows())}
 
-{table(header, verdicts)}
+The bench time of random good chips that pass, with 0.1 µF delay capacitors, on the `keysight` bench with nominal
+instruments. The last four rows are medians over {OTHER_UNITS} units, each the first after connecting. A commercial
+tester's listing gives about 20 s for ten cells and 2.2 s for two.
+
+{table(["", *NAMES], time_rows())}
 """

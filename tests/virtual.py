@@ -7,6 +7,7 @@ from functools import reduce
 from pathlib import Path
 
 from hil.bench.dut import Dut
+from hil.parts import Limit
 from hil.parts.family import CELL
 from hil.run.run import Label
 from hil.run.setup import virtual_tester
@@ -62,20 +63,37 @@ def tolerance(part, symbol, truth):
 
 
 def _promise(part, symbol):
+    """The kind of value, and the error of one measurement on an ideal chip: a share of the value, and a fixed part."""
     parameter = part.parameter(symbol)
     if symbol == "T_OPEN":
-        return "Open wire: 0.15 s", 0.0, 0.15
+        return "Open wire", 0.0, 0.15
     if parameter.unit == "s" and part.family.protection(symbol).input == CELL:
-        return "Cell delays: 3 % + 3.02 ms", 0.03, 3.02e-3
+        return "Cell delays", 0.03, 3.02e-3
     if parameter.unit == "s":
-        return "Current delays: 3 % + 20 µs", 0.03, 20e-6
+        return "Overcurrent delays", 0.03, 20e-6
     if parameter.unit in ("A", "ohm"):
-        return "Currents and resistances: 3 %", 0.03, 0.0
+        return "Supply currents" if parameter.unit == "A" else "Resistances", 0.03, 0.0
     if parameter.per == "cell":
-        return "Cell thresholds: 3 mV", 0.0, 3e-3
+        return "Cell thresholds", 0.0, 3e-3
     if symbol in ("V_OC1", "V_OVCC", "V_DIP", "V_CIP"):
-        return "Lowest current thresholds: 2 mV", 0.0, 2e-3
-    return "Other thresholds and levels: 10 mV", 0.0, 10e-3
+        return "Lowest overcurrent thresholds", 0.0, 2e-3
+    if symbol in ("V_OC2", "V_SHORT", "V_SIP", "V_0CH"):
+        return "Other thresholds", 0.0, 10e-3
+    return "Gate levels", 0.0, 10e-3
+
+
+def wrong_verdicts(unit, record):
+    """What a run of the datasheet plan judged wrongly. A value within its uncertainty of a limit may go either way."""
+    wrong = [] if record.complete else [record.reason]
+    for m in record.measurements:
+        truth = unit.values.get((m.symbol, None if m.symbol == "T_OPEN" else m.cell))
+        ends = [end for end in (m.low, m.high) if end is not None]
+        if truth is not None and m.value is not None and any(abs(truth - end) <= m.uncertainty for end in ends):
+            continue
+        good = truth is None or Limit(m.low, None, m.high).holds(truth)
+        if m.verdict == ("fail" if good else "pass"):
+            wrong.append(f"{m.symbol} {m.cell} is truly {truth}, but got {m.verdict} for {m.value}. {m.note}")
+    return wrong
 
 
 def judged_slots(part, unit, plan="datasheet"):

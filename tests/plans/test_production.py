@@ -59,6 +59,13 @@ def test_no_limit_of_an_hm5421_can_be_passed_by():
             assert failures(record) == [slot], (value, record.reason)
 
 
+@pytest.mark.parametrize(("delay", "symbol", "value"), [("T_CR", "V_CR", 4.201), ("T_DR", "V_DR", 2.899)])
+def test_a_slow_release_cannot_outlast_the_hold_at_its_limit(delay, symbol, value):
+    part = load_part("HM5421-B")
+    unit = typical_unit(part).with_value(delay, 0.09).with_value(symbol, value, 2)
+    assert failures(run_unit(part, unit, "production")) == [(symbol, 2)]
+
+
 def test_nor_a_limit_of_an_hm8250a():
     part = load_part("HM8250A")
     slots = [("V_DET1", 6), ("V_REL1", 5), ("V_DET2", 2), ("V_REL2", 10), ("T_REL1", 10), ("V_OC2", None)]

@@ -69,6 +69,32 @@ def test_the_other_gate_must_stay_on(dut):
     assert outcomes(dut, changed(playback, "OD", 0.5, 0.51, LOW)) == [["wrong"]]
 
 
+def test_the_charge_gate_must_stay_off_while_an_overcurrent_comes_and_goes():
+    part = load_part("HM8250A")
+    with powered(part, typical_unit(part)) as dut:
+        playback = play(dut, in_turn([trials.own_trip(dut, dut.family.overcharge, 1, latch=True, patient=False)]))
+        middle = playback.trials[0][2].arrived + 0.05
+        assert outcomes(dut, changed(playback, "CO", middle, middle + 0.01, 12.0)) == [["shown", "shown", "wrong"]]
+
+
+def test_a_latch_is_shown_only_if_it_also_opens(dut):
+    playback = play(dut, in_turn([trials.sense_trip(dut, dut.family.overcurrents[0], patient=False)]))
+    assert outcomes(dut, changed(playback, "OD", playback.trials[0][1].began, 99, LOW)) == [
+        ["shown", "shown", "beyond"]
+    ]
+
+
+@pytest.mark.parametrize(("last_level", "looks_again"), [(HIGH, False), (LOW, True)])
+def test_the_unit_counts_as_at_rest_only_if_the_capture_ends_with_its_gates_on(dut, last_level, looks_again):
+    playback = play(dut, in_turn([own_trip(dut)]))
+    assert outcomes(dut, changed(playback, "OD", playback.trials[0][2].ended + 0.005, 99, last_level)) == [
+        ["shown"] * 3
+    ]
+    before = dut.clock.now()
+    dut.rest()
+    assert (dut.clock.now() > before) == looks_again
+
+
 def test_a_capture_that_ends_early_shows_nothing(dut):
     playback = play(dut, in_turn([trials.no_trip(dut, dut.family.overcharge, [1, 2])]))
     short = {name: replace(wave, volts=wave.volts[: len(wave.volts) // 2]) for name, wave in playback.waves.items()}
