@@ -47,6 +47,11 @@ def test_an_unchanged_capture_shows_every_step(dut):
     assert outcomes(dut, play(dut, in_turn([own_trip(dut)]))) == [["shown"] * 3]
 
 
+def test_each_level_is_held_for_its_whole_window_after_it_has_arrived(dut):
+    (played,) = play(dut, in_turn([own_trip(dut)])).trials
+    assert [each.ended - each.arrived >= each.step.window - 1e-4 for each in played if each.step.must] == [True] * 3
+
+
 def test_a_pin_that_is_low_from_the_start_shows_no_trip(dut):
     playback = play(dut, in_turn([trials.no_trip(dut, dut.family.overcharge, [1, 2])]))
     assert outcomes(dut, changed(playback, "OC", -1, 99, LOW)) == [["wrong"]]
