@@ -45,11 +45,15 @@ def failures(record):
     return [(m.symbol, m.cell) for m in record.measurements if m.verdict == "fail"]
 
 
+def truth_of(unit, measurement):
+    """T_OPEN is recorded for each cell, and a virtual chip has one for all of them."""
+    return unit.values.get((measurement.symbol, None if measurement.symbol == "T_OPEN" else measurement.cell))
+
+
 def errors(part, unit, record):
     """Each measured value, with its error and the error that we promise to stay within."""
     for m in record.measurements:
-        if m.value is not None and (m.symbol, m.cell) in unit.values:
-            truth = unit.values[m.symbol, m.cell]
+        if m.value is not None and (truth := truth_of(unit, m)) is not None:
             yield m, m.value - truth, tolerance(part, m.symbol, truth)
 
 
@@ -86,7 +90,7 @@ def wrong_verdicts(unit, record):
     """What a run of the datasheet plan judged wrongly. A value within its uncertainty of a limit may go either way."""
     wrong = [] if record.complete else [record.reason]
     for m in record.measurements:
-        truth = unit.values.get((m.symbol, None if m.symbol == "T_OPEN" else m.cell))
+        truth = truth_of(unit, m)
         ends = [end for end in (m.low, m.high) if end is not None]
         if truth is not None and m.value is not None and any(abs(truth - end) <= m.uncertainty for end in ends):
             continue

@@ -27,6 +27,8 @@ TRIGGER_SHARE = 0.6
 READABLE = (0.08, 0.92)
 """The part of a step in which noise lets the scope see when a level was passed."""
 GAIN_ERROR = 0.04
+CLEAR_OF_NOISE = 9
+"""A step must be this many times the noise, so that noise alone hardly ever passes its middle."""
 
 
 @dataclass(frozen=True)
@@ -56,8 +58,18 @@ class StepResponse:
     edge: Edge | None
 
     @property
+    def _tail(self) -> np.ndarray:
+        return self.stimulus.volts[-max(len(self.stimulus.volts) // 10, 1) :]
+
+    @property
     def settled(self) -> float:
-        return float(np.mean(self.stimulus.volts[-max(len(self.stimulus.volts) // 10, 1) :]))
+        return float(np.mean(self._tail))
+
+    @property
+    def noise(self) -> float:
+        """Volts rms, by the differences of neighbouring samples, to which a slow source adds nothing."""
+        differences = np.diff(self._tail, prepend=self._tail[0])
+        return max(float(np.std(differences)) / math.sqrt(2), self.stimulus.resolution / 2)
 
     @property
     def seen_step(self) -> float:
@@ -65,17 +77,20 @@ class StepResponse:
 
     @property
     def as_set(self) -> bool:
-        step = self.end - self.start
-        return abs(self.seen_step - step) <= 0.1 * abs(step) + 3 * self.stimulus.resolution
+        """The scope saw a step of the right height, which stands clear of the noise."""
+        step = abs(self.end - self.start)
+        off_by = abs(self.seen_step - (self.end - self.start))
+        return step >= CLEAR_OF_NOISE * self.noise and off_by <= 0.1 * step + 6 * self.noise
 
     def share(self, level: float) -> float:
         return (level - self.start) / (self.end - self.start)
 
-    def crossing(self, share: float) -> float:
+    def crossing(self, share: float, time_constant: float) -> float:
         """When the stimulus had made this share of its step. The scope's offset error drops out."""
-        left = (self.settled - self.stimulus.volts) / (self.end - self.start)
-        # Counting the samples short of the level averages the noise out.
-        return self.stimulus.start + (float(np.count_nonzero(left > 1 - share)) - 0.5) * self.stimulus.interval
+        left, interval = (self.settled - self.stimulus.volts) / (self.end - self.start), self.stimulus.interval
+        # Counting the samples short of the level averages the noise out. Long after the step, noise is all there is.
+        moving = left[: np.count_nonzero(left > 0.5) + math.ceil(10 * time_constant / interval) + 1]
+        return self.stimulus.start + (float(np.count_nonzero(moving > 1 - share)) - 0.5) * interval
 
 
 def time_transition(dut: Dut, transition: Transition, level: float) -> Timing:
@@ -118,8 +133,8 @@ def timing_of(dut: Dut, transition: Transition, step: StepResponse, pin: Wavefor
         # Behind a quick source, the filter's output passes the level after this many of its time constants.
         # Behind a slow source it follows one time constant late.
         quick = -math.log(1 - share)
-        times.append(step.crossing(readable) + unreadable + filter_lag * (1 + quick) / 2)
-        noise = step.stimulus.resolution / 2 / ((1 - readable) * abs(step.end - step.start))
+        times.append(step.crossing(readable, source_lag) + unreadable + filter_lag * (1 + quick) / 2)
+        noise = step.noise / ((1 - readable) * abs(step.end - step.start))
         errors.append(source_lag * (GAIN_ERROR + noise) + abs(unreadable) / 2 + filter_lag * abs(1 - quick) / 2)
     least, most = (0.0, 0.0) if transition.releases else dut.pins.hidden_fall(transition.pin)
     start, end = sum(times) / 2, step.edge.began - (least + most) / 2
@@ -158,7 +173,8 @@ def capture_step(dut: Dut, transition: Transition, end: float, window: float) ->
     if not step.as_set:
         dut.sources.verify([name])
         raise BenchError(
-            f"{name} was stepped by {end - start:.3f} V, but the scope saw {step.seen_step:.3f} V. Check its probe."
+            f"{name} was stepped by {end - start:.3f} V, but the scope saw {step.seen_step:.3f} V with "
+            f"{step.noise:.3f} V rms of noise. Check its probe."
         )
     keep_capture(dut, transition, pin, len(dut.sources.moves) - 1)
     return step, pin

@@ -6,6 +6,7 @@ from hil import Check, Dut, Part
 from hil.measure import (
     captures_against_model,
     delay,
+    gate_levels,
     just_inside,
     not_recovered,
     output_resistance,
@@ -122,6 +123,11 @@ def test_output_resistances(dut: Dut, check: Check) -> None:
     check(output_resistance(dut, "R_CO", "CO", high=True))
     check(output_resistance(dut, "R_DOH", "DO", high=True))
     check(output_resistance(dut, "R_DOL", "DO", high=False))
+
+
+def test_gate_levels(dut: Dut, check: Check) -> None:
+    """The datasheet gives no levels, but a pin with the right resistance must also drive its gate fully."""
+    check.each(gate_levels(dut))
 
 
 def test_supply_currents(dut: Dut, check: Check) -> None:

@@ -38,7 +38,7 @@ def test_the_record_agrees_with_the_truth_on_random_draws(name, bench):
             (m.symbol, m.cell) for m in record.measurements if m.verdict != "not-tested"
         }
         found = list(errors(part, unit, record))
-        assert len(found) == len(judged_slots(part, unit))
+        assert {(m.symbol, m.cell) for m, _, _ in found} >= set(judged_slots(part, unit))
         too_far = [(m.symbol, m.cell, error) for m, error, allowed in found if abs(error) > allowed and m.unit != "s"]
         assert too_far == []
         covered += [abs(error) <= m.uncertainty for m, error, _ in found]

@@ -133,6 +133,17 @@ def test_a_step_of_the_wrong_height_times_nothing(dut):
     assert [judge(dut, each)[0][0].timing is None for each in (playback, halved)] == [False, True]
 
 
+@pytest.mark.parametrize(("noise", "timed"), [(0.008, True), (0.05, False)])
+def test_noise_on_a_small_step_does_not_shorten_its_delay(noise, timed):
+    part = load_part("HM8250A")
+    with powered(part, typical_unit(part)) as dut:
+        playback = play(dut, in_turn([trials.timing_trial(dut, dut.family.overcurrents[0], None)]))
+        sense = playback.waves["VIN"]
+        noisy = replace(sense, volts=sense.volts + np.random.default_rng(1).normal(0, noise, len(sense.volts)))
+        timing = judge(dut, replace(playback, waves=playback.waves | {"VIN": noisy}))[0][0].timing
+    assert (timing and timing.seconds) == (pytest.approx(0.2, rel=0.02) if timed else None)
+
+
 def test_a_trial_that_stays_unclear_gives_no_verdict(dut, monkeypatch):
     monkeypatch.setattr(screen, "play", lambda *given: changed(play(*given), "CS", 0.008, 99, 0.0))
     with pytest.raises(Disturbed, match="did not see the step of CS"):
