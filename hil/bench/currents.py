@@ -12,7 +12,7 @@ MAINS_CYCLE = 0.02
 MOST_CYCLES = 10
 AGREEING = 3
 """So many readings in a row must agree."""
-SHARE = 0.01
+SHARE = 0.002
 """Readings of a large current agree if they are within this share of it."""
 LIMITED_SECONDS = 2.0
 """No capacitor keeps an SMU at its limit for this long."""

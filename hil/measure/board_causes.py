@@ -1,11 +1,13 @@
 """After a board's first failure: which mistake of assembly would explain it. Only a bad board pays for this."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from hil.bench.board_dut import BoardDut
+from hil.bench.board_sources import IDLE
 from hil.bench.dut import PATIENCE
 from hil.errors import NoResponse
 from hil.measure.board_gates import board_gate_level
@@ -17,7 +19,8 @@ from hil.parts.board_limits import CONDUCTS
 from hil.parts.family import CELL, Protection
 
 PROBING_VOLTS = 1.0
-TRIGGER_VOLTS = 0.6
+TRIGGER_VOLTS = 0.3
+"""Less than a body diode drops."""
 DIODE_VOLTS = 0.85
 """The most that a body diode drops at the meter's current."""
 MOMENT = 2e-3
@@ -71,6 +74,8 @@ def _blocks(dut: BoardDut, volts: float) -> bool:
     moment = max(MOMENT, 1.4 * PROBING_VOLTS * dut.board.pack_node_farads / dut.sources.pack_amps)
     with dut.meter.sense_borrowed():
         dut.sources.relays.switch(on=[kelvin])
+        # From the other side of zero, so that the step is large enough for the scope's trigger.
+        dut.bench.meter.set_level(channel, -math.copysign(IDLE, volts))
         dut.pins.show(sense, -1.2 * PROBING_VOLTS, 1.2 * PROBING_VOLTS)
         dut.pins.arm(sense, volts * TRIGGER_VOLTS, volts > 0, 0.0, moment)
         dut.meter.force(dut.family.load_pin, volts)
