@@ -15,7 +15,8 @@ from instruments.roles import Waveform
 
 CLOCKS = 1e-4
 """The most by which the PC's clock and the scope's run apart, as a share."""
-LEAST_MARKER = 0.1
+LEAST_MARKER = (0.1, 0.3)
+"""Volts, with a 1x probe and with any other. A probe multiplies the error of the trigger's level."""
 MARKER_TRIGGER = 0.8
 """How far into the marker the scope triggers. That is at least 0.7 divisions from rest, which a trigger can see."""
 LEAD = 0.01
@@ -64,7 +65,7 @@ def play(dut: Dut, schedule: Schedule, spare: float = 1.0) -> Playback:
     dut.rest()
     senses = [0.0, *(step.levels[sense] for step in steps if sense in step.levels and dut.sources.forced)]
     # A brief pulse at the sense SMU starts the capture, and ties the scope's time to the PC's.
-    marker = -max(LEAST_MARKER, (max(senses) - min(senses)) / 2)
+    marker = -max(LEAST_MARKER[dut.bench.wiring.scope.sense.probe > 1], (max(senses) - min(senses)) / 2)
     show_sense(dut, marker, *senses)
     if stacks := _timed_stack_levels(dut, steps):
         pins.show_stack(min(stacks), max(stacks))
