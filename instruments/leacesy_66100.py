@@ -115,7 +115,7 @@ class Leacesy66100(CellSource):
             return
         self._configured.difference_update(chosen)
         self.set_output(chosen, False)
-        self._confirm_still_on()
+        self.confirm_on()
         if self._marker is None or self._epoch != self._link.epoch or not self._marker_holds():
             self._forget_set_up()
             self._epoch = self._link.epoch
@@ -139,7 +139,7 @@ class Leacesy66100(CellSource):
         for channel in chosen:
             # abs() keeps "-0" off the wire.
             self._scpi.set(Setting(f":SOUR{channel}:VOLT", abs(round(volts, 3))))
-        self._confirm_still_on()
+        self.confirm_on()
 
     def set_output(self, channels: Sequence[int], on: bool, meanwhile: Callable[[], None] = lambda: None) -> None:
         chosen = self._choose(channels)
@@ -165,7 +165,7 @@ class Leacesy66100(CellSource):
 
     def measure_voltage(self, channels: Sequence[int]) -> list[float]:
         readings = {channel: self._measure(channel) for channel in self._choose(channels)}
-        self._confirm_still_on()
+        self.confirm_on()
         return [readings[channel] for channel in channels]
 
     def measure_current(self, channels: Sequence[int]) -> list[float]:
@@ -176,8 +176,17 @@ class Leacesy66100(CellSource):
                 Setting(f":SENS{channel}:CURR:RANG:AUTO", 0), Setting(f":SENS{channel}:CURR:RANG", _LOW_RANGE)
             )
         readings = {channel: self._measure(channel, "CURR") for channel in chosen}
-        self._confirm_still_on()
+        self.confirm_on()
         return [readings[channel] for channel in channels]
+
+    def confirm_on(self) -> None:
+        """A reset or a power cut switches every channel off, so one channel is enough to ask."""
+        channel = min(self._on, default=None)
+        if channel and not self._link.repeat(lambda: self._scpi.ask_flag(f":OUTP{channel}?")):
+            self._forget_set_up()
+            raise self._link.error(
+                f"channel {channel} has switched off; was it reset, or did it restart?", SettingError
+            )
 
     def request_off(self) -> None:
         self._off_requested = True
@@ -224,15 +233,6 @@ class Leacesy66100(CellSource):
         if not self._marker_holds():
             self._forget_set_up()
             raise self._link.error("has lost its settings; was it reset, or did it restart?", SettingError)
-
-    def _confirm_still_on(self) -> None:
-        """A reset or a power cut switches every channel off, so one channel is enough to ask."""
-        channel = min(self._on, default=None)
-        if channel and not self._link.repeat(lambda: self._scpi.ask_flag(f":OUTP{channel}?")):
-            self._forget_set_up()
-            raise self._link.error(
-                f"channel {channel} has switched off; was it reset, or did it restart?", SettingError
-            )
 
     def _forget_set_up(self) -> None:
         self._marker = None

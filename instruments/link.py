@@ -93,7 +93,8 @@ class Link(ABC):
                 self._recover()
             self._in_step = False
             urgent_sends = self._urgent_sends
-            result = self._within(self._timeout + extra_time, action) if extra_time else action()
+            timeout = min(self._timeout, self.owner.brief_timeout or self._timeout) + extra_time
+            result = action() if timeout == self._timeout else self._within(timeout, action)
             self._in_step = urgent_sends == self._urgent_sends
             return result
 

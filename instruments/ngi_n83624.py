@@ -206,6 +206,12 @@ class NgiN83624(CellSource):
         self._notice_restart()
         return [readings[channel] for channel in channels]
 
+    def confirm_on(self) -> None:
+        """A reset or a power cut switches every channel off, so one channel is enough to ask."""
+        if self._on:
+            self._check_on([min(self._on)])
+            self._notice_restart()
+
     def request_off(self) -> None:
         self._on.clear()
         self._link.send_urgently(_command("OUTP", "ONOFF", self.channels, " 0"))
@@ -312,11 +318,14 @@ class NgiN83624(CellSource):
         Either takes seconds, so the outputs are checked only after a new connection or a long gap between commands.
         """
         if self._epoch != self._link.epoch or self.clock.now() - self._last_heard > _SHORTEST_RESET_SECONDS:
-            if self._on and (dead := self._link.repeat(lambda: self._not_switched(sorted(self._on), True))):
-                self._configured.clear()
-                problem = f"channels {dead} have switched off; was it reset, or did it restart?"
-                raise self._link.error(problem, SettingError)
+            self._check_on(sorted(self._on))
             self._epoch = self._link.epoch
+        self._last_heard = self.clock.now()
+
+    def _check_on(self, channels: Sequence[int]) -> None:
+        if channels and (dead := self._link.repeat(lambda: self._not_switched(channels, True))):
+            self._configured.clear()
+            raise self._link.error(f"channels {dead} have switched off; was it reset, or did it restart?", SettingError)
         self._last_heard = self.clock.now()
 
 

@@ -69,8 +69,11 @@ class NumatoRelay(RelayBoard):
             if (found := self._read_mask()) != mask:
                 raise self._link.error(f"holds {found:#x} after {self._command(mask)!r}", SettingError)
 
-        # Even an unchanged mask is read, because a board that loses power drops its relays.
-        if settled != mask or self._link.repeat(self._read_mask) != mask:
+        # A board that restarts drops its relays, and whatever was measured since then is void.
+        if settled is not None and (settled or not mask) and self._link.repeat(self._read_mask) != settled:
+            self._link.report_retry("it has not kept its relays as they were set; did it restart?")
+            settled = None
+        if settled != mask:
             self._link.repeat(exchange)
             self.clock.sleep(self.contact_seconds)
         self._settled = mask

@@ -29,6 +29,8 @@ class Instrument(ABC):
         self.clock = self.connector.clock
         self.name = name or resource
         self.timeout = timeout
+        self.brief_timeout: float | None = None
+        """While this is set, a reply is awaited for no longer, because silence must be noticed quickly."""
         self.identity = ""
 
     @abstractmethod
@@ -49,6 +51,9 @@ class Instrument(ABC):
     @abstractmethod
     def confirm_off(self, patience: float) -> None:
         """Return once a query shows every output off. Raise InstrumentError if none does within `patience` seconds."""
+
+    def confirm_on(self) -> None:  # noqa: B027
+        """Ask whether the outputs that were switched on still are. Raise InstrumentError if not, as after a reset."""
 
     def warnings(self) -> list[str]:
         """What the user should know about this unit, such as firmware with a known fault. Call it after `open`."""
@@ -232,7 +237,7 @@ class RelayBoard(Instrument):
 
     @abstractmethod
     def set_energised(self, relays: Collection[int]) -> None:
-        """Energise exactly these, and wait for the contacts."""
+        """Energise exactly these, and wait for the contacts. Report a retry if the board had dropped its relays."""
 
     @abstractmethod
     def energised(self) -> frozenset[int]: ...

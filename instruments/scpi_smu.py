@@ -160,6 +160,10 @@ class ScpiSmu(Smu):
         error = self._ranges.reading_error
         return Reading(volts, amps, error(source, "VOLT", volts, nplc), error(source, "CURR", amps, nplc), limited)
 
+    def confirm_on(self) -> None:
+        for channel in self.channels:
+            self._confirm_still_on(channel)
+
     def request_off(self) -> None:
         outputs = [self._root("OUTP", channel) for channel in self.channels]
         self._scpi.forget(*outputs)

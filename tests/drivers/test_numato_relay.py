@@ -43,6 +43,14 @@ def test_relays_that_dropped_out_are_set_again(script, board):
     board.set_energised([1])
     board.set_energised([1])
     assert board.energised() == {1}
+    assert "did it restart?" in script.retries[0]
+
+
+def test_relays_that_dropped_out_are_noticed_when_others_are_switched(script, board):
+    script.expect(*switched("0002"), said("relay readall", "0000"), *switched("0006"))
+    board.set_energised([1])
+    board.set_energised([1, 2])
+    assert "did it restart?" in script.retries[0]
 
 
 def test_a_mask_that_does_not_take_is_an_error(script, board):
