@@ -9,6 +9,7 @@ from typing import cast
 from hil.bench import safe_state
 from hil.bench.station import Station
 from hil.bench.traffic import Traffic
+from hil.errors import Disturbed
 from hil.results.record import BenchTiming, InstrumentInfo, Retry
 from instruments.clock import SystemClock
 from instruments.connector import Connector
@@ -18,6 +19,9 @@ from instruments.roles import CellSource, Chamber, Instrument, RelayBoard, Scope
 PATIENT = safe_state.PATIENT
 HEAD_START = 0.25
 """Seconds that a silent source of a pin may hold up the cells on the way to the safe state."""
+WATCH_PERIOD = 0.25
+"""While a pin is above what an unpowered chip may get, the cells are asked this often, and must answer this soon."""
+JUST_ASKED = 0.03
 
 
 class Bench:
@@ -38,6 +42,8 @@ class Bench:
         self.pins_cut = False
         """The sources of the pins were switched off because the cells did not answer."""
         self._switching_off = False
+        self._exposed = False
+        self._cells_asked = -math.inf
         self.started = self.clock.now()
         self.instruments = {name: entry.build(name, connector) for name, entry in station.instruments.items()}
         self.cells = cast(CellSource, self.instruments[wiring.cells.instrument])
@@ -71,9 +77,46 @@ class Bench:
     def _cut_pins(self) -> None:
         """A cell simulator that does not answer may have switched off, which leaves a driven pin above the supply."""
         self.pins_cut = True
+        self.expose(False)
         for smu in dict.fromkeys((self.sense, self.meter)):
             with suppress(InstrumentError):
                 smu.request_off()
+
+    def expose(self, exposed: bool) -> None:
+        """Say whether a pin has, or is about to get, a level that is within its rating only while the cells are on."""
+        if exposed and self.clock.now() - self._cells_asked > JUST_ASKED:
+            self._ask_cells()
+        self._exposed = exposed
+        self.cells.brief_timeout = WATCH_PERIOD if exposed else None
+
+    def watch_cells(self) -> None:
+        """Call this often. While a pin is exposed, it asks now and then whether the cells are still on."""
+        if self._exposed and self.clock.now() - self._cells_asked > WATCH_PERIOD:
+            self._ask_cells()
+
+    def wait(self, seconds: float) -> None:
+        """Sleep, and watch the cells meanwhile."""
+        end = self.clock.now() + seconds
+        while self._exposed and seconds > WATCH_PERIOD:
+            self.clock.sleep(WATCH_PERIOD)
+            self._ask_cells()
+            seconds = end - self.clock.now()
+        self.clock.sleep(seconds)
+
+    def confirm_sources(self) -> None:
+        """Raise unless every source that was switched on still is."""
+        self._ask_cells()
+        for smu in dict.fromkeys((self.sense, self.meter)):
+            smu.confirm_on()
+
+    def notice_cut_pins(self) -> None:
+        if self.pins_cut:
+            raise Disturbed("the cell simulator did not answer, so the sources of the pins were switched off")
+
+    def _ask_cells(self) -> None:
+        self.cells.confirm_on()
+        self._cells_asked = self.clock.now()
+        self.notice_cut_pins()
 
     @property
     def out_of_reach(self) -> bool:
@@ -114,6 +157,7 @@ class Bench:
         stacks = [each for each in self.in_use.values() if isinstance(each, CellSource | Chamber)]
         pins = [each for each in self.in_use.values() if not isinstance(each, CellSource | Chamber | Scope)]
         self._switching_off = True
+        self.expose(False)
         try:
             if self._threads:
                 return list(safe_state.at_once(pins, stacks, self._reach, head_start).values())

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from typing import TypeVar
 
 from hil.bench import proof
 from hil.bench.bench import Bench
@@ -18,6 +19,8 @@ from instruments.errors import LinkError
 PATIENCE = 3.0
 """How many times its limit a delay may take before the pin counts as stuck."""
 POWER_UP_ATTEMPTS = 3
+
+T = TypeVar("T")
 
 
 class Dut:
@@ -70,7 +73,7 @@ class Dut:
                 self.wait(max(self.sources.settle_seconds(move.name) for move in moved))
 
     def wait(self, seconds: float) -> None:
-        self.clock.sleep(seconds)
+        self.bench.wait(seconds)
 
     def power_up(self, meanwhile: Callable[["Dut"], None] | None = None) -> None:
         """The sense pin is tied to ground before the cells rise, which wakes a chip that starts asleep.
@@ -108,12 +111,23 @@ class Dut:
         self._undo_routes()
         self._rise()
 
+    def confirmed(self, work: Callable[[], T]) -> T:
+        """Do the work, and then show that no source was reset meanwhile. That would explain any complaint, too."""
+        try:
+            done = work()
+        except (NoResponse, BenchError) as error:
+            if not isinstance(error, Disturbed):
+                self.sources.confirm()
+            raise
+        self.sources.confirm()
+        return done
+
     def _repeat_if_disturbed(self, work: Callable[[], None], any_retry: bool) -> None:
         """With `any_retry`, work during which a link had to repeat a command counts as disturbed too."""
         for attempt in range(1, POWER_UP_ATTEMPTS + 1):
             retries = len(self.bench.retries)
             try:
-                work()
+                self.confirmed(work)
             except (BenchError, LinkError) as error:
                 disturbed = isinstance(error, Disturbed | LinkError) or len(self.bench.retries) > retries
                 if not disturbed or attempt == POWER_UP_ATTEMPTS:
@@ -168,7 +182,20 @@ class Dut:
 
     def prove_bench(self, after_failure: bool = True) -> None:
         """Raise BenchError unless the sources, the scope and the meter agree. A failure counts only after this."""
+        if not after_failure:
+            self._repeat_if_disturbed(self._prove, any_retry=False)
+            return
         retries = len(self.bench.retries)
+        try:
+            self.confirmed(self._prove)
+        except BenchError:
+            if len(self.bench.retries) == retries:
+                raise
+        # A relay board that was unplugged has dropped its relays, and restoring the link has put them back.
+        if since := self.bench.retries[retries:]:
+            raise BenchError(f"A link had failed, perhaps while the unit was measured: {since[0].cause}")
+
+    def _prove(self) -> None:
         self._undo_routes()
         self.apply(self.resting_levels)
         proof.prove_stack(self)
@@ -177,9 +204,6 @@ class Dut:
         with suppress(NoResponse):
             self.rest()
         self._prove_routes()
-        # A relay board that was unplugged has dropped its relays, and restoring the link has put them back.
-        if after_failure and (since := self.bench.retries[retries:]):
-            raise BenchError(f"A link had failed, perhaps while the unit was measured: {since[0].cause}")
 
     def _rise(self) -> None:
         self.apply(self.resting_levels)
@@ -198,9 +222,13 @@ class Dut:
         if self.bench.pins_cut:
             # The pins are driven again only once the cells are known to be there.
             self.bench.pins_cut = False
-            self.sources.verify(name for name in self.family.cell_inputs if name in self.sources.levels)
-            self.meter.take_back()
-            self.sources.connect_pins()
+            try:
+                self.sources.verify(name for name in self.family.cell_inputs if name in self.sources.levels)
+                self.meter.restart()
+                self.sources.connect_pins()
+            except BaseException:
+                self.bench.pins_cut = True
+                raise
         self.meter.take_back()
         if self._held:
             self._hold([])

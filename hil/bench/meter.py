@@ -133,6 +133,11 @@ class Meter:
             self._sources.connect(self._home)
         self._lent = False
 
+    def restart(self) -> None:
+        """Its output was switched off from outside, so whatever it was doing is over."""
+        self._lent = True
+        self.take_back()
+
     def take_back(self) -> None:
         """End a loan that an exception cut short."""
         if self._lent:

@@ -16,6 +16,8 @@ SCREEN = (-1.5, 13.0)
 """Volts shown of a gate pin."""
 GLANCE = 1e-3
 """The length of a capture that only looks for an edge or a level."""
+POLL_ALLOWANCE = 0.05
+"""Seconds for the pause between two questions to the scope, and for a busy PC."""
 FIXTURE_FARADS = 200e-12
 """The most that a probe, a relay and their wires put on a pin in a socket."""
 STACK_SPAN = 3.6
@@ -40,6 +42,8 @@ class Pins:
         self.stack_error = 0.0
         """What the scope adds to the top of the stack. At 35 V that can be half of a cell's step."""
         self.knows_stack = False
+        self.quiet_at = 0.0
+        """When `time_edge` last asked the scope and was told "no edge", or else when it began."""
         self._scope = bench.scope
         self._bench = bench
         self._clock = bench.clock
@@ -54,6 +58,11 @@ class Pins:
         """The longest time from an edge until `seen` reports it."""
         return max(self._scope.trigger_latency, self._bench.timing.trigger_lag)
 
+    def held_up(self, reported: float) -> bool:
+        """Whether the edge that `time_edge` has just reported may have come much sooner, since an answer was late."""
+        # The latency includes the time of one question.
+        return reported - self.quiet_at > 2 * self.latency + self._bench.timing.sleep_overrun + POLL_ALLOWANCE
+
     def fall_seconds(self, pin: str) -> float:
         """The longest time from the chip turning this gate off until the pin reads low."""
         pull_down = self._bench.wiring.components.pull_down_ohms if pin == self._names[0] else None
@@ -67,6 +76,7 @@ class Pins:
         """Make the trace of this pin readable in the next capture. With a probe on each gate, it always is."""
 
     def show(self, name: str, low: float, high: float) -> None:
+        self._bench.watch_cells()
         probe = self._probes[name]
         self._scope.show(probe.channel, low, high, probe.probe)
 
@@ -75,6 +85,7 @@ class Pins:
         self.show(STACK, middle - span / 2, middle + span / 2)
 
     def arm(self, name: str, level: float, rising: bool, before: float, after: float) -> None:
+        self._bench.watch_cells()
         level += self.stack_error if name == STACK else 0.0
         self._scope.arm(Trigger(self._probes[name].channel, level, rising), before, after)
 
@@ -93,23 +104,28 @@ class Pins:
 
     def time_edge(self, timeout: float) -> float | None:
         """As `wait_seen`, but gives the time at which the scope reported the edge."""
-        deadline = self._clock.now() + timeout + self.latency
+        self.quiet_at = self._clock.now()
+        deadline = self.quiet_at + timeout + self.latency
         while True:
+            self._bench.watch_cells()
             # Ask once more after the deadline, so that a slow host cannot fail the unit.
-            late = self._clock.now() >= deadline
+            asked = self._clock.now()
             seen = self._scope.triggered()
-            if seen or late:
+            if seen or asked >= deadline:
                 reported = self._clock.now()
                 self._scope.check_shot()
                 return reported if seen else None
+            self.quiet_at = asked
             self._clock.sleep(min(timeout / 100, 0.01, deadline - self._clock.now()))
 
     def finish(self, timeout: float, what: str) -> None:
         """Wait for the end of a capture that the bench's own stimulus triggers."""
+        self._bench.watch_cells()
         if not self._scope.wait(timeout):
             raise BenchError(f"The scope did not see {what}. Check its probes, their 1x/10x switches and the wiring.")
 
     def read(self, name: str, points: int = 1000) -> Waveform:
+        self._bench.watch_cells()
         return self._scope.read(self._probes[name].channel, points)
 
     def force(self) -> None:

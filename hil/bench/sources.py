@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from hil.bench.bench import Bench
 from hil.bench.guard import Guard
 from hil.bench.ramping import ramp_up
-from hil.errors import BenchError, Disturbed
+from hil.errors import BenchError
 from hil.model.stimulus import OPEN_WIRE
 from hil.parts import Part
 from hil.parts.family import CELL
@@ -23,6 +23,8 @@ PIN_RANGE = 2.0
 PIN_CURRENT_LIMIT = 1e-3
 RESIDUE = 0.1e-3
 """Volts that a source may still have to go when it counts as having arrived."""
+HICCUP = 0.03
+"""Seconds by which a command may take longer than twice its usual time, before it counts as held up."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Sources:
     """An SMU can set the sense pin. On a board, that needs a test point."""
 
     def __init__(self, bench: Bench, part: Part) -> None:
-        self.guard = Guard(part, bench.clock)
+        self.guard = Guard(part, bench.clock, bench.expose)
         self.relays = Relays(bench)
         self.levels: dict[str, float | None] = dict.fromkeys(part.family.cell_inputs, 0.0)
         """The confirmed levels. An input whose last command failed is left out."""
@@ -135,6 +137,8 @@ class Sources:
         rises = {name: (old, new) for name, (old, new) in changes.items() if new > old and name in self._channels}
         steps, pause = ramp_up(rises, self._wiring.components) if self._family.has_supply_pin else ([], 0.0)
         commands = sum(self.pace(name) for name in changes if not (steps and name in rises))
+        if any(self.guard.needs_cells(name, level) for name, (_, level) in changes.items()):
+            commands += self.pace(CELL)
         return commands + sum(max(self.pace(name), pause + self._bench.timing.sleep_overrun) for name, _ in steps)
 
     def pulse(self, level: float) -> None:
@@ -168,7 +172,11 @@ class Sources:
 
     def pace(self, name: str) -> float:
         """How long it has lately taken to set an input of this kind."""
-        return statistics.median(self._paces[name.rstrip("0123456789")] or [0.05])
+        return statistics.median_low(self._paces[name.rstrip("0123456789")] or [0.05])
+
+    def held_up(self, moves: Iterable[Move]) -> bool:
+        """Whether one of these commands took so long that the time of its step is not known."""
+        return any(move.confirmed - move.sent > 2 * self.pace(move.name) + HICCUP for move in moves)
 
     def dead_time(self, name: str) -> float:
         """From a confirmed level until the source begins to move."""
@@ -209,6 +217,11 @@ class Sources:
         smu, channel, _ = self._port(name)
         return smu.measure(channel, nplc=0.1).amps
 
+    def confirm(self) -> None:
+        """Show that no source was reset. A relay board that was has its relays restored, which counts as a retry."""
+        self._bench.confirm_sources()
+        self.relays.switch()
+
     def verify(self, names: Iterable[str]) -> None:
         """Return once each source's own meter agrees with its level. Raise BenchError if one never does."""
         self.wait_for_arrival([name for name in names if self.levels[name] is not None], self._bench.clock.now())
@@ -236,7 +249,7 @@ class Sources:
         cells = [name for name in names if name in self._channels]
         channels = [self._channels[name] for name in cells]
         found = dict(zip(cells, self._bench.cells.measure_voltage(channels) if cells else [], strict=True))
-        self._notice_cut_pins()
+        self._bench.notice_cut_pins()
         wrong = {}
         for name in names:
             level = self.levels[name] or 0.0
@@ -249,10 +262,6 @@ class Sources:
             if not abs(found[name] - level) <= tolerance:
                 wrong[name] = found[name]
         return wrong
-
-    def _notice_cut_pins(self) -> None:
-        if self._bench.pins_cut:
-            raise Disturbed("the cell simulator did not answer, so the sources of the pins were switched off")
 
     def _send(self, names: list[str], level: float | None) -> None:
         clock = self._bench.clock
@@ -277,7 +286,7 @@ class Sources:
             self.guard.confirm(name, level, settle)
             self.levels[name] = level
             self.moves.append(Move(name, level, sent, confirmed))
-        self._notice_cut_pins()
+        self._bench.notice_cut_pins()
 
     def _current_limit(self) -> float:
         return PIN_CURRENT_LIMIT

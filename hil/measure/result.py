@@ -50,12 +50,15 @@ class Result:
 
 
 def undisturbed(dut: Dut, what: str, take: Callable[[], T]) -> T:
-    """Take something again until no link has had to retry during it. `take` must start from any state."""
+    """Take something again until no link has had to retry during it. `take` must start from any state.
+
+    Its outcome counts only once every source is seen to be still on.
+    """
     for attempt in range(1, ATTEMPTS + 1):
         retries = len(dut.bench.retries)
         try:
             try:
-                taken = take()
+                taken = dut.confirmed(take)
             except (NoResponse, BenchError):
                 if len(dut.bench.retries) == retries:
                     raise
