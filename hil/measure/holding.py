@@ -14,6 +14,8 @@ CLOSE_STRIDES = 5
 """After so many strides in one direction the estimate was far off, and each further stride is twice the last."""
 SOONEST = 0.6
 """An edge that comes sooner than this share of the delay after a step was started by the level before."""
+READBACK = 0.1
+"""Seconds that a readback may take beyond two commands, before it counts as held up."""
 LONG_DELAY = 0.25
 """Seconds. For a longer delay the hold follows the trips that were seen, since the full allowance would be slow."""
 
@@ -91,8 +93,11 @@ class Holder:
             dut.pins.watch(transition.pin, rising=transition.releases)
         seconds, sent = self._seconds(), dut.clock.now()
         arrival = dut.sources.arrival(name, level - (dut.sources.levels[name] or 0.0))
+        moves = len(dut.sources.moves)
         dut.apply({name: level}, settle=False)
         arrived = dut.sources.wait_for_arrival([name], dut.clock.now() + arrival)
+        read_back = dut.clock.now() - arrived
+        held_up = dut.sources.held_up(dut.sources.moves[moves:]) or read_back > 2 * dut.sources.pace(name) + READBACK
         reported = dut.pins.time_edge(arrived + seconds + transition.fall_seconds(dut) - dut.clock.now())
         self._armed = reported is None
         if reported is None:
@@ -101,13 +106,15 @@ class Holder:
             if self._moved is not None and transition.sign * (level - self._moved) >= 0:
                 self._moved = None
             return
-        self._moved, self._confirmed = level, follows
+        # If the step or the report of its edge was held up, the time between them says nothing.
+        timed = not held_up and not dut.pins.held_up(reported)
+        self._moved, self._confirmed = level, follows and timed
         if self._stayed is not None and transition.sign * (self._stayed - level) >= 0:
             self._stayed = None
         if follows and reported - sent < SOONEST * known(dut, transition.delay, transition.cell)[0]:
             self._stayed = None
             self._seen_delays.append(seconds + reported - sent)
-        else:
+        elif timed:
             self._seen_delays.append(reported - arrived - dut.pins.latency / 2 - transition.fall_seconds(dut))
         if transition.releases:
             dut.rest(seen_released=stays(dut, transition))

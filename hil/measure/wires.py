@@ -4,12 +4,11 @@ from collections.abc import Iterator
 
 from hil.bench.dut import Dut
 from hil.bench.proof import prove_tap
-from hil.errors import NoResponse
+from hil.bench.sources import HICCUP
+from hil.errors import Disturbed, NoResponse
 from hil.measure.result import Result, undisturbed
 
 TIME = "T_OPEN"
-POLL = 0.06
-"""The most seconds between two questions to the scope."""
 
 
 def open_wire(dut: Dut, symbol: str, cell: int) -> Result:
@@ -55,16 +54,22 @@ def _switch(dut: Dut, cell: int) -> tuple[float, float]:
     switched = clock.now()
     deadline = switched + allowed + pins.fall_seconds(charge)
     reported = pins.time_edge(allowed)
-    earliest = max((reported or switched) - pins.latency - POLL - switched, 0.0)
+    timing = dut.bench.timing
+    if switched - sent > 2 * (timing.contact_seconds + timing.sleep_overrun) + HICCUP or (
+        reported and pins.held_up(reported)
+    ):
+        raise Disturbed("the PC or a link was held up while the open wire was timed")
+    earliest = max(pins.quiet_at - pins.latency - switched, 0.0) if reported else 0.0
     # The capture that the discharge pin triggers usually shows the charge pin as well.
     if reported:
         pins.finish(1.0, "the end of its capture")
         if (pins.level(charge)[0] > pins.threshold) == high:
             return earliest, reported - sent
     while True:
-        late = clock.now() >= deadline
+        asked = clock.now()
         if not (wrong := [pin for pin, level in pins.high().items() if level != high]):
             return earliest, clock.now() - sent
-        if late:
+        earliest = asked - switched
+        if asked >= deadline:
             state, event = ("high", "closing") if high else ("low", "opening")
             raise NoResponse(f"{' and '.join(wrong)} never went {state} within {allowed:g} s of the wire {event}.")

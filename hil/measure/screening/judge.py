@@ -66,6 +66,8 @@ def _judge_step(
         return Finding(step, "unclear", "another trial could have moved the same pin")
     if not (exact := _by_sense_trace(dut, played, waves)):
         return Finding(step, "unclear", f"the scope did not see the step of {dut.family.sense}")
+    if exact.held_up and any(must.moves for must in step.must.values()):
+        return Finding(step, "unclear", "a command was held up, so the edge may belong to the step before")
     answer = None
     for place, (pin, must) in enumerate(step.must.items()):
         deadline = exact.arrived + step.window + dut.pins.hidden_fall(pin)[1]
@@ -130,7 +132,7 @@ def _by_sense_trace(dut: Dut, played: Played, waves: dict[str, Waveform]) -> Pla
     half_way = stretch.start + float(short[-1]) * wave.interval
     arrival = dut.sources.arrival(sense, change)
     began = half_way - 2 * dut.sources.time_constant(sense) - wave.interval
-    return replace(played, began=began, arrived=half_way + wave.interval + arrival)
+    return replace(played, began=began, arrived=half_way + wave.interval + arrival, held_up=False)
 
 
 def _timing(dut: Dut, played: Played, edge: Edge, waves: dict[str, Waveform]) -> Timing | None:

@@ -7,7 +7,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from hil.bench.dut import Dut
-from hil.bench.pins import STACK
+from hil.bench.pins import GLANCE, STACK
+from hil.bench.sources import Move
+from hil.errors import BenchError, Disturbed
 from hil.measure.delays import show_sense
 from hil.measure.screening.schedule import Schedule, Step, Trial, in_turn, length
 from hil.parts.family import CELL
@@ -43,6 +45,8 @@ class Played:
     """All of it had, by this."""
     ended: float
     """Its levels were still there at this time."""
+    held_up: bool = False
+    """One of its commands or replies was late, so it may have arrived at any time between the first two."""
 
 
 @dataclass(frozen=True)
@@ -74,8 +78,19 @@ def play(dut: Dut, schedule: Schedule, spare: float = 1.0) -> Playback:
     pins.arm(sense, MARKER_TRIGGER * marker, False, 0.0, window)
     marked = dut.sources.mark(marker)
     dut.unsettle()
-    trials = _run(dut, schedule, marked)
-    pins.finish(window + 1.0, f"the pulse on {sense} that starts a screen")
+    if dut.sources.held_up([Move(sense, marker, *marked)]):
+        raise Disturbed("the pulse that starts a screen was held up")
+    trials = _run(dut, schedule, marked, _lead(dut, spare))
+    what = f"the pulse on {sense} that starts a screen"
+    try:
+        pins.finish(window + 1.0, what)
+    except BenchError as error:
+        # No readback can confirm a pulse. If a second one is seen, the first was lost on the way.
+        dut.rest()
+        pins.arm(sense, MARKER_TRIGGER * marker, False, 0.0, GLANCE)
+        dut.sources.mark(marker)
+        pins.finish(1.0, what)
+        raise Disturbed(f"{what} was lost") from error
     points = _points(dut, steps, window)
     return Playback(trials, {name: pins.read(name, count) for name, count in points.items()})
 
@@ -92,7 +107,7 @@ def in_batches(dut: Dut, trials: Iterable[Trial]) -> list[list[Trial]]:
 
 
 def _capture_seconds(dut: Dut, schedule: Schedule, spare: float = 1.0) -> float:
-    return _lead(dut) + length(schedule) + spare * _overhead(dut, schedule)
+    return _lead(dut, spare) + length(schedule) + spare * _overhead(dut, schedule)
 
 
 def _events(schedule: Schedule) -> list[_Event]:
@@ -107,7 +122,7 @@ def _events(schedule: Schedule) -> list[_Event]:
     return sorted(events)
 
 
-def _run(dut: Dut, schedule: Schedule, marked: tuple[float, float]) -> list[list[Played]]:
+def _run(dut: Dut, schedule: Schedule, marked: tuple[float, float], lead: float) -> list[list[Played]]:
     """A command that takes time, or a level that arrives late, postpones all that follows. No step is cut short."""
     clock = dut.clock
 
@@ -117,16 +132,19 @@ def _run(dut: Dut, schedule: Schedule, marked: tuple[float, float]) -> list[list
     def latest(time: float) -> float:
         return (time - marked[0]) * (1 + CLOCKS)
 
-    origin, levels = clock.now() + _lead(dut), dut.resting_levels
+    origin, levels = clock.now() + lead, dut.resting_levels
     trials: list[list[Played]] = [[] for _ in schedule]
     sent: dict[int, tuple[float, dict[str, float]]] = {}
     arrived: dict[int, float] = {}
+    held_up: dict[int, bool] = {}
     for at, number, index, kind in _events(schedule):
         step = schedule[number][1][index]
         if kind == "1 set":
             clock.sleep(origin + at - clock.now())
             sent[number], levels = (clock.now(), levels), levels | dict(step.levels)
+            moves = len(dut.sources.moves)
             dut.apply(step.levels, settle=False)
+            held_up[number] = dut.sources.held_up(dut.sources.moves[moves:])
             arrived[number] = clock.now() + step.arrival
             origin = clock.now() - at
         elif kind == "2 read back":
@@ -140,7 +158,8 @@ def _run(dut: Dut, schedule: Schedule, marked: tuple[float, float]) -> list[list
                 end = max(end, arrived[number] + step.window + step.fall + latest(end) - earliest(end))
             clock.sleep(end - clock.now())
             (began, before), ended = sent[number], clock.now()
-            trials[number].append(Played(step, before, earliest(began), latest(arrived[number]), earliest(ended)))
+            times = earliest(began), latest(arrived[number]), earliest(ended)
+            trials[number].append(Played(step, before, *times, held_up[number]))
             origin = ended - at
     return trials
 
@@ -150,10 +169,14 @@ def _readable(dut: Dut, step: Step) -> list[str]:
     return [name for name in step.levels if name.startswith(CELL) or (name == dut.family.sense and dut.sources.forced)]
 
 
-def _lead(dut: Dut) -> float:
-    """A slow SMU makes the marker so long that it trips charge overcurrent, which must be released first."""
+def _lead(dut: Dut, spare: float) -> float:
+    """A slow SMU makes the marker so long that it trips charge overcurrent, which must be released first.
+
+    A late command can do that on any SMU, so a capture with time to spare always allows for it.
+    """
     charge = dut.family.charge_overcurrent
-    if dut.sources.forced and dut.sources.pace(dut.family.sense) > 1.5 * dut.part.limit(charge.delay).span[0]:
+    slow = dut.sources.pace(dut.family.sense) > 1.5 * dut.part.limit(charge.delay).span[0]
+    if dut.sources.forced and (slow or spare > 1):
         return LEAD + dut.part.limit(charge.release_delay).span[1] + dut.pins.fall_seconds(charge.pin)
     return LEAD
 

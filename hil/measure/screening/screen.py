@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import count
 
 from hil.bench.dut import Dut
 from hil.errors import Disturbed, NoResponse
@@ -157,8 +158,11 @@ class _Screen:
         return found if _shown(found) else self._alone(build(True))
 
     def _alone(self, trial: Trial) -> list[Finding]:
+        attempts = count()
+
         def take() -> list[Finding]:
-            (found,) = _judged(self._dut, [trial], SPARE_WHEN_ALONE)
+            # On a congested network, each attempt leaves twice as much time for its commands.
+            (found,) = _judged(self._dut, [trial], SPARE_WHEN_ALONE * 2 ** next(attempts))
             if found[-1].outcome == "unclear":
                 raise Disturbed(found[-1].text)
             return found
