@@ -16,7 +16,7 @@ RUNS = {
 
 
 def one_run(name, bench, seed, plan):
-    record, struck, wrong = disturbed_run(name, bench, seed, plan=plan)
+    record, struck, wrong, _ = disturbed_run(name, bench, seed, plan=plan)
     if wrong:
         print(plan, name, bench, seed, wrong, flush=True)
     return "wrong" if wrong else "error" if record.verdict == "error" else "right", len(struck), len(record.retries)

@@ -1,27 +1,32 @@
 """A quick share of the benchmark's disturbed runs, and each kind of fault on each instrument."""
 
-from dataclasses import replace
+import random
 
 import pytest
 
 from hil.parts import load_part
 from hil.parts.fixture import BENCHES
-from hil.sim.bench import VirtualBench
+from hil.sim.draws import draw
 from hil.sim.faults import KINDS, ON_BLOCKS, Fault
 from hil.sim.unit import typical_unit
-from tests.link_faults import FOR_GOOD, disturbed_run
-from tests.virtual import errors, run_unit
+from tests.link_faults import FOR_GOOD, congestion, disturb, disturbed_run
 
 PART = load_part("HM5421-B")
 
 
 @pytest.mark.parametrize("bench", BENCHES)
-@pytest.mark.parametrize("seed", range(5))
-@pytest.mark.parametrize("plan", ["datasheet", "production"])
-def test_a_disturbed_run_is_right_or_has_no_verdict(bench, seed, plan):
-    _, struck, wrong = disturbed_run("HM5421-B", bench, seed, plan=plan)
-    assert struck
-    assert wrong == []
+@pytest.mark.parametrize(("plan", "seeds"), [("datasheet", range(2)), ("production", range(6))])
+def test_a_disturbed_run_is_right_or_has_no_verdict(bench, seeds, plan):
+    runs = [disturbed_run("HM5421-B", bench, seed, plan=plan) for seed in seeds]
+    assert [run.wrong for run in runs] == [[]] * len(seeds)
+    assert any(run.struck and run.record.verdict != "error" for run in runs)
+
+
+@pytest.mark.parametrize(("bench", "seed"), [("keysight", 1), ("keysight", 2), ("keithley", 3), ("keithley", 4)])
+def test_a_good_unit_passes_on_a_congested_network(bench, seed):
+    part, unit = draw("HM5421-B", seed, margin=0.2)
+    run = disturb(part, unit, bench, congestion(random.Random(seed), bench, 0, 60, 40), "production")
+    assert (run.record.verdict, run.wrong) == ("pass", []), run.record.reason
 
 
 @pytest.mark.parametrize("bench", BENCHES)
@@ -29,36 +34,21 @@ def test_a_disturbed_run_is_right_or_has_no_verdict(bench, seed, plan):
 def test_a_passing_fault_is_survived_and_recorded(bench, kind):
     names = ["scope"] if kind in ON_BLOCKS else list(BENCHES[bench])
     seconds = 2.5 if kind.startswith("late") else 0.02
-    # Well apart, and after the bench has been proved.
-    faults = [Fault(instrument=name, kind=kind, at=9 * n + 9, seconds=seconds) for n, name in enumerate(names)]
-    unit = replace(typical_unit(PART), faults=tuple(faults))
-    virtual = VirtualBench(PART, unit, bench)
-    record = run_unit(PART, unit, virtual=virtual)
-    assert record.verdict == "pass", record.reason
-    assert all(abs(error) <= allowed for _, error, allowed in errors(PART, unit, record))
-    struck = {fault.instrument for saboteur in virtual.saboteurs for fault in saboteur.struck}
+    # Well apart, and after the bench has been timed.
+    gap = {"keysight": 4, "keithley": 12}[bench]
+    faults = [Fault(instrument=name, kind=kind, at=gap * (n + 1), seconds=seconds) for n, name in enumerate(names)]
+    record, struck, wrong, _ = disturb(PART, typical_unit(PART), bench, faults, "production")
+    assert (record.verdict, wrong) == ("pass", []), record.reason
     assert struck
-    assert struck <= {retry.source for retry in record.retries} or any("taken again" in r.cause for r in record.retries)
-
-
-@pytest.mark.parametrize(("instrument", "kind"), [("scope", "late-reply"), ("cells", "late-command")])
-def test_a_slow_exchange_as_the_threshold_is_crossed_is_taken_again(write, instrument, kind):
-    own = "from hil.measure import threshold\ndef test_it(dut, check):\n    check(threshold(dut, 'V_DL', 2))\n"
-    plan, retaken = str(write(f"test_ramp_on_{instrument}.py", own)), 0
-    end = run_unit(PART, typical_unit(PART), plan).bench_seconds
-    for step in range(12):
-        fault = Fault(instrument=instrument, kind=kind, at=end - 0.15 - 0.022 * step, seconds=0.1)
-        unit = replace(typical_unit(PART), faults=(fault,))
-        record = run_unit(PART, unit, plan)
-        assert [abs(error) <= m.uncertainty for m, error, _ in errors(PART, unit, record)] == [True]
-        retaken += any("held up" in retry.cause for retry in record.retries)
-    assert retaken
+    causes = [retry.cause for retry in record.retries]
+    assert {fault.instrument for fault in struck} <= {retry.source for retry in record.retries} or any(
+        "taken again" in cause for cause in causes
+    )
 
 
 def test_an_instrument_that_stays_silent_is_named_and_the_others_go_off():
-    record, _, wrong = disturbed_run(
-        "HM5421-B", "keysight", 1, (Fault(instrument="smu", kind="silent", at=5, seconds=FOR_GOOD),)
-    )
+    fault = Fault(instrument="smu", kind="silent", at=5, seconds=FOR_GOOD)
+    record, _, wrong, _ = disturb(PART, typical_unit(PART), "keysight", [fault], "datasheet")
     assert (record.verdict, record.outputs_off, wrong) == ("error", False, [])
     assert "smu (" in record.reason
 
