@@ -15,7 +15,7 @@ from hil.measure.board_mosfets import GATES, blocking
 from hil.measure.repeats import longest_near_threshold
 from hil.measure.result import Result, safely_inside
 from hil.measure.stimulus import Transition
-from hil.parts.board_limits import CONDUCTS
+from hil.parts.board_limits import CONDUCTS, LEAKAGE
 from hil.parts.family import CELL, Protection
 
 PROBING_VOLTS = 1.0
@@ -32,11 +32,17 @@ AWAKE_AMPS = 0.2e-6
 
 def explain(dut: BoardDut, failed: Result) -> Result:
     """The result to record ahead of this one, or this one with what is known of its cause."""
+    if failed.value is not None and failed.symbol in (*LEAKAGE, "I_PULL"):
+        return failed
     dut.unsettle()
     with suppress(NoResponse):
-        for search in (_not_conducting, _not_blocking):
-            if found := search(dut):
-                return found
+        if found := _not_conducting(dut):
+            return found
+        # A gate at the wrong level is itself the cause of whatever its MOSFET does.
+        if failed.value is not None and any(failed.symbol in pair for pair in dut.family.gate_levels):
+            return failed
+        if found := _not_blocking(dut):
+            return found
         for protection in dut.family.protections:
             if failed.symbol in (*protection.symbols, protection.latch):
                 return _open_middle_wire(dut, protection) or _capacitor(dut, protection, failed) or failed
