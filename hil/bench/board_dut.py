@@ -11,7 +11,6 @@ from hil.bench.board_wires import reversed_cell
 from hil.bench.dut import Dut
 from hil.errors import Disturbed, Misassembled
 from hil.parts import Part
-from hil.parts.board import PACK
 
 
 class BoardDut(Dut):
@@ -47,8 +46,6 @@ class BoardDut(Dut):
 
     def _rise(self) -> None:
         """Raises Misassembled, short of full power, if sense wires are swapped."""
-        if not self.sources.follower:
-            self.sources.connect(PACK)
         if cell := reversed_cell(self):
             board_proof.prove_taps(self)
             tap = self.family.stack.index(cell)

@@ -54,7 +54,9 @@ class BoardMeter(Meter):
     def _less_pull_down(self, stability: Stability) -> Reading:
         """In sleep, CO's pull-down would lift P-. The sense SMU takes that current to B-, and measures it."""
         with self.pack_tied():
-            pulled = read_until_stable(self._sense, self._sense_channel, self._on_pack(stability.within))
+            # This SMU is not in its high-capacitance mode, so it keeps off its finest ranges.
+            on_pack = replace(self._on_pack(stability.within), finest_range=CURRENT_RANGES[1])
+            pulled = read_until_stable(self._sense, self._sense_channel, on_pack)
             with self.in_ground_lead():
                 both = read_until_stable(self._smu, self._channel, stability)
         if pulled.limited:

@@ -65,6 +65,11 @@ class BoardSources(Sources):
         """By the meter's own reading."""
         return self._bench.meter.measure(self._wiring.meter.channel, nplc=0.1).volts
 
+    def connect_pins(self) -> None:
+        super().connect_pins()
+        if not self.follower:
+            self.connect(PACK)
+
     def connect(self, name: str, max_volts: float = PIN_RANGE) -> None:
         if name == self._family.sense and self.forced:
             super().connect(name, max_volts)
