@@ -136,7 +136,8 @@ class Dut:
             else:
                 if not any_retry or len(self.bench.retries) == retries:
                     return
-        raise Disturbed(f"a link failed in each of {POWER_UP_ATTEMPTS} attempts to power the unit up")
+        last = self.bench.retries[-1]
+        raise Disturbed(f"A link failed in each of {POWER_UP_ATTEMPTS} attempts to power the unit up: {last.cause}")
 
     def rest(self, seen_released: bool = False, settle: bool = True) -> None:
         """Back to the normal state. `seen_released` says that the only pin that fell was seen to return."""

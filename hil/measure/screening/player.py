@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from hil.bench.dut import Dut
-from hil.bench.pins import GLANCE, STACK
+from hil.bench.pins import GLANCE, SCREEN, STACK
 from hil.bench.sources import Move
 from hil.errors import BenchError, Disturbed
 from hil.measure.delays import show_sense
@@ -92,7 +92,11 @@ def play(dut: Dut, schedule: Schedule, spare: float = 1.0) -> Playback:
         pins.finish(1.0, what)
         raise Disturbed(f"{what} was lost") from error
     points = _points(dut, steps, window)
-    return Playback(trials, {name: pins.read(name, count) for name, count in points.items()})
+    waves = {name: pins.read(name, count) for name, count in points.items()}
+    # A 10x probe that is switched to 1x still shows every edge, but it loads the pin and shows it far too high.
+    if any(np.median(waves[pin].volts[:10]) > SCREEN[1] for pin in dut.family.pins if pin in waves):
+        dut.prove_bench(after_failure=False)
+    return Playback(trials, waves)
 
 
 def in_batches(dut: Dut, trials: Iterable[Trial]) -> list[list[Trial]]:
