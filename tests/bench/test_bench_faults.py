@@ -11,6 +11,7 @@ from tests.virtual import miswired, run_unit
 UNUSED = 15
 
 
+@pytest.mark.parametrize("plan", ["datasheet", "production"])
 @pytest.mark.parametrize(
     ("name", "changes", "cause"),
     [
@@ -28,10 +29,12 @@ UNUSED = 15
         ("HM8250A", {"relays.open_wire": [0, 1, 2, 20, 4, 5, 6, 7, 8, 9]}, "cell 4"),
     ],
 )
-def test_a_bench_fault_is_not_blamed_on_the_unit(name, changes, cause):
+def test_a_bench_fault_is_not_blamed_on_the_unit(name, changes, cause, plan):
+    if plan == "production" and "relays.open_wire" in changes:
+        plan = "production-thorough"  # Production opens no wire.
     part = load_part(name)
     unit = typical_unit(part, seed=1)
     virtual = VirtualBench(part, unit, built=miswired(standard_wiring(part.family), changes))
-    record = run_unit(part, unit, virtual=virtual)
-    assert record.verdict == "error"
+    record = run_unit(part, unit, plan, virtual=virtual)
+    assert record.verdict == "error", record.reason
     assert cause in record.reason
