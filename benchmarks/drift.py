@@ -42,7 +42,7 @@ def run():
     return f"""
 ## Drift with temperature
 
-{UNITS} HM8250A units with random hidden coefficients, half of them with a single one just outside its limits,
+{UNITS} random draws of an HM8250A and its bench, half of them with a single coefficient just outside its limits,
 at 25, -40 and 85 °C. The entries are the largest errors, in mV/°C.
 
 {table(header, rows)}

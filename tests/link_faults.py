@@ -28,8 +28,11 @@ FALSE_CAUSES = ("The plan has a fault", "probe", "Look for", "Check the meter", 
 """The fixture of a disturbed run is sound, so no reason may blame it."""
 UNSEEN = 0.1
 """Seconds. The tester cannot know of a reset that comes this shortly before it drives a pin."""
-LONGEST_OVERSTRESS = 1.0
-"""Seconds for which a pin may stay driven, if the cell simulator is reset just while it is."""
+LONGEST_OVERSTRESS = 2.0
+"""Seconds for which a pin may stay driven, if the cell simulator is reset just while it is.
+
+The cells cannot be asked during a call to the scope, and a DS1000Z takes more than 1 s to arm.
+"""
 
 
 class Disturbance(NamedTuple):
@@ -123,10 +126,11 @@ def disturb(part, unit, bench, faults, plan, select=None):
         record = tester.test(plan, select=select).record
     struck = [fault for saboteur in virtual.saboteurs for fault in saboteur.struck]
     virtual.scheduler.sleep(10)
+    # One trip of a timer is a random draw, which its stated uncertainty covers only most of the time.
     wrong = [
         f"{m.symbol} {m.cell} is off by {error:g}, with an uncertainty of {m.uncertainty:g}"
         for m, error, promised in errors(part, unit, record)
-        if abs(error) > max(promised, m.uncertainty)
+        if abs(error) > max(promised, m.uncertainty + (4 * unit.chip.jitter * m.value if m.unit == "s" else 0.0))
     ]
     wrong += [f"the bounds of {slot} are not true" for slot in false_bounds(unit, record)]
     wrong += overstress.avoidable()

@@ -9,7 +9,7 @@ from hil.run.run import RunOptions
 from hil.run.setup import virtual_tester
 from hil.run.sweep import Sweep
 from hil.sim.bench import VirtualBench
-from hil.sim.unit import random_unit
+from hil.sim.draws import draw
 
 ALLOWED = {"K_U1": 0.03e-3, "K_U2": 0.01e-3}
 """The error that we promise to stay within, in V/°C."""
@@ -30,8 +30,8 @@ def sweeping(part, unit, bench="keysight", **points):
 
 
 def drifting_unit(part, seed):
-    """Its coefficients are anywhere in the middle 90 % of their limits."""
-    rng, unit = random.Random(f"drift {seed}"), random_unit(part, seed)
+    """A random draw, whose coefficients are anywhere in the middle 90 % of their limits."""
+    rng, unit = random.Random(f"drift {seed}"), draw(part.name, seed).unit
     for symbol in ALLOWED:
         for cell in part.cells_of(symbol):
             unit = unit.with_value(symbol, rng.uniform(-0.9, 0.9) * part.limit(symbol).high, cell)
