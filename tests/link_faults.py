@@ -125,6 +125,9 @@ def disturb(part, unit, bench, faults, plan, select=None):
     with tempfile.TemporaryDirectory() as out, virtual_tester(part, virtual, Path(out)) as tester:
         record = tester.test(plan, select=select).record
     struck = [fault for saboteur in virtual.saboteurs for fault in saboteur.struck]
+    # Commands that are still on their way may arrive, but no key is pressed after the run.
+    for emulator in virtual.emulators.values():
+        emulator.press_reset = lambda: None
     virtual.scheduler.sleep(10)
     # One trip of a timer is a random draw, which its stated uncertainty covers only most of the time.
     wrong = [

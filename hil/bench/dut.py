@@ -113,6 +113,7 @@ class Dut:
 
     def confirmed(self, work: Callable[[], T]) -> T:
         """Do the work, and then show that no source was reset meanwhile. That would explain any complaint, too."""
+        self.sources.relays.restore()
         try:
             done = work()
         except (NoResponse, BenchError) as error:

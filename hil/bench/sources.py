@@ -41,13 +41,21 @@ class Relays:
     def __init__(self, bench: Bench) -> None:
         self._bench = bench
         self._energised: set[int] = set()
+        self._interrupted = False
 
     def switch(self, on: Iterable[int] = (), off: Iterable[int] = ()) -> None:
         """Returns once the contacts have moved."""
         before, self._energised = self._energised, self._energised.difference(off).union(on)
+        unknown_state, self._interrupted = self._interrupted, True
         self._bench.relays.set_energised(self._energised)
-        if self._energised != before:
+        self._interrupted = False
+        if unknown_state or self._energised != before:
             self._bench.clock.sleep(self._bench.timing.contact_wait)
+
+    def restore(self) -> None:
+        """Repeat the last command, if it failed. A board that was unplugged meanwhile has dropped its relays."""
+        if self._interrupted:
+            self.switch()
 
     def release_all(self) -> None:
         self.switch(off=self._energised)

@@ -52,6 +52,13 @@ def test_a_relay_board_that_restarts_does_not_fail_a_good_unit():
     assert any("did it restart?" in retry.cause for record in records for retry in record.retries)
 
 
+def test_nor_does_one_that_is_unplugged_for_a_moment(write):
+    plan = plan_with(write, "from hil.measure import delay", "dut.wait(30)", "check(delay(dut, 'T_OD'))")
+    run = disturb(PART, GOOD, "keysight", [Fault(instrument="relays", kind="refused", at=25, seconds=0.5)], plan)
+    assert (run.record.verdict, run.wrong) == ("pass", [])
+    assert run.record.retries
+
+
 @pytest.mark.parametrize(
     ("bench", "instrument"), [("keysight", "cells"), ("keysight", "smu"), ("keithley", "cells"), ("keithley", "sense")]
 )
@@ -63,7 +70,7 @@ def test_a_source_that_is_reset_is_named_and_leaves_no_false_failure(bench, inst
 
 def plan_with(write, *lines):
     """Each plan needs a name of its own, since Python keeps the modules that it has loaded."""
-    text = "def test_it(dut):\n    dut.rest()\n" + "".join(f"    {line}\n" for line in lines)
+    text = "def test_it(dut, check):\n    dut.rest()\n" + "".join(f"    {line}\n" for line in lines)
     return str(write(f"test_driven_pin_{next(PLANS)}.py", text))
 
 
