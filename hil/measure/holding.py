@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 
 from hil.bench.dut import Dut
-from hil.errors import NoResponse
+from hil.errors import Disturbed, NoResponse
 from hil.measure.repeats import SLOWEST, longest_near_threshold, scan_allowance
 from hil.measure.result import known
 from hil.measure.stimulus import Transition, prepare, stays, step_level
 
 MOST_HOLDS = 60
+MOST_HELD_UP = 8
 CLOSE_STRIDES = 5
 """After so many strides in one direction the estimate was far off, and each further stride is twice the last."""
 SOONEST = 0.6
@@ -46,6 +47,7 @@ class Holder:
         """The pin has not moved since the scope was armed, so a further level can follow at once."""
         self._confirmed = False
         """The last edge answered a step from the level at which the pin had stayed."""
+        self._held_up = 0
 
     def narrow(self, start: float, width: float) -> Bracket:
         """Search from `start` until the two levels are at most `width` apart.
@@ -108,6 +110,9 @@ class Holder:
             return
         # If the step or the report of its edge was held up, the time between them says nothing.
         timed = not held_up and not dut.pins.held_up(reported)
+        self._held_up += not timed
+        if self._held_up > MOST_HELD_UP:
+            raise Disturbed(f"the PC or a link was held up at {self._held_up} edges of one search")
         self._moved, self._confirmed = level, follows and timed
         if self._stayed is not None and transition.sign * (self._stayed - level) >= 0:
             self._stayed = None
