@@ -72,10 +72,10 @@ def outcome(part, unit, record):
 
 def _in_its_guard_band(unit, measurement):
     symbol, cell = measurement.symbol, measurement.cell
-    if not measurement.uncertainty or (symbol, cell) not in unit.values:
-        return False
+    # A failure without a cell is that of all the cells together.
+    values = [value for slot, value in unit.values.items() if slot[0] == symbol and cell in (None, slot[1])]
     ends = [end for end in (measurement.low, measurement.high) if end is not None]
-    return any(abs(unit.values[symbol, cell] - end) < 2 * measurement.uncertainty for end in ends)
+    return any(abs(value - end) < 2 * (measurement.uncertainty or 0) for value in values for end in ends)
 
 
 def false_bounds(unit, record):

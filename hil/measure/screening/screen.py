@@ -202,4 +202,8 @@ def _failure(finding: Finding) -> Result:
     claim, *more = finding.step.claims
     if claim.point and finding.outcome == "beyond" and not more:
         return beyond(claim.symbol, claim.cell, claim.point, finding.text)
+    if claim.point and finding.outcome == "beyond":
+        # No cell did it again alone, so one is within its comparator's noise of the level.
+        uncertainty = max(each.point.uncertainty for each in finding.step.claims if each.point)
+        return Result(claim.symbol, uncertainty=uncertainty, failure=f"{finding.text} One is too near it to tell.")
     return Result(claim.symbol, None if more else claim.cell, failure=finding.text)
