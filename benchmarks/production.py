@@ -17,7 +17,7 @@ from tests.virtual import run_unit
 NAMES = ["HM8250A", "HM5421-B"]
 DRAWS = {"keysight": shared(500), "keithley": shared(100)}
 TIMED_UNITS = shared(60)
-OTHER_UNITS = shared(15)
+OTHER_UNITS = max(shared(15), 5)
 STAGES = ["Power-up and switch-off", "Overcurrent", "Gate levels", "Overcharge", "Overdischarge", "Supply currents"]
 
 
