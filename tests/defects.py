@@ -12,11 +12,11 @@ OF_ONE_CELL = (
     "dead-overdischarge-comparator",
     "cell-never-trips-overcharge",
     "cell-never-trips-overdischarge",
+    "overcharge-times-out",
+    "overdischarge-times-out",
 )
 DANGEROUS = (
     *OF_ONE_CELL,
-    "overcharge-times-out",
-    "overdischarge-times-out",
     "wrong-variant",
     "no-short-protection",
     "no-charge-overcurrent",

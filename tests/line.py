@@ -1,6 +1,7 @@
 """Random draws of a chip, a board and a bench under the production plan, and whether each verdict was right."""
 
 import random
+import re
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +11,7 @@ from hil.run.run import Label
 from hil.run.setup import virtual_tester
 from hil.sim.bench import VirtualBench
 from hil.sim.draws import draw
-from hil.sim.unit import typical_unit
+from hil.sim.unit import cell_delay, typical_unit
 from tests.virtual import just_beyond, run_unit
 
 RIGHT = ("good passed", "guard band", "bad failed", "listed as not tested", "refused")
@@ -63,19 +64,22 @@ def outcome(part, unit, record):
     failed = [m for m in record.measurements if m.verdict == "fail"]
     if any((m.symbol, m.cell) in outside for m in failed):
         return "bad failed"
-    if any(_in_its_guard_band(unit, m) for m in failed):
+    if any(_in_its_guard_band(part, unit, m) for m in failed):
         return "bad failed" if outside else "guard band"
     first = failed[0]
     found = f"{first.symbol} {first.cell}, truly {unit.values.get((first.symbol, first.cell))}: {first.note}"
     return f"misnamed: {outside} failed as {found}" if outside else f"wrong: a good unit failed {found}"
 
 
-def _in_its_guard_band(unit, measurement):
+def _in_its_guard_band(part, unit, measurement):
     symbol, cell = measurement.symbol, measurement.cell
-    # A failure without a cell is that of all the cells together.
-    values = [value for slot, value in unit.values.items() if slot[0] == symbol and cell in (None, slot[1])]
+    # A threshold without a cell stands for any of them.
+    truths = [value for slot, value in unit.values.items() if slot[0] == symbol and cell in (None, slot[1])]
+    if timed := re.search(r"Timed on cell (\d+)", measurement.note):
+        detects, cell = part.family.protection(symbol).delay == symbol, int(timed[1])
+        truths = [cell_delay(part, unit, symbol, cell) if detects else unit.values[part.slot(symbol, cell)]]
     ends = [end for end in (measurement.low, measurement.high) if end is not None]
-    return any(abs(value - end) < 2 * (measurement.uncertainty or 0) for value in values for end in ends)
+    return any(abs(truth - end) < 2 * (measurement.uncertainty or 0.0) for truth in truths for end in ends)
 
 
 def false_bounds(unit, record):

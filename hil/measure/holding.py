@@ -4,19 +4,15 @@ import math
 from dataclasses import dataclass
 
 from hil.bench.dut import Dut
-from hil.errors import Disturbed, NoResponse
-from hil.measure.repeats import SLOWEST, longest_near_threshold, scan_allowance
+from hil.errors import NoResponse
+from hil.measure.repeats import SLOWEST, SPREAD, longest_near_threshold, scan_allowance
 from hil.measure.result import known
 from hil.measure.stimulus import Transition, prepare, stays, step_level
+from hil.model.allowances import SCAN
 
 MOST_HOLDS = 60
-MOST_HELD_UP = 8
 CLOSE_STRIDES = 5
 """After so many strides in one direction the estimate was far off, and each further stride is twice the last."""
-SOONEST = 0.6
-"""An edge that comes sooner than this share of the delay after a step was started by the level before."""
-READBACK = 0.1
-"""Seconds that a readback may take beyond two commands, before it counts as held up."""
 LONG_DELAY = 0.25
 """Seconds. For a longer delay the hold follows the trips that were seen, since the full allowance would be slow."""
 
@@ -41,38 +37,41 @@ class Holder:
     def __init__(self, dut: Dut, transition: Transition) -> None:
         self._dut, self._transition = dut, transition
         self._seen_delays = dut.held_delays.setdefault(dut.part.slot(transition.delay, transition.cell), [])
-        self._stayed: float | None = None
+        self._stays: dict[float, float] = {}
+        """The levels at which the pin stayed, each with the seconds for which it was held."""
         self._moved: float | None = None
+        self._least_hold = 0.0
+        """What a stay must have lasted, by the delays that this very input has shown."""
         self._armed = False
-        """The pin has not moved since the scope was armed, so a further level can follow at once."""
-        self._confirmed = False
-        """The last edge answered a step from the level at which the pin had stayed."""
-        self._held_up = 0
+
+    @property
+    def _stayed(self) -> float | None:
+        """The furthest level that was held for long enough."""
+        levels = [level for level, seconds in self._stays.items() if seconds >= self._least_hold]
+        return max(levels, key=lambda level: self._transition.sign * level, default=None)
 
     def narrow(self, start: float, width: float) -> Bracket:
-        """Search from `start` until the two levels are at most `width` apart.
-
-        The search always ends by stepping from one of them to the other. That shows whether the first was held long
-        enough, since an edge that it had started would come too soon after the step.
-        """
-        resolution = self._dut.sources.resolution(self._transition.input)
+        """Search from `start` until the two levels are at most `width` apart."""
+        dut, transition = self._dut, self._transition
+        resolution = dut.sources.resolution(transition.input)
         width = max(math.floor(width / resolution + 1e-6), 1) * resolution
         strides = 0
         for _ in range(MOST_HOLDS):
             stayed, moved = self._stayed, self._moved
             if stayed is not None and moved is not None:
-                close = abs(moved - stayed) <= width + 1e-7
-                if close and not self._armed and self._confirmed:
+                if abs(moved - stayed) <= width + 1e-7:
                     return Bracket(stayed, moved)
-                level = (moved if self._armed else stayed) if close else (stayed + moved) / 2
+                level = (stayed + moved) / 2
             elif stayed is None and moved is None:
                 level = start
             else:
                 strides += 1
-                stride = self._transition.sign * width * 2 ** max(strides - CLOSE_STRIDES, 0)
+                stride = transition.sign * width * 2 ** max(strides - CLOSE_STRIDES, 0)
                 level = self._within_reach(stayed + stride if stayed is not None else (moved or 0.0) - stride)
-            self._hold(round(round(level / resolution) * resolution, 6))
-        raise NoResponse(f"{self._transition.pin} answers differently each time, with its input near {level:.3f} V.")
+            # A cell that is much slower than the timed one also makes the estimate far off.
+            far_off = strides > CLOSE_STRIDES and moved is None
+            self._hold(round(round(level / resolution) * resolution, 6), patient=far_off)
+        raise NoResponse(f"{transition.pin} answers differently each time, with its input near {level:.3f} V.")
 
     def _within_reach(self, level: float) -> float:
         dut, transition = self._dut, self._transition
@@ -87,49 +86,52 @@ class Holder:
             raise NoResponse(f"{transition.pin} moves even with {transition.input} at {first:g} V.")
         return sorted((first, level, last))[1]
 
-    def _hold(self, level: float) -> None:
+    def _hold(self, level: float, patient: bool) -> None:
         dut, transition, name = self._dut, self._transition, self._transition.input
-        follows = self._armed
-        if not follows:
+        if not self._armed:
             prepare(dut, transition, from_step=False)
             dut.pins.watch(transition.pin, rising=transition.releases)
-        seconds, sent = self._seconds(), dut.clock.now()
-        arrival = dut.sources.arrival(name, level - (dut.sources.levels[name] or 0.0))
-        moves = len(dut.sources.moves)
-        dut.apply({name: level}, settle=False)
-        arrived = dut.sources.wait_for_arrival([name], dut.clock.now() + arrival)
-        read_back = dut.clock.now() - arrived
-        held_up = dut.sources.held_up(dut.sources.moves[moves:]) or read_back > 2 * dut.sources.pace(name) + READBACK
-        reported = dut.pins.time_edge(arrived + seconds + transition.fall_seconds(dut) - dut.clock.now())
+        seconds, fall, origin = self._seconds(patient), transition.fall_seconds(dut), dut.sources.levels[name] or 0.0
+        arrived = self._step_to(level)
+        reported = dut.pins.time_edge(arrived + seconds + fall - dut.clock.now())
+        still_applied = reported is not None
+        if not still_applied:
+            # Each level starts afresh. A timer that this one had started must not end at the next.
+            self._step_to(origin)
+            reported = dut.pins.time_edge(SCAN if transition.scanned else 0.0)
         self._armed = reported is None
         if reported is None:
-            self._stayed = level
+            self._stays[level] = seconds
             # Noise can move a threshold to either side of a level that lies right on it.
             if self._moved is not None and transition.sign * (level - self._moved) >= 0:
                 self._moved = None
             return
-        # If the step or the report of its edge was held up, the time between them says nothing.
-        timed = not held_up and not dut.pins.held_up(reported)
-        self._held_up += not timed
-        if self._held_up > MOST_HELD_UP:
-            raise Disturbed(f"the PC or a link was held up at {self._held_up} edges of one search")
-        self._moved, self._confirmed = level, follows and timed
-        if self._stayed is not None and transition.sign * (self._stayed - level) >= 0:
-            self._stayed = None
-        if follows and reported - sent < SOONEST * known(dut, transition.delay, transition.cell)[0]:
-            self._stayed = None
-            self._seen_delays.append(seconds + reported - sent)
-        elif timed:
-            self._seen_delays.append(reported - arrived - dut.pins.latency / 2 - transition.fall_seconds(dut))
+        self._moved = level
+        self._stays = {each: held for each, held in self._stays.items() if transition.sign * (each - level) < 0}
+        self._least_hold = max(self._least_hold, SLOWEST * (dut.pins.quiet_at - dut.pins.latency - arrived - fall))
+        if not dut.pins.held_up(reported) and not patient:
+            self._seen_delays.append(reported - dut.pins.latency / 2 - arrived - fall)
         if transition.releases:
-            dut.rest(seen_released=stays(dut, transition))
-        elif stays(dut, transition):
+            dut.rest(seen_released=still_applied and stays(dut, transition))
+        elif still_applied and stays(dut, transition):
             dut.tripped = transition.protection, transition.cell
 
-    def _seconds(self) -> float:
+    def _step_to(self, level: float) -> float:
+        """Gives the time by which the level had arrived."""
+        dut, name = self._dut, self._transition.input
+        arrival = dut.sources.arrival(name, level - (dut.sources.levels[name] or 0.0))
+        dut.apply({name: level}, settle=False)
+        return dut.sources.wait_for_arrival([name], dut.clock.now() + arrival)
+
+    def _seconds(self, patient: bool) -> float:
         """How long a level is held, once it has arrived."""
-        transition = self._transition
-        delay = known(self._dut, transition.delay, transition.cell)[1]
-        if self._seen_delays and delay > LONG_DELAY:
-            return SLOWEST * max(*self._seen_delays, delay) + (scan_allowance(delay) if transition.scanned else 0.0)
-        return longest_near_threshold(delay, transition.scanned)
+        dut, transition = self._dut, self._transition
+        delay = known(dut, transition.delay, transition.cell)[1]
+        if patient:
+            delay = max(delay, dut.part.limit(transition.delay, transition.cell).span[1])
+        if self._seen_delays and delay > LONG_DELAY and not patient:
+            seconds = (1 + SPREAD) * SLOWEST * max(*self._seen_delays, delay)
+            seconds += scan_allowance(delay) if transition.scanned else 0.0
+        else:
+            seconds = longest_near_threshold(delay, transition.scanned)
+        return max(seconds, SLOWEST * self._least_hold)

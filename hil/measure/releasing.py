@@ -48,4 +48,4 @@ def _of_half(dut: Dut, protection: Protection, symbols: list[str], cell: int, ot
     fault = trip(dut, protection.threshold, cell)
     for symbol, levels in steps.items():
         if symbol in symbols:
-            yield fault.releases(symbol, levels) if symbol.endswith("RELEASE") else fault.holds(symbol, levels)
+            yield fault.releases_early(symbol, levels) if symbol.endswith("RELEASE") else fault.holds(symbol, levels)

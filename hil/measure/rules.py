@@ -1,5 +1,7 @@
 """The datasheets' rules of behaviour: what must hold a protection, and what must release it."""
 
+from dataclasses import replace
+
 from hil.bench.dut import PATIENCE, Dut
 from hil.bench.sources import Levels
 from hil.errors import NoResponse
@@ -31,6 +33,16 @@ class Fault:
 
     def releases(self, symbol: str, levels: Levels) -> Result:
         return self._judge(symbol, (levels, True))
+
+    def releases_early(self, symbol: str, levels: Levels) -> Result:
+        """As `releases`, for a load or a charger that releases the cell short of its release threshold."""
+        dut, transition, result = self._dut, self._transition, self.releases(symbol, levels)
+        threshold = transition.threshold(dut)
+        level = dut.sources.levels[transition.input] or 0.0
+        if all(transition.sign * (end - level) > 0 for end in known(dut, threshold, transition.cell)):
+            return result
+        why = f"The detection threshold may lie so near {threshold} that the cell is released without this rule."
+        return replace(result, untested=why)
 
     def latches(self, symbol: str, held_by: Levels, freed_by: Levels) -> Result:
         result = self._judge(symbol, (held_by, False), (freed_by, True))

@@ -7,6 +7,7 @@ from functools import partial
 from hil.bench.dut import Dut
 from hil.bench.sources import RESIDUE
 from hil.errors import NoResponse
+from hil.measure import higher_levels
 from hil.measure.delays import TRIGGER_SHARE, first_edge, keep_capture, show_sense, time_transition
 from hil.measure.drops import input_drop
 from hil.measure.holding import Bracket, Holder
@@ -110,7 +111,10 @@ def _by_delay(dut: Dut, transition: Transition, symbol: str) -> Result:
     """The lowest step that drops the pin clearly sooner than the next slower level would."""
     name, pins = transition.input, dut.pins
     slower = Transition.of(dut, transition.protection.slower or "", None)
-    cutoff = 0.6 * _delay_of(dut, slower)[0]
+    _delay_of(dut, slower)
+    if not higher_levels.limits_are_apart(dut, transition.protection):
+        _delay_of(dut, transition)
+    cutoff = higher_levels.cutoff(dut, transition.protection)
     floor, ceiling = step_level(dut, slower.protection, None), dut.part.level(symbol, "reach")
     release = SLOWEST * max(known(dut, each.protection.release_delay, None)[1] for each in (slower, transition))
     dut.rest()

@@ -59,17 +59,19 @@ def _switch(dut: Dut, cell: int) -> tuple[float, float]:
         reported and pins.held_up(reported)
     ):
         raise Disturbed("the PC or a link was held up while the open wire was timed")
-    earliest = max(pins.quiet_at - pins.latency - switched, 0.0) if reported else 0.0
+    state, event = ("high", "closing") if high else ("low", "opening")
+    complaint = f"never went {state} within {allowed:g} s of the wire {event}."
+    if reported is None:
+        raise NoResponse(f"{dut.family.pins[1]} {complaint}")
+    earliest = max(pins.quiet_at - pins.latency - switched, 0.0)
     # The capture that the discharge pin triggers usually shows the charge pin as well.
-    if reported:
-        pins.finish(1.0, "the end of its capture")
-        if (pins.level(charge)[0] > pins.threshold) == high:
-            return earliest, reported - sent
+    pins.finish(1.0, "the end of its capture")
+    if (pins.level(charge)[0] > pins.threshold) == high:
+        return earliest, reported - sent
     while True:
         asked = clock.now()
         if not (wrong := [pin for pin, level in pins.high().items() if level != high]):
             return earliest, clock.now() - sent
         earliest = asked - switched
         if asked >= deadline:
-            state, event = ("high", "closing") if high else ("low", "opening")
-            raise NoResponse(f"{' and '.join(wrong)} never went {state} within {allowed:g} s of the wire {event}.")
+            raise NoResponse(f"{' and '.join(wrong)} {complaint}")

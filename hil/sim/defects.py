@@ -39,8 +39,8 @@ EVERY_PART = {
     "overcurrent-never-releases": "Overcurrent stays locked until the power is removed.",
     "overcharge-drops-both-pins": "Overcharge also turns the discharge gate off.",
     "overcurrent-drops-both-pins": "Overcurrent also turns the charge gate off.",
-    "overcharge-times-out": "Overcharge is released by itself after one and a half detection delays, then trips again.",
-    "overdischarge-times-out": "Overdischarge is released by itself in the same way.",
+    "overcharge-times-out": "One half releases overcharge by itself after 1.5 detection delays, then trips again.",
+    "overdischarge-times-out": "One half releases overdischarge by itself in the same way.",
 }
 
 BY_FAMILY = {

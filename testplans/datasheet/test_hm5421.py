@@ -49,7 +49,7 @@ def test_overcharge_release_rules(dut: Dut, check: Check, part: Part) -> None:
     check(fault.holds("OV_LOAD_HOLD", {"CS": load}))
     check(fault.holds("OV_CHARGER_HOLD", {"CS": part.conditions["charger"], "cell1": part.conditions["cell"]}))
     check(fault.holds("OV_OTHER_HOLD", {"cell2": not_recovered(dut, "V_CR", 2), "CS": 0.0}))
-    check(fault.releases("OV_LOAD_RELEASE", {"cell1": just_inside(dut, "V_CU", 1), "CS": load}))
+    check(fault.releases_early("OV_LOAD_RELEASE", {"cell1": just_inside(dut, "V_CU", 1), "CS": load}))
 
 
 def test_overdischarge_delays(dut: Dut, check: Check) -> None:
@@ -70,7 +70,11 @@ def test_overdischarge_release_rules(dut: Dut, check: Check, part: Part) -> None
     check(fault.holds("UV_CHARGER_HOLD", {"CS": charger}))
     check(fault.holds("UV_SLEEP_HOLD", {"CS": None, "cell1": normal}))
     check(fault.holds("UV_OTHER_HOLD", {"cell2": not_recovered(dut, "V_DR", 2), "CS": weak_charger}))
-    check(fault.releases("UV_CHARGER_RELEASE", {"cell1": just_inside(dut, "V_DL", 1), "CS": charger, "cell2": normal}))
+    check(
+        fault.releases_early(
+            "UV_CHARGER_RELEASE", {"cell1": just_inside(dut, "V_DL", 1), "CS": charger, "cell2": normal}
+        )
+    )
 
 
 def test_discharge_overcurrent(dut: Dut, check: Check) -> None:

@@ -48,7 +48,7 @@ def test_overcharge_release_rules(dut: Dut, check: Check, part: Part, half: Half
     check(fault.holds("OV_LOAD_HOLD", {"VM": load}))
     one_left = {f"cell{other}": not_recovered(dut, "V_REL1", other), f"cell{cell}": part.conditions["cell"]}
     check(fault.holds("OV_OTHER_HOLD", {"VM": 0.0, **one_left}))
-    check(fault.releases("OV_LOAD_RELEASE", {f"cell{cell}": just_inside(dut, "V_DET1", cell), "VM": load}))
+    check(fault.releases_early("OV_LOAD_RELEASE", {f"cell{cell}": just_inside(dut, "V_DET1", cell), "VM": load}))
 
 
 def test_overdischarge_delays(dut: Dut, check: Check, half: Half) -> None:
@@ -70,7 +70,7 @@ def test_overdischarge_release_rules(dut: Dut, check: Check, part: Part, half: H
     check(fault.holds("UV_LOAD_HOLD", {"VM": part.conditions["load"], f"cell{cell}": part.conditions["cell"]}))
     check(fault.holds("UV_OTHER_HOLD", {f"cell{other}": not_recovered(dut, "V_REL2", other), "VM": 0.0}))
     barely = {f"cell{cell}": just_inside(dut, "V_DET2", cell), f"cell{other}": part.conditions["cell"]}
-    check(fault.releases("UV_CHARGER_RELEASE", {**barely, "VM": charger}))
+    check(fault.releases_early("UV_CHARGER_RELEASE", {**barely, "VM": charger}))
 
 
 def test_overcurrent_1(dut: Dut, check: Check) -> None:

@@ -165,7 +165,7 @@ def test_a_cell_that_is_slower_than_the_timed_one_must_still_be_in_time():
     part = load_part("HM5421-B")
     record = run_unit(part, with_a_slow_cell(part, "T_OC", 2, 1.0), "production")
     assert failures(record) == [("T_OC", None)]
-    assert record.measurements[-1].note == "Timed on cell 2."
+    assert "Timed on cell 2." in record.measurements[-1].note
 
 
 def test_a_slow_cell_cannot_outlast_the_hold_at_its_near_limit():

@@ -11,6 +11,7 @@ from hil.measure.delays import StepResponse, Timing, timing_of
 from hil.measure.edges import Edge, PinTrace, pin_trace
 from hil.measure.screening.player import Playback, Played
 from hil.measure.screening.schedule import Must, Step
+from hil.parts.family import CELL
 from instruments.roles import Waveform
 
 VISIBLE_CODES = 10
@@ -26,8 +27,8 @@ class Finding:
     step: Step
     outcome: Outcome
     text: str = ""
-    waited: float = 0.0
-    """The least time from the arrival of the levels to the edge."""
+    waited: tuple[float, float] = (0.0, 0.0)
+    """The least and the most time from the arrival of the levels to the edge."""
     timing: Timing | None = None
 
 
@@ -79,7 +80,8 @@ def _judge_step(
         answer = answer or (edges[0] if edges else None)
     if answer is None:
         return Finding(step, "shown")
-    waited = answer.began - exact.arrived - (0.0 if answer.rising else dut.pins.hidden_fall(next(iter(step.must)))[1])
+    hidden = (0.0, 0.0) if answer.rising else dut.pins.hidden_fall(next(iter(step.must)))
+    waited = answer.began - hidden[1] - exact.arrived, answer.began - hidden[0] - exact.began
     return Finding(step, "shown", waited=waited, timing=_timing(dut, exact, answer, waves) if step.timed else None)
 
 
@@ -129,6 +131,9 @@ def _by_sense_trace(dut: Dut, played: Played, waves: dict[str, Waveform]) -> Pla
     (short,) = np.nonzero((settled - stretch.volts) / change > 0.5)
     if not short.size:
         return None
+    if any(name.startswith(CELL) for name in played.step.levels):
+        # A cell arrives much later than the sense pin.
+        return played
     half_way = stretch.start + float(short[-1]) * wave.interval
     arrival = dut.sources.arrival(sense, change)
     began = half_way - 2 * dut.sources.time_constant(sense) - wave.interval

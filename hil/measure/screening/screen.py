@@ -6,12 +6,13 @@ A trial that does not go as it must is repeated alone, with more time. Only that
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import count
 
 from hil.bench.dut import Dut
 from hil.errors import Disturbed, NoResponse
-from hil.measure.delays import time_transition
+from hil.measure import higher_levels
 from hil.measure.mean_delays import guarded_delay
 from hil.measure.result import Result, known, safely_inside, undisturbed
 from hil.measure.rules import power_up
@@ -20,7 +21,7 @@ from hil.measure.screening.judge import Finding, judge
 from hil.measure.screening.player import in_batches, play
 from hil.measure.screening.points import Point, between, beyond
 from hil.measure.screening.schedule import Trial, in_turn
-from hil.measure.stimulus import Transition, step_level
+from hil.measure.stimulus import Transition
 from hil.measure.supply import sleep_current, supply_current
 from hil.parts.family import CELL, DURING_OVERCHARGE, Protection
 
@@ -58,7 +59,7 @@ class _Screen:
         self._missing: Counter[Slot] = Counter()
         """How many of its steps each result still waits for."""
         self._points: dict[Slot, list[Point]] = defaultdict(list)
-        self._waited: dict[Transition, float] = {}
+        self._waited: dict[Transition, tuple[float, float]] = {}
 
     def run(self, protections: Sequence[Protection], cells: Sequence[int]) -> Iterator[Result]:
         try:
@@ -82,6 +83,9 @@ class _Screen:
                     dut.measured[slot] = timing.seconds, timing.uncertainty
                 else:
                     result = guarded_delay(dut, symbol, trip.cell)
+                    if trip.protection.slower and not result.failure:
+                        # Raises if the lower level may have caused the edge that was timed.
+                        higher_levels.cutoff(dut, trip.protection)
                     yield from self._threshold_behind(result, trip)
                 yield result
 
@@ -96,20 +100,23 @@ class _Screen:
                 else:
                     trial = trials.sense_trip(dut, protection, patient=True)
                 if (last := self._alone(trial)[-1]).outcome == "beyond":
-                    yield _failure(last)
+                    claim = last.step.claims[0]
+                    failure = f"{last.text} It is outside its limits, or {delay.symbol} is far too long."
+                    yield Result(claim.symbol, claim.cell, failure=failure)
 
     def _cell_limits(self, protection: Protection, cells: Sequence[int]) -> Iterator[Result]:
         dut = self._dut
-        builders = [partial(trials.own_trip, dut, protection, cell, cell == cells[0]) for cell in cells]
+        latched = [next(cell for cell in cells if cell in half) for half in dut.family.halves]
+        builders = [partial(trials.own_trip, dut, protection, cell, cell in latched) for cell in cells]
         at_once = trials.no_trip(dut, protection, cells)
         *own, quiet = self._first_pass([*(build(False) for build in builders), at_once])
         for build, found in zip(builders, own, strict=True):
             yield from self._results(self._settled(found, build))
         if protection.rising and dut.family.side_by_side and not trials.can_trip_during_overcharge(dut):
             yield Result(DURING_OVERCHARGE, untested="It needs test points on the sense pin and both gates.")
-        yield from self._slow_cells()
+        yield from self._odd_cells()
         # No trip shows nothing about a cell that takes longer to trip than it was held.
-        slowest = max((seconds for each, seconds in self._waited.items() if each.scanned), default=0.0)
+        slowest = max((least for each, (least, _) in self._waited.items() if each.scanned), default=0.0)
         if not _shown(quiet) or slowest * trials.HOLD_OVER_SEEN > at_once[0].window:
             quiet = self._alone(trials.no_trip(dut, protection, cells, slowest))
         if quiet[-1].outcome == "beyond":
@@ -127,20 +134,27 @@ class _Screen:
         for build, found in zip(builders, findings, strict=True):
             yield from self._results(self._settled(found, build))
 
-    def _slow_cells(self) -> Iterator[Result]:
-        """Only one cell of each half is timed at the datasheet's step. Another one may have shown itself too slow."""
+    def _odd_cells(self) -> Iterator[Result]:
+        """Only one cell of each half was timed at the datasheet's step.
+
+        The slowest and the quickest cell are timed too, if their own trips were outside the limits of the delay.
+        """
         dut = self._dut
-        slowest: dict[Slot, Transition] = {}
-        for transition in sorted(self._waited, key=self._waited.__getitem__):
-            slowest[dut.part.slot(transition.delay, transition.cell)] = transition
-        for slot, transition in slowest.items():
-            longest = dut.part.limit(*slot).span[1]
-            if transition.cell and self._waited[transition] > longest:
-                level = step_level(dut, transition.protection, transition.cell)
-                timing = undisturbed(dut, slot[0], partial(time_transition, dut, transition, level))
-                if timing.seconds - timing.uncertainty > longest:
-                    note = f"Timed on cell {transition.cell}."
-                    yield Result(slot[0], slot[1] and transition.cell, timing.seconds, timing.uncertainty, note=note)
+        by_timer: dict[Slot, list[Transition]] = defaultdict(list)
+        for transition in self._waited:
+            by_timer[dut.part.slot(transition.delay, transition.cell)].append(transition)
+        for slot, transitions in by_timer.items():
+            shortest, longest = dut.part.limit(*slot).span
+            slowest = max(transitions, key=lambda each: self._waited[each][0])
+            quickest = min(transitions, key=lambda each: self._waited[each][1])
+            for odd in dict.fromkeys((slowest, quickest)):
+                least, most = self._waited[odd]
+                if (least > longest or most < shortest) and odd.cell != Transition.of(dut, *slot).cell:
+                    usual = dut.measured.get(slot)
+                    result = guarded_delay(dut, slot[0], odd.cell)
+                    dut.measured |= {slot: usual} if usual else {}
+                    if not safely_inside(dut, result):
+                        yield replace(result, note=f"Timed on cell {odd.cell}. {result.note}".strip())
 
     def _first_pass(self, planned: list[Trial]) -> list[list[Finding]]:
         self._missing = Counter((c.symbol, c.cell) for trial in planned for step in trial for c in step.claims)
@@ -200,10 +214,10 @@ def _shown(found: list[Finding]) -> bool:
 
 def _failure(finding: Finding) -> Result:
     claim, *more = finding.step.claims
-    if claim.point and finding.outcome == "beyond" and not more:
-        return beyond(claim.symbol, claim.cell, claim.point, finding.text)
     if claim.point and finding.outcome == "beyond":
-        # No cell did it again alone, so one is within its comparator's noise of the level.
+        if not more:
+            return beyond(claim.symbol, claim.cell, claim.point, finding.text)
         uncertainty = max(each.point.uncertainty for each in finding.step.claims if each.point)
-        return Result(claim.symbol, uncertainty=uncertainty, failure=f"{finding.text} One is too near it to tell.")
+        failure = f"{finding.text} No cell did so alone, so one is probably too near that limit to tell."
+        return Result(claim.symbol, uncertainty=uncertainty, failure=failure)
     return Result(claim.symbol, None if more else claim.cell, failure=finding.text)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from hil.bench.dut import Dut
+from hil.measure.higher_levels import cutoff
 from hil.measure.repeats import SLOWEST, longest_near_threshold
 from hil.measure.result import known
 from hil.measure.screening.points import point
@@ -17,8 +18,6 @@ PATIENCE = 2.0
 """A trial that is repeated waits at least this many times the delay that was measured."""
 SOONEST = 0.5
 """The share of a release delay before which an edge cannot be the answer to a step."""
-BELOW_SLOWER = 0.6
-"""An edge shows a higher overcurrent level only if it comes within this share of the next lower level's delay."""
 HOLD_OVER_SEEN = 1.15
 """A level that must not trip is held at least this many times as long as the slowest trip that was seen."""
 
@@ -104,7 +103,7 @@ def own_trip(dut: Dut, protection: Protection, cell: int, latch: bool, patient: 
 
 def _stay_tripped(dut: Dut, steps: _Steps, trip: Transition, patient: bool) -> None:
     """Meanwhile, a full pack must still be protected against overcurrent."""
-    seconds = LATCH_DELAYS * known(dut, trip.delay, trip.cell)[1]
+    seconds = LATCH_DELAYS * sum(known(dut, trip.delay, trip.cell)) / 2
     if trip.protection.rising and can_trip_during_overcharge(dut):
         overcurrent, claim = dut.family.overcurrents[-1], Claim(DURING_OVERCHARGE)
         for level, must in ((dut.part.level(overcurrent.delay, "step"), Must.FALL), (0.0, Must.RISE)):
@@ -164,5 +163,4 @@ def sense_no_trip(dut: Dut, protection: Protection) -> Trial:
 
 def _higher_level_window(dut: Dut, protection: Protection) -> float:
     """The same for both limits, so that no trip at the near one shows that the lower level cannot act so soon."""
-    slower = dut.family.protection(protection.slower or "")
-    return min(2 * known(dut, protection.delay, None)[1], BELOW_SLOWER * known(dut, slower.delay, None)[0])
+    return min(2 * known(dut, protection.delay, None)[1], cutoff(dut, protection))

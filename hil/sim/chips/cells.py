@@ -51,6 +51,8 @@ class CellLatch(Latch):
         protection, traits, seed = comparators.protection, chip.unit.chip, chip.unit.seed
         delay = chip.value(protection.delay, half[0])
         super().__init__(chip, delay, chip.value(protection.release_delay, half[0]), comparators.name)
+        if chip.bad_cell not in half:
+            self._timeout = None
         self._comparators = comparators
         self._releasing_cells = half if traits.separate_halves else chip.family.cells
         never_trips = chip.bad_cell if chip.has(f"cell-never-trips-{comparators.name}") else None
