@@ -18,9 +18,9 @@ from hil.model.allowances import SCAN
 from hil.units import quantity
 
 GOLDEN_RATIO = 0.618
-JITTER_TRIPS = 5
-JITTER_COVERAGE = 4.6
-"""So many times the standard deviation of five trips covers another trip 99 times in 100."""
+JITTER_TRIPS = 8
+JITTER_COVERAGE = 4.0
+"""So many times the standard deviation of eight trips covers another trip 199 times in 200."""
 THRESHOLD_SHARE = 0.03
 """If not knowing the threshold costs more than this share of a delay, the threshold is measured first."""
 

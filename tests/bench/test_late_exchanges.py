@@ -47,12 +47,11 @@ def test_a_screen_whose_first_pulse_is_late_is_not_played():
             play(dut, in_turn([trials.sense_no_trip(dut, dut.family.charge_overcurrent)]))
 
 
-def test_edges_that_are_always_reported_late_give_no_threshold_and_no_failure():
+def test_edges_that_are_always_reported_late_give_the_true_threshold():
     with powered(PART, UNIT) as dut:
         threshold(dut, "V_DIP")
         delay_calls(dut, dut.bench.scope, "triggered", 0.3, lambda seen: seen, reply=True)
-        with pytest.raises(Disturbed, match="held up"):
-            threshold(dut, "V_DIP")
+        assert threshold(dut, "V_DIP").value == pytest.approx(UNIT.values["V_DIP", None], abs=2e-3)
 
 
 @pytest.mark.parametrize("late", ["scope", "relays"])
