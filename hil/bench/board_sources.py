@@ -1,5 +1,6 @@
 """A board's inputs. The meter signals a load or a charger on P-, and the sense SMU forces any test point."""
 
+import math
 from collections.abc import Iterable
 
 from hil.bench.bench import Bench
@@ -8,8 +9,8 @@ from hil.bench.sources import PIN_CURRENT_LIMIT, PIN_RANGE, Move, Sources
 from hil.errors import NoResponse
 from hil.parts import Part
 from hil.parts.board import PACK
-from hil.parts.family import CELL, cell_input
-from instruments.roles import Smu
+from hil.parts.family import cell_input
+from instruments.roles import Reading, Smu
 
 IDLE = 0.08
 """Volts on P- for neither load nor charger: inside VM's window, and short of every overcurrent level of CS."""
@@ -41,9 +42,9 @@ class BoardSources(Sources):
     @property
     def pack_amps(self) -> float:
         """What the meter has for moving P-. It must hold P- while a cell steps behind the capacitor across the pack."""
-        if not self._bench.timed:
-            return PIN_CURRENT_LIMIT
-        return max(PIN_CURRENT_LIMIT, self._pack_farads * LARGEST_STEP / self.time_constant(CELL))
+        # The measured time errs toward being too long, and here the quickest step counts.
+        settling = min(self._bench.timing.cell_settling / 2, self._bench.cells.settle_seconds)
+        return max(PIN_CURRENT_LIMIT, self._pack_farads * LARGEST_STEP * math.log(100) / settling)
 
     @property
     def _pack_limit(self) -> float:
@@ -95,12 +96,16 @@ class BoardSources(Sources):
         smu, channel = self._bench.meter, self._wiring.meter.channel
         if level := self.follower and self.levels[self.follower]:
             smu.set_level(channel, self.idle)
-        reading = possible(smu.measure(channel, nplc=0.1), smu)
+        reading = _on_milliampere_range(smu, channel, self._pack_limit)
         if level:
             smu.set_level(channel, level)
         if reading.limited:
             raise NoResponse("P- conducts, although the discharge gate is low.")
-        return reading.amps + (super().current(name) if self.forced else 0.0)
+        if not self.forced:
+            return reading.amps
+        return (
+            reading.amps + _on_milliampere_range(self._bench.sense, self._wiring.sense.channel, self._sense_limit).amps
+        )
 
     def verify(self, names: Iterable[str]) -> None:
         """Not P-, which the MOSFETs are meant to short."""
@@ -136,3 +141,11 @@ class BoardSources(Sources):
         if self._is_forced(name):
             return super()._port(name)
         return self._bench.meter, self._wiring.meter.channel, [self._wiring.relays.meter_to[PACK]]
+
+
+def _on_milliampere_range(smu: Smu, channel: int, usual_limit: float) -> Reading:
+    """A source's usual limit may put it on a range that is too coarse for some microamperes."""
+    smu.set_current_limit(channel, PIN_CURRENT_LIMIT)
+    reading = possible(smu.measure(channel, nplc=0.1), smu)
+    smu.set_current_limit(channel, usual_limit)
+    return reading

@@ -168,3 +168,10 @@ def test_a_board_is_not_powered_if_the_noise_would_hide_swapped_wires():
     part = board_part("HM8250A", ())
     record = run_unit(part, replace(typical_unit(part), bench=BenchTraits(cell_current_noise=100e-6)), "production")
     assert (record.verdict, "µA rms of noise" in record.reason) == ("error", True)
+
+
+@pytest.mark.parametrize(("name", "symbol", "truth"), [("HM8250A", "T_REL2", 0.02), ("HM5421-B", "T_DR", 0.015)])
+def test_a_quick_cell_behind_the_pack_capacitor_does_not_push_p_minus_through_zero(name, symbol, truth):
+    record = run(name, (), {"pack_farads": 1e-6}, select="overdischarge", bench="keithley")
+    assert failures(record) == []
+    assert_right(by_symbol(record)[symbol], truth)
