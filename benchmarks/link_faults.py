@@ -3,35 +3,52 @@ from itertools import product
 
 from benchmarks.common import in_parallel, table
 from hil.parts.fixture import BENCHES
-from tests.link_faults import LONGEST_OVERSTRESS, disturbed_run
+from hil.sim.faults import Fault
+from tests.link_faults import LENGTHS, LONGEST_OVERSTRESS, disturbed_run
 
 RUNS = {
-    ("datasheet", "HM8250A"): 30,
-    ("datasheet", "HM5421-B"): 60,
-    ("datasheet", "HM5421-C"): 30,
-    ("production", "HM8250A"): 100,
-    ("production", "HM5421-B"): 200,
+    ("datasheet", "HM8250A"): 40,
+    ("datasheet", "HM5421-B"): 80,
+    ("datasheet", "HM5421-C"): 40,
+    ("production", "HM8250A"): 120,
+    ("production", "HM5421-B"): 240,
 }
 """On each bench."""
+RESETS = 100
 
 
 def one_run(name, bench, seed, plan):
-    record, struck, wrong, overstress = disturbed_run(name, bench, seed, plan=plan)
+    record, struck, wrong, _ = disturbed_run(name, bench, seed, plan=plan)
     if wrong:
         print(plan, name, bench, seed, wrong, flush=True)
     end = "wrong" if wrong else "error" if record.verdict == "error" else "right"
-    return end, len(struck), len(record.retries), overstress
+    return end, len(struck), len(record.retries)
+
+
+def one_reset(bench, seed):
+    """In the first half of a run, which has the overcurrent tests."""
+    length = LENGTHS["production", "HM5421"][list(BENCHES).index(bench)]
+    fault = Fault(instrument="cells", kind="reset", at=length / 2 * seed / RESETS, seconds=10)
+    _, _, wrong, overstress = disturbed_run("HM5421-B", bench, 4 * seed, [fault], "production")
+    if wrong:
+        print("reset", bench, seed, wrong, flush=True)
+    return bool(wrong), overstress
+
+
+def reset_row(bench):
+    wrong, seconds = zip(*in_parallel(one_reset, [(bench, seed) for seed in range(RESETS)]), strict=True)
+    return [bench, RESETS, sum(map(bool, seconds)), f"{max(seconds):.2f} s", sum(wrong)]
 
 
 def run():
-    rows, overstressed, first = [], [], 0
+    rows, first = [], 0
     for ((plan, name), count), bench in product(RUNS.items(), BENCHES):
         jobs = [(name, bench, seed, plan) for seed in range(first, first + count)]
         first += count
-        outcomes, struck, retries, overstress = zip(*in_parallel(one_run, jobs), strict=True)
+        outcomes, struck, retries = zip(*in_parallel(one_run, jobs), strict=True)
         ends = Counter(outcomes)
-        overstressed += [seconds for seconds in overstress if seconds]
         rows.append([plan, name, bench, count, sum(struck), sum(retries), ends["right"], ends["error"], ends["wrong"]])
+    header = ["Bench", "Resets", "While a pin was driven", "Longest time beyond its rating", "Wrong"]
     return f"""
 ## Runs with link faults
 
@@ -46,7 +63,9 @@ usual plus a minute. A unit that is within its uncertainty of a limit (in produc
 
 {table(["Plan", "Part", "Bench", "Runs", "Faults", "Retries", "Right verdict", "Exit 3", "Wrong"], rows)}
 
-In {len(overstressed)} of these runs, the cell simulator was reset
-[while a pin was driven](safety.md#when-the-cell-simulator-is-reset). That pin was then beyond its rating for at most
-{max(overstressed, default=0):.2f} s. Such a run counts as wrong only from {LONGEST_OVERSTRESS:g} s.
+If the cell simulator is reset just [while a pin is driven](safety.md#when-the-cell-simulator-is-reset), that pin is
+beyond its rating until the tester notices. Such a run counts as wrong only if this lasts more than
+{LONGEST_OVERSTRESS:g} s. In these production runs of an HM5421-B, the resets are spread over the overcurrent tests.
+
+{table(header, map(reset_row, BENCHES))}
 """
