@@ -72,9 +72,6 @@ class Pins:
         """The least and the most time from the chip turning this gate off until its trace begins to fall."""
         return 0.0, 0.0
 
-    def select(self, pin: str) -> None:
-        """Make the trace of this pin readable in the next capture. With a probe on each gate, it always is."""
-
     def show(self, name: str, low: float, high: float) -> None:
         self._bench.watch_cells()
         probe = self._probes[name]

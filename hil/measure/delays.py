@@ -163,7 +163,6 @@ def capture_step(dut: Dut, transition: Transition, end: float, window: float) ->
     else:
         seen_on, base = name, 0.0
         show_sense(dut, start, end)
-    pins.select(transition.pin)
     before = max(window / 100, 3 * dut.sources.time_constant(name))
     pins.arm(seen_on, base + start + TRIGGER_SHARE * (end - start), end > start, before, window)
     dut.apply({name: end}, settle=False)

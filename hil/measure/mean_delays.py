@@ -4,7 +4,7 @@ import statistics
 from dataclasses import replace
 
 from hil.bench.dut import Dut
-from hil.errors import BenchError
+from hil.errors import BenchError, NoResponse
 from hil.measure.delays import Timing, time_transition
 from hil.measure.repeats import LEAST_SCATTER, MOST_TRIPS, scan_allowance, uncertainty_of_mean
 from hil.measure.result import Result, measuring
@@ -68,7 +68,8 @@ def _timings(dut: Dut, transition: Transition) -> list[Timing]:
         near = _near_a_limit(dut, transition, value, uncertainty)
         tolerable = min(THRESHOLD_SHARE * value, uncertainty / 3) if near else THRESHOLD_SHARE * value
         if may_measure_threshold and timings[0].threshold_uncertainty > tolerable:
-            threshold(dut, *level_slot)
+            if failure := threshold(dut, *level_slot).failure:
+                raise NoResponse(failure)
             may_measure_threshold, timings = False, []
         elif not near or len(timings) == MOST_TRIPS or _too_coarse(dut, transition, timings[0]):
             return timings

@@ -98,6 +98,12 @@ def test_each_half_must_keep_its_gate_off(protection, cell):
     assert run_unit(part, unit, "production", select=protection).verdict == "fail"
 
 
+@pytest.mark.parametrize("cell", [4, 10])
+def test_a_slow_bench_is_not_blamed_for_a_release_threshold_that_cannot_be_found(cell):
+    part, unit = defective("HM8250A", "overdischarge-times-out", cell, first_seed=370)
+    assert run_unit(part, unit, "production", select="overdischarge").verdict == "fail"
+
+
 @pytest.mark.parametrize("plan", ["production-thorough", "datasheet"])
 def test_an_early_release_is_not_shown_by_the_ordinary_one(plan):
     unit = replace(unit_of(HM5421_C, V_DL=2.90, V_DR=2.93), defects=frozenset({"no-charger-release"}))

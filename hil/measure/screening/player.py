@@ -73,7 +73,6 @@ def play(dut: Dut, schedule: Schedule, spare: float = 1.0) -> Playback:
     show_sense(dut, marker, *senses)
     if stacks := _timed_stack_levels(dut, steps):
         pins.show_stack(min(stacks), max(stacks))
-    pins.select(next(iter(steps[0].must)))
     window = _capture_seconds(dut, schedule, spare)
     pins.arm(sense, MARKER_TRIGGER * marker, False, 0.0, window)
     marked = dut.sources.mark(marker)
