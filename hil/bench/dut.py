@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from copy import deepcopy
 from typing import TypeVar
 
 from hil.bench import proof
@@ -154,6 +155,18 @@ class Dut:
         """Conditions have changed, so later methods must not build on earlier values."""
         self.measured, self.ramp_delays, self.held_delays = {}, {}, {}
         self.jitter = self.pull_up_siemens = None
+
+    def checkpoint(self) -> Callable[[], None]:
+        """Gives a function that forgets whatever is measured from now on, for an attempt that turns out spoilt."""
+        kept = deepcopy((self.measured, self.ramp_delays, self.held_delays, self.jitter, self.pull_up_siemens))
+        captures = len(self.captures or ())
+
+        def go_back() -> None:
+            self.measured, self.ramp_delays, self.held_delays, self.jitter, self.pull_up_siemens = kept
+            if self.captures:
+                del self.captures[captures:]
+
+        return go_back
 
     def unsettle(self) -> None:
         """The chip may have left its normal state in some way that `apply` did not see."""

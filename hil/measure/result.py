@@ -55,7 +55,7 @@ def undisturbed(dut: Dut, what: str, take: Callable[[], T]) -> T:
     Its outcome counts only once every source is seen to be still on.
     """
     for attempt in range(1, ATTEMPTS + 1):
-        retries = len(dut.bench.retries)
+        retries, go_back = len(dut.bench.retries), dut.checkpoint()
         try:
             try:
                 taken = dut.confirmed(take)
@@ -70,6 +70,7 @@ def undisturbed(dut: Dut, what: str, take: Callable[[], T]) -> T:
             if attempt >= (LINK_ATTEMPTS if isinstance(error, LinkError) else ATTEMPTS):
                 raise Disturbed(f"{what} was disturbed {attempt} times in a row: {error}") from error
             dut.bench.note_retry(what, f"taken again: {error}")
+            go_back()
             dut.unsettle()
             if isinstance(error, LinkError):
                 # Long enough for a switch or a USB device to come back.

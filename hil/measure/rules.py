@@ -1,6 +1,7 @@
 """The datasheets' rules of behaviour: what must hold a protection, and what must release it."""
 
 from dataclasses import replace
+from itertools import count
 
 from hil.bench.dut import PATIENCE, Dut
 from hil.bench.sources import Levels
@@ -53,8 +54,11 @@ class Fault:
     def _judge(self, symbol: str, *steps: tuple[Levels, bool]) -> Result:
         dut, pin = self._dut, self._transition.pin
 
+        attempts = count()
+
         def take() -> str | None:
-            if not self._held:
+            # Whatever spoilt an attempt may also have released the protection.
+            if next(attempts) or not self._held:
                 self._trip()
                 dut.tripped = None
             for levels, releases in steps:

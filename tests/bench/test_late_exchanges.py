@@ -1,9 +1,10 @@
-"""A command or a reply is late, but raises no error. An edge must not then be given a cause or a time that is false."""
+"""An exchange is late or has to be repeated. An edge must not then be given a cause or a time that is false."""
 
 import pytest
 
 from hil.errors import Disturbed
-from hil.measure import threshold, timed_open_wire
+from hil.measure import threshold, timed_open_wire, trip
+from hil.measure.result import undisturbed
 from hil.measure.screening import trials
 from hil.measure.screening.judge import judge
 from hil.measure.screening.player import play
@@ -65,3 +66,33 @@ def test_a_late_reply_does_not_lengthen_the_time_of_an_open_wire(late):
             delay_calls(dut, dut.bench.relays, "set_energised", 1.9, lambda *_: next(once, False))
         _, timed = timed_open_wire(dut, "OPEN_WIRE", 4)
     assert timed.value == pytest.approx(usual.value, abs=0.05)
+
+
+def test_a_rule_that_is_repeated_starts_from_a_new_trip():
+    with powered(PART, UNIT) as dut:
+        fault, confirm, once = trip(dut, "V_CU", 1), dut.sources.confirm, iter([True])
+
+        def lose_the_charger():
+            if next(once, False):
+                dut.apply(CS=0.0)
+                dut.wait(0.2)
+                dut.bench.note_retry("relays", "it dropped its relays")
+            confirm()
+
+        dut.sources.confirm = lose_the_charger
+        assert fault.holds("OV_CHARGER_HOLD", {"CS": -0.4, "cell1": 3.5}).failure is None
+
+
+def test_nothing_that_a_spoilt_attempt_has_learnt_is_kept():
+    with powered(PART, UNIT) as dut:
+        found, dut.captures = [], []
+
+        def take():
+            found.append((("T_OC", None) in dut.measured, dut.jitter, dict(dut.held_delays), len(dut.captures)))
+            if len(found) == 1:
+                dut.measured["T_OC", None], dut.jitter, dut.held_delays["T_OC", None] = (0.1, 0.0), 0.5, [0.1]
+                dut.captures.append("a capture")
+                raise Disturbed("spoilt")
+
+        undisturbed(dut, "T_OC", take)
+    assert found == [(False, None, {}, 0)] * 2
