@@ -277,14 +277,19 @@ class BoardCircuit(Circuit):
             pins[tap] = (pins[tap - 1] + pins[tap + 1]) / 2
         return [above - below for below, above in itertools.pairwise(pins)]
 
-    def _diode_amps(self, volts: float) -> float:
-        return max(-volts - INPUT_DIODE_VOLTS, 0.0) / (2 * self.board.filters.cell_ohms)
+    def _diode_amps(self, position: int, volts: float) -> float:
+        """Through the resistors of the taps below and above the cell at this position in the stack."""
+        values, middle = self.wiring.components, len(self.family.cells) // 2
+        beside_vc5 = len(self.family.halves) > 1 and middle in (position, position + 1)
+        ohms = values.cell_ohms + (values.middle_ohms if beside_vc5 else values.cell_ohms)
+        return max(-volts - INPUT_DIODE_VOLTS, 0.0) / ohms
 
     def _cell_levels(self, ground: float, drop: float) -> dict[str, float]:
-        return {
-            cell_input(cell): volts if volts > 0 or self._diode_amps(volts) > INPUT_DIODE_AMPS else max(volts, UNHARMED)
-            for cell, volts in zip(self.family.stack, self._input_volts(self.stack.targets, ground, drop), strict=True)
-        }
+        levels = [
+            volts if volts > 0 or self._diode_amps(position, volts) > INPUT_DIODE_AMPS else max(volts, UNHARMED)
+            for position, volts in enumerate(self._input_volts(self.stack.targets, ground, drop))
+        ]
+        return dict(zip(map(cell_input, self.family.stack), levels, strict=True))
 
     def _cell_amps(self, position: int) -> float:
         """What the board draws from the cell at this position in the stack, counted from 0."""
@@ -293,7 +298,7 @@ class BoardCircuit(Circuit):
         share = sum(range(position + 1, count + 1)) / sum(range(1, count + 1))
         amps = (self.volts("stack", self._supply_pin) + share * count * self.volts(TAPS, FILTERS)) / ohms
         if self._assembly.swapped_tap or self.crossed:
-            amps += self._diode_amps(self._input_volts(self.stack.present(), 0.0, 0.0)[position])
+            amps += self._diode_amps(position, self._input_volts(self.stack.present(), 0.0, 0.0)[position])
         return amps
 
 
