@@ -58,7 +58,9 @@ def _too_much_capacitance(bench: Bench, part: Part) -> str | None:
         return None
     filters = part.board.filters
     farads = len(part.family.cells) * filters.cell_farads + (filters.vcc_farads if part.family.has_supply_pin else 0.0)
-    load = f"The board's filters hold {farads * 1e6:.3g} uF"
+    unknown = part.family.has_supply_pin and "vcc_farads" not in filters.model_fields_set
+    holds = "may hold, since its file has no filters.vcc_farads," if unknown else "hold"
+    load = f"The board's filters {holds} {farads * 1e6:.3g} uF"
     if "high_capacitance" not in driver_options(type(bench.meter)):
         return f"{load}, and this driver has no high-capacitance mode"
     if farads > HIGH_CAPACITANCE_FARADS:

@@ -15,7 +15,9 @@ BLOCK_VOLTS = 5.0
 PACK_CLAMP_VOLTS = 12.0
 """A Zener diode on an HM8250A board's fixture keeps P- from falling further below the bottom of the stack."""
 VCC_FARADS = 10e-6
-"""On the HM8250A's VCC, where a file does not say: the typical value of its datasheet."""
+"""On the HM8250A's VCC in a chip's fixture: the typical value of its datasheet."""
+UNKNOWN_VCC_FARADS = 100e-6
+"""For a board file that does not give it. A ramp and a wait that suit this capacitor suit any smaller one."""
 
 Share = Annotated[float, Field(ge=0, le=0.5)]
 
@@ -27,7 +29,7 @@ class Filters(Table):
     """From the shunt to VIN, or from P- to CS."""
     vc5_ohms: Annotated[float, Field(ge=0, le=10e3)] | None = None
     """In the lead of an HM8250A's VC5, if it differs from `cell_ohms`."""
-    vcc_farads: Annotated[float, Field(ge=0, le=470e-6)] = VCC_FARADS
+    vcc_farads: Annotated[float, Field(ge=0, le=470e-6)] = UNKNOWN_VCC_FARADS
     """From an HM8250A's VCC to B-."""
     vm_ohms: Annotated[float, Field(ge=100, le=680e3)] = 1e3
     """From P- to an HM8250A's VM. Behind a larger one, the chip might not see the tester's load."""
