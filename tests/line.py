@@ -6,6 +6,7 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
+from hil.parts import load_part
 from hil.run.plan import screened
 from hil.run.run import Label
 from hil.run.setup import virtual_tester
@@ -39,6 +40,9 @@ def drawn(name, seed, **options):
     if part.board and symbol == "I_PD":
         # On a board this current, and its limit, include the leakage of the discharge MOSFET.
         unit = unit.with_value("I_LEAK_D", 0.0)
+        if times < 0:
+            # A good chip is inside its own limit too.
+            return part, unit.with_value(symbol, just_beyond(load_part(name), slot, side, times))
     return part, unit.with_value(symbol, just_beyond(part, slot, side, times), slot[1])
 
 

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from hil.bench.board_dut import BoardDut
 from hil.bench.dut import PATIENCE, Dut
 from hil.errors import BenchError, NoResponse
-from hil.measure.board_mosfets import pull_down_current
+from hil.measure.board_mosfets import leakage, pull_down_current
 from hil.measure.result import Result, known, measuring
+from hil.parts.board_limits import LEAKAGE, allowed_leakage
+from hil.units import quantity
 
 STABLE_SHARE = 0.01
 """A current is stable once its readings agree to within this share of its limit."""
@@ -37,7 +40,7 @@ def sleep_current(dut: Dut, symbol: str) -> Result:
     def method() -> Result:
         protection = dut.family.overdischarge
         longest = max(known(dut, protection.delay, half[-1])[1] for half in dut.family.halves)
-        volts = dut.part.conditions["sleep_cell"]
+        volts, leaked = dut.part.conditions["sleep_cell"], _through_mosfet(dut)
         dut.rest()
         dut.pins.watch(protection.pin, rising=False)
         dut.apply(dut.all_cells(volts))
@@ -47,7 +50,8 @@ def sleep_current(dut: Dut, symbol: str) -> Result:
         if len(dut.family.halves) > 1:
             dut.wait(both_halves_asleep - dut.clock.now())
         with floating(dut):
-            return ground_current(dut, symbol, asleep=True)
+            result = ground_current(dut, symbol, asleep=True)
+        return result if leaked is None else _beside_leakage(dut, result, leaked)
 
     return measuring(dut, symbol, None, method)
 
@@ -85,3 +89,22 @@ def _through_pull_down(dut: Dut) -> tuple[float, float]:
         raise NoResponse(f"The current of CO's pull-down could not be measured. {failure}")
     amps, uncertainty = dut.measured["I_PULL", None]
     return amps, uncertainty + GATE_LEVEL_SHARE * abs(amps)
+
+
+def _through_mosfet(dut: Dut) -> float | None:
+    """On an HM5421's board, the most that the discharge MOSFET adds to the sleep current. It then has fewer volts."""
+    if not isinstance(dut, BoardDut) or dut.board.pull_down:
+        return None
+    if (LEAKAGE[1], None) not in dut.measured and (failure := leakage(dut, dut.family.overdischarge.pin).failure):
+        raise NoResponse(f"The leakage of the discharge MOSFET could not be measured. {failure}")
+    return known(dut, LEAKAGE[1], None)[1]
+
+
+def _beside_leakage(dut: Dut, result: Result, leaked: float) -> Result:
+    """The limit makes room for the leakage that is allowed, but only the leakage that was measured excuses the chip."""
+    part, symbol = dut.part, dut.family.supply_currents[1]
+    own = max(part.datasheet_limit(symbol).span[1], part.limit(symbol).span[1] - allowed_leakage(part, symbol))
+    note = f"It includes the leakage of the discharge MOSFET, which {LEAKAGE[1]} puts at {quantity(leaked, 'A')} at most."
+    if result.symbol != symbol or (result.value or 0.0) <= own + leaked:
+        return replace(result, note=note)
+    return replace(result, note=note, failure=f"The chip itself draws more than its limit of {quantity(own, 'A')}.")

@@ -26,15 +26,20 @@ def sensing_resistance(board: Board) -> str:
     return "R_SENSE" if board.shunt else "R_PATH"
 
 
+def allowed_leakage(part: Part, symbol: str) -> float:
+    """What a board adds to this limit. Asleep, an HM5421 pulls P- up through CS, and so feeds a MOSFET's leakage."""
+    return part.board.mosfets.leakage_amps if part.board and symbol == "I_PD" else 0.0
+
+
 def on_board(part: Part, board: Board, path: Path) -> Part:
     _check(part, board, path)
     parameters = part.data.parameters | _assembly(board)
     data = part.data.model_copy(update={"capacitors": board.capacitors, "parameters": parameters})
-    overrides = {}
-    if "I_PD" in parameters:
-        # Asleep, the chip pulls P- up through CS, and what the MOSFET then leaks cannot be told from its own current.
-        overrides["I_PD"] = Override(high=float(f"{part.limit('I_PD').span[1] + board.mosfets.leakage_amps:.9g}"))
-    return with_trip_currents(replace(part, data=data, board=board, overrides=overrides))
+    part, overrides = replace(part, data=data, board=board), {}
+    for symbol in parameters:
+        if added := allowed_leakage(part, symbol):
+            overrides[symbol] = Override(high=float(f"{part.limit(symbol).span[1] + added:.9g}"))
+    return with_trip_currents(replace(part, overrides=overrides))
 
 
 def with_trip_currents(part: Part) -> Part:

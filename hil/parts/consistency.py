@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from hil.parts.board_limits import allowed_leakage
 from hil.parts.family import CELL, Protection
 from hil.parts.part import Part
 from hil.userfile import bad_key, unknown
@@ -51,7 +52,7 @@ def check_overrides(part: Part, source: Path) -> None:
             if key in ("step", "reach"):
                 if getattr(parameter, key) is None:
                     raise bad_key(source, f"limits.{symbol}.{key}", f"{symbol} has no {key}. Remove it.")
-            elif largest and abs(number) > UNIT_SLIP * largest:
+            elif largest and abs(number) > UNIT_SLIP * largest + allowed_leakage(part, symbol):
                 mend = (
                     f"{number:g} {parameter.unit} is over {UNIT_SLIP} times the datasheet's {largest:g}. "
                     f"Give it in {parameter.unit}, with no prefix: milli is e-3 and micro is e-6."
