@@ -50,6 +50,12 @@ def board_start(dut: BoardDut) -> Iterator[Result]:
     """Both gates are on, and at their full level."""
     yield power_up(dut, "POWER_UP")
     yield from (board_gate_level(dut, pin, high=True) for pin in dut.family.pins)
+    if not dut.pins.tells_apart:
+        why = (
+            "The gates have no test points. P- does not show that a trip leaves the other gate on, "
+            "or which MOSFET an overcurrent trip opens."
+        )
+        yield Result("OTHER_GATE", title="A trip leaves the other gate on", untested=why)
 
 
 @_explained

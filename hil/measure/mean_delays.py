@@ -37,6 +37,17 @@ def guarded_delay(dut: Dut, symbol: str, cell: int | None) -> Result:
     return measuring(dut, symbol, cell, lambda: _mean_delay(dut, symbol, cell, None))
 
 
+def hidden_fall_note(dut: Dut, symbol: str) -> str:
+    """What this delay takes from the board file, if it ends with the fall of a gate that has no test point."""
+    protection = dut.family.protection(symbol)
+    if dut.pins.tells_apart or symbol != protection.delay:
+        return ""
+    assert dut.part.board
+    taken = quantity(statistics.fmean(dut.pins.hidden_fall(protection.pin)), "s")
+    known = "It rests on" if dut.part.board.mosfets.gate_farads else "It is a guess, since the board file does not give"
+    return f"{protection.pin} has no test point, so {taken} was taken off for its fall. {known} mosfets.gate_farads."
+
+
 def _mean_delay(dut: Dut, symbol: str, cell: int | None, jitter: float | None) -> Result:
     transition = Transition.of(dut, symbol, cell)
     slot = dut.part.slot(symbol, transition.cell)
@@ -45,7 +56,7 @@ def _mean_delay(dut: Dut, symbol: str, cell: int | None, jitter: float | None) -
     result = Result(symbol, transition.cell if slot[1] else None, plot=first.plot)
     if _near_a_limit(dut, transition, value, uncertainty) and (why := _out_of_reach(dut, transition, first)):
         return replace(result, untested=why)
-    notes = []
+    notes = [note] if (note := hidden_fall_note(dut, symbol)) else []
     level = step_level(dut, transition.protection, transition.cell)
     if level != dut.part.level(transition.protection.delay, "step"):
         notes.append(f"Stepped to {level:g} V, since the datasheet's step does not reach this unit's threshold.")

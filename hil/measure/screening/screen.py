@@ -13,7 +13,7 @@ from itertools import count
 from hil.bench.dut import Dut
 from hil.errors import Disturbed, NoResponse
 from hil.measure import higher_levels
-from hil.measure.mean_delays import guarded_delay
+from hil.measure.mean_delays import guarded_delay, hidden_fall_note
 from hil.measure.result import Result, known, safely_inside, undisturbed
 from hil.measure.rules import power_up
 from hil.measure.screening import trials
@@ -81,6 +81,7 @@ class _Screen:
                 slot, timing = dut.part.slot(symbol, trip.cell), timings.get(symbol)
                 if timing and safely_inside(dut, result := Result(*slot, timing.seconds, timing.uncertainty)):
                     dut.measured[slot] = timing.seconds, timing.uncertainty
+                    result = replace(result, note=hidden_fall_note(dut, symbol))
                 else:
                     result = guarded_delay(dut, symbol, trip.cell)
                     if trip.protection.slower and not result.failure:
