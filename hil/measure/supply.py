@@ -104,7 +104,9 @@ def _beside_leakage(dut: Dut, result: Result, leaked: float) -> Result:
     """The limit makes room for the leakage that is allowed, but only the leakage that was measured excuses the chip."""
     part, symbol = dut.part, dut.family.supply_currents[1]
     own = max(part.datasheet_limit(symbol).span[1], part.limit(symbol).span[1] - allowed_leakage(part, symbol))
-    note = f"It includes the leakage of the discharge MOSFET, which {LEAKAGE[1]} puts at {quantity(leaked, 'A')} at most."
+    note = (
+        f"It includes the leakage of the discharge MOSFET, which {LEAKAGE[1]} puts at {quantity(leaked, 'A')} at most."
+    )
     if result.symbol != symbol or (result.value or 0.0) <= own + leaked:
         return replace(result, note=note)
     return replace(result, note=note, failure=f"The chip itself draws more than its limit of {quantity(own, 'A')}.")

@@ -61,7 +61,10 @@ def test_a_board_is_not_powered_if_its_resistors_leave_too_little_current_for_th
 @pytest.mark.parametrize(("tap", "damaged"), [(2, False), (4, True), (5, True)])
 def test_the_virtual_diodes_beside_a_small_resistor_in_vc5_carry_more(tap, damaged):
     part = board_part("HM8250A", (), cell_ohms=1000, vc5_ohms=10)
-    assert bool(Rig(part, swapped_at(part, tap).seed, defects=SWAPPED).ramp_up(2.0).chip.damage) == damaged
+    rig = Rig(part, swapped_at(part, tap).seed, defects=SWAPPED).ramp_up(1.55)
+    rig.set_cells(1.7)
+    rig.sleep(0.1)
+    assert bool(rig.chip.damage) == damaged
 
 
 @pytest.mark.parametrize("farads", [10e-6, 47e-6, 100e-6])
