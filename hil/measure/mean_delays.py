@@ -43,9 +43,10 @@ def hidden_fall_note(dut: Dut, symbol: str) -> str:
     if dut.pins.tells_apart or symbol != protection.delay:
         return ""
     assert dut.part.board
-    taken = quantity(statistics.fmean(dut.pins.hidden_fall(protection.pin)), "s")
-    known = "It rests on" if dut.part.board.mosfets.gate_farads else "It is a guess, since the board file does not give"
-    return f"{protection.pin} has no test point, so {taken} was taken off for its fall. {known} mosfets.gate_farads."
+    least, most = dut.pins.hidden_fall(protection.pin)
+    taken = quantity((least + most) / 2, "s", (most - least) / 2)
+    basis = "It rests on" if dut.part.board.mosfets.gate_farads else "It is a guess, since the board file does not give"
+    return f"{protection.pin} has no test point, so {taken} was taken off for its fall. {basis} mosfets.gate_farads."
 
 
 def _mean_delay(dut: Dut, symbol: str, cell: int | None, jitter: float | None) -> Result:

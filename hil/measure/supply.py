@@ -104,9 +104,8 @@ def _beside_leakage(dut: Dut, result: Result, leaked: float) -> Result:
     """The limit makes room for the leakage that is allowed, but only the leakage that was measured excuses the chip."""
     part, symbol = dut.part, dut.family.supply_currents[1]
     own = max(part.datasheet_limit(symbol).span[1], part.limit(symbol).span[1] - allowed_leakage(part, symbol))
-    note = (
-        f"It includes the leakage of the discharge MOSFET, which {LEAKAGE[1]} puts at {quantity(leaked, 'A')} at most."
-    )
+    most = quantity(leaked, "A", leaked / 50)
+    note = f"It includes the leakage of the discharge MOSFET, which {LEAKAGE[1]} puts at {most} at most."
     if result.symbol != symbol or (result.value or 0.0) <= own + leaked:
         return replace(result, note=note)
     return replace(result, note=note, failure=f"The chip itself draws more than its limit of {quantity(own, 'A')}.")
