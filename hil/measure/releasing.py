@@ -3,8 +3,9 @@
 from collections.abc import Collection, Iterator
 
 from hil.bench.dut import Dut
-from hil.measure.result import Result
+from hil.measure.result import Result, known
 from hil.measure.rules import just_inside, not_recovered, trip
+from hil.measure.thresholds import thresholds
 from hil.parts import Part
 from hil.parts.family import Protection, cell_input
 
@@ -28,6 +29,11 @@ def _of_half(dut: Dut, protection: Protection, symbols: list[str], cell: int, ot
     conditions, pin = dut.part.conditions, dut.family.load_pin
     rest, load, charger = conditions["cell"], conditions["load"], conditions["charger"]
     this, neighbour = cell_input(cell), cell_input(other)
+    low, high = known(dut, protection.release_threshold, cell)
+    short_of_detection = just_inside(dut, protection.threshold, cell)
+    if short_of_detection <= high if protection.rising else short_of_detection >= low:
+        # The limits alone leave no room for an early release, so this cell's own thresholds are needed.
+        yield from (result for result in thresholds(dut, protection.threshold, cell) if result.failure)
     unrecovered = not_recovered(dut, protection.release_threshold, other)
     barely = just_inside(dut, protection.threshold, cell)
     # Each rule starts where the one before it ended. Inputs are set in the order given.

@@ -36,10 +36,7 @@ def test_a_good_board_passes_the_thorough_plan(board, untested):
     assert record.verdict == "pass", record.reason
     assert by_symbol(record)["OV_OTHER_HOLD"].verdict == "pass"
     if untested:
-        notes = {each.symbol: each.note for each in record.measurements if each.verdict == "not-tested"}
-        # The screens measure a threshold only if a delay needs it, and the limits alone leave no room for this rule.
-        assert "so near V_REL2" in notes.pop("UV_CHARGER_RELEASE", "so near V_REL2")
-        assert notes.keys() == untested
+        assert {each.symbol for each in record.measurements if each.verdict == "not-tested"} == untested
 
 
 @pytest.mark.parametrize(

@@ -33,6 +33,7 @@ def test_a_good_unit_passes_with_bounds_and_no_invented_value(name, bench, plan)
     assert (record.verdict, record.bin, record.plan) == ("pass", 1, plan), record.reason
     assert set(covered(part)) < {(m.symbol, m.cell) for m in record.measurements}
     assert false_bounds(unit, record) == []
+    assert [m.symbol for m in record.measurements if m.verdict != "pass"] == []
     for m in record.measurements:
         if m.unit == "V" and m.cell:
             assert m.value is None
