@@ -24,8 +24,8 @@ def test_a_random_board_gets_the_right_verdict(board, seed, bench):
 @pytest.mark.parametrize(
     ("board", "untested"),
     [
-        (PROBED, {"R_VMS", "OPEN_WIRE"}),
-        (FULL, {"V_0CH"}),
+        (PROBED, ["OPEN_WIRE", "R_VMS"]),
+        (FULL, ["V_0CH"]),
         (HIDDEN, None),
         (BARE, None),
     ],
@@ -36,7 +36,7 @@ def test_a_good_board_passes_the_thorough_plan(board, untested):
     assert record.verdict == "pass", record.reason
     assert by_symbol(record)["OV_OTHER_HOLD"].verdict == "pass"
     if untested:
-        assert {each.symbol for each in record.measurements if each.verdict == "not-tested"} == untested
+        assert {each.symbol for each in record.measurements if each.verdict == "not-tested"} == set(untested)
 
 
 @pytest.mark.parametrize(
