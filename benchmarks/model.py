@@ -23,5 +23,8 @@ third is a corner unit with exact timers, held against the default band. For tig
 without power cuts or open wires meet 200 units of the third kind each. The figure is the share of the time called
 "either" in which two of them really differed.
 
+The model takes changes with the same time as simultaneous. A chip can see them one after the other, and start a release
+timer again in between. With its release delay at the limit, it then leaves the band.
+
 {table(["Part", "Units that left the band", "Tightness"], rows)}
 """
