@@ -81,6 +81,10 @@ def test_the_captures_of_a_random_draw_show_only_a_wrong_pin(name, bench):
 def test_wrong_logic_fails_with_its_rule(name, defect, select, symbol, words, bench):
     part = load_part(name)
     record = run_unit(part, replace(faulty(part, defect), bench=bench), "behaviour", select=select)
+    if bench == SLOWEST_BENCH and symbol == "UV_PULSES":
+        # This bench cannot make such short dips. It may still catch the defect, and must never pass the rule.
+        assert [m.verdict for m in record.measurements if m.symbol == symbol] in (["fail"], ["not-tested"])
+        return
     (failed,) = [m for m in record.measurements if m.verdict == "fail"]
     assert (record.verdict, failed.symbol) == ("fail", symbol)
     assert words in failed.note
