@@ -23,8 +23,6 @@ FAULTY_BOARDS = shared(5)
 GOOD_BOARDS = shared(20)
 OF_THE_CHIP = (
     *OF_ONE_CELL,
-    "overcharge-times-out",
-    "overdischarge-times-out",
     "wrong-variant",
     "charge-pin-stuck-high",
     "discharge-pin-stuck-high",

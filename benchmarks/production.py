@@ -120,7 +120,8 @@ def run():
 Each draw is a [random good chip, board and bench](virtual-bench.md#the-random-draw). In half of the draws, one value is
 then put just outside a limit: by 30 µV to 3 mV for a cell's threshold. In a quarter, one value is put just inside a
 limit, so the guard band is met far more often than in a real lot. A board without a test point cannot show some limits,
-and its record lists them as not tested.
+and its record lists them as not tested. The plan stops at its first failure, so a unit with a value outside also counts
+as failed if another of its values fell in a guard band first.
 
 A verdict is wrong if a unit passes with a tested value outside, if it fails for a value that is inside by twice its
 uncertainty, if a bound in the record is not true, or if there is no verdict and the reason names a false cause.
