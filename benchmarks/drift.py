@@ -1,7 +1,7 @@
 from benchmarks.common import in_parallel, table
 from hil.parts import load_part
-from hil.parts.fixture import BENCHES
 from hil.sim.unit import typical_unit
+from hil.station.wiring import BENCHES
 from tests.sweeping import ALLOWED, NO_CURVES, drift_errors, drifting_unit, sweeping
 from tests.virtual import failures
 

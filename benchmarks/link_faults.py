@@ -2,8 +2,8 @@ from collections import Counter
 from itertools import product
 
 from benchmarks.common import in_parallel, table
-from hil.parts.fixture import BENCHES
 from hil.sim.faults import Fault
+from hil.station.wiring import BENCHES
 from tests.link_faults import LENGTHS, LONGEST_OVERSTRESS, disturbed_run
 
 RUNS = {

@@ -6,7 +6,7 @@ from statistics import mean, median
 
 from benchmarks.common import in_parallel, shared, table
 from hil.parts import load_part
-from hil.run.setup import virtual_tester
+from hil.runner.setup import virtual_tester
 from hil.sim.bench import VirtualBench
 from hil.sim.draws import draw
 from hil.sim.unit import random_unit

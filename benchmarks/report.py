@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import cost, table
-from hil.results import schema
 from hil.results.bins import bin_of
 from hil.results.record import Record
-from hil.results.store import FILE_NAME, Store
+from hil.results.store import schema
+from hil.results.store.database import FILE_NAME, Store
 
 SIZES = (10_000, 100_000)
 START = datetime(2026, 3, 2, tzinfo=UTC)

@@ -4,7 +4,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from benchmarks.common import in_parallel, shared, table
-from hil.parts.fixture import BENCHES
+from hil.station.wiring import BENCHES
 from tests.conftest import Served
 from tests.safety.rig import Rig, gone, until
 

@@ -6,11 +6,11 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from benchmarks.common import table
-from hil.results import schema
-from hil.results.address import Address
 from hil.results.record import Measurement, Record
-from hil.results.store import Store
-from hil.results.sync import upload
+from hil.results.store import schema
+from hil.results.store.address import Address
+from hil.results.store.database import Store
+from hil.results.sync.upload import upload
 from tests.postgres import execute, running
 
 SIZES = (100, 100_000)

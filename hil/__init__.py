@@ -1,30 +1,35 @@
 """Hardware-in-the-loop tests for lithium-battery protection chips."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from hil.version import __version__ as __version__
+from instruments.moved import OldPaths
+
 if TYPE_CHECKING:
-    from hil.bench.dut import Dut
+    from hil.dut.unit import Dut
     from hil.errors import InputError
     from hil.parts import Part, load_part
-    from hil.results.frames import load_results
-    from hil.run.judge import Check
-    from hil.run.plan import Plan
-    from hil.run.sweep import Sweep
+    from hil.results.export.frames import load_results
+    from hil.runner.judge import Check
+    from hil.runner.plans.plan import Plan
+    from hil.runner.sweep import Sweep
 
-__version__ = "0.1.0"
 __all__ = ["Check", "Dut", "InputError", "Part", "Plan", "Sweep", "load_part", "load_results"]
 
 _HOMES = {
-    "Check": "run.judge",
-    "Dut": "bench.dut",
+    "Check": "runner.judge",
+    "Dut": "dut.unit",
     "InputError": "errors",
     "Part": "parts",
-    "Plan": "run.plan",
-    "Sweep": "run.sweep",
+    "Plan": "runner.plans.plan",
+    "Sweep": "runner.sweep",
     "load_part": "parts",
-    "load_results": "results.frames",
+    "load_results": "results.export.frames",
 }
+# A plan that was copied from an earlier release imports this path.
+sys.meta_path.append(OldPaths({"hil.run": "hil.runner", "hil.run.plan": "hil.runner.plans.plan"}))
 
 
 def __getattr__(name: str) -> Any:

@@ -9,8 +9,8 @@ import pytest
 from hil.errors import BenchError, ExitCode, InputError, StoreError
 from hil.plugin_entry import Hooks
 from hil.printable import printable_lines
-from hil.run.fixtures import RUN, check, dut, hil_run, part, seed, sweep, temperature
-from hil.run.pytest_options import add_options
+from hil.runner.session.fixtures import RUN, check, dut, hil_run, part, seed, sweep, temperature
+from hil.runner.session.options import add_options
 
 __all__ = ["Hooks", "check", "dut", "hil_run", "part", "seed", "sweep", "temperature"]
 pytest_plugins = ["hil.plugin_entry"]
@@ -27,9 +27,9 @@ def pytest_configure(config: pytest.Config) -> None:
         if config.option.hil_sim or config.option.hil_station:
             pytest.exit("Name the chip on the bench. Add --part PART.", ExitCode.BAD_INPUT)
         return
-    from hil.run.label import Label
-    from hil.run.session import Session
-    from hil.run.setup import Setup, open_tester
+    from hil.runner.label import Label
+    from hil.runner.session.hooks import Session
+    from hil.runner.setup import Setup, open_tester
 
     def given(kind: type) -> dict[str, Any]:
         return {field.name: getattr(config.option, f"hil_{field.name}") for field in fields(kind)}
@@ -62,7 +62,7 @@ def pytest_terminal_summary(terminalreporter: pytest.TerminalReporter, config: p
     if run and run.record.finished:
         from rich.console import Console
 
-        from hil.report.terminal import clean, print_record
+        from hil.report.text.terminal import clean, print_record
 
         terminalreporter.section("hil")
         console = Console(highlight=False)

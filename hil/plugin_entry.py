@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 import pytest
 
 from hil.errors import ExitCode
-from hil.run.pytest_options import OPTIONS, free_options
+from hil.runner.session.options import OPTIONS, free_options
 
 if TYPE_CHECKING:
-    from hil.run.plan import Plan
+    from hil.runner.plans.plan import Plan
 
 PLUGIN = "hil.plugin"
-FIXTURES = "hil.run.fixtures"
+FIXTURES = "hil.runner.session.fixtures"
 
 
 class Hooks:
@@ -68,7 +68,7 @@ def pytest_runtest_makereport(item: pytest.Item, call: pytest.CallInfo[None]) ->
     error = call.excinfo and call.excinfo.value
     if not isinstance(error, pytest.FixtureLookupError) or item.config.pluginmanager.has_plugin(FIXTURES):
         return
-    from hil.run import fixtures
+    from hil.runner.session import fixtures
 
     if error.argname in vars(fixtures) and _imports_hil(getattr(item, "module", None)):
         pytest.exit(fixtures.NO_PART, ExitCode.BAD_INPUT)

@@ -1,1 +1,19 @@
 """Instrument drivers behind roles. Usable alone, from a script or a notebook."""
+
+import sys
+
+from instruments.moved import OldPaths
+
+_MOVED = {
+    "clock": "transport",
+    "keithley_2400": "drivers.smu",
+    "keithley_2450": "drivers.smu",
+    "keysight_b2900": "drivers.smu",
+    "keysight_infiniivision": "drivers.scope",
+    "leacesy_66100": "drivers.cells",
+    "ngi_n83624": "drivers.cells",
+    "numato_relay": "drivers.relay",
+    "rigol_ds1000z": "drivers.scope",
+    "watlow_f4t": "drivers.chamber",
+}
+sys.meta_path.append(OldPaths({f"instruments.{old}": f"instruments.{home}.{old}" for old, home in _MOVED.items()}))

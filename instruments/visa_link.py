@@ -15,10 +15,10 @@ from typing import Any
 import pyvisa
 from pyvisa.constants import ResourceAttribute, StatusCode
 
+from instruments.drivers.options import checked_option
 from instruments.errors import IdentityError, LinkError
-from instruments.link import BRIEF, Link, Silence
-from instruments.options import checked_option
 from instruments.roles import Instrument
+from instruments.transport.link import BRIEF, Link, Silence
 
 MAX_BLOCK = 64_000_000
 MAX_REPLY = 4096

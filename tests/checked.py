@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from hil.checkup.check import Check
-from hil.parts.fixture import BENCHES, bench_wiring
-from hil.run.setup import virtual_tester
+from hil.runner.setup import virtual_tester
 from hil.sim.bench import VirtualBench
 from hil.sim.traits import BenchTraits
 from hil.sim.unit import typical_unit
+from hil.station.check.run import Check
+from hil.station.wiring import BENCHES, bench_wiring
 from tests.virtual import miswired
 
 NOWHERE = 20

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from hil.parts import load_part
-from hil.run.label import Label
-from hil.run.plan import screened
-from hil.run.setup import virtual_tester
+from hil.runner.label import Label
+from hil.runner.plans.plan import screened
+from hil.runner.setup import virtual_tester
 from hil.sim.bench import VirtualBench
 from hil.sim.draws import draw
 from hil.sim.unit import cell_delay, typical_unit

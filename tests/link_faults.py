@@ -6,12 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from hil.parts.fixture import BENCHES
 from hil.results.record import Record
-from hil.run.setup import virtual_tester
+from hil.runner.setup import virtual_tester
 from hil.sim.bench import VirtualBench
 from hil.sim.draws import draw
 from hil.sim.faults import KINDS, ON_BLOCKS, PANEL_KINDS, Fault
+from hil.station.wiring import BENCHES
 from tests.line import drawn, false_bounds, outcome
 from tests.virtual import errors, failures, judged_slots, with_one_outside
 

@@ -5,11 +5,11 @@ from datetime import UTC, datetime, timedelta
 from itertools import count
 from pathlib import Path
 
-from hil.results import schema, sqlite
 from hil.results.bins import bin_of
 from hil.results.record import Measurement, Record
-from hil.results.rows import insert_measurements
-from hil.results.store import Store
+from hil.results.store import schema, sqlite
+from hil.results.store.database import Store
+from hil.results.store.rows import insert_measurements
 
 START = datetime(2026, 3, 9, 12, tzinfo=UTC)
 _seconds = count()

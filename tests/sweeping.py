@@ -5,9 +5,9 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-from hil.run.run import RunOptions
-from hil.run.setup import virtual_tester
-from hil.run.sweep import Sweep
+from hil.runner.run import RunOptions
+from hil.runner.setup import virtual_tester
+from hil.runner.sweep import Sweep
 from hil.sim.bench import VirtualBench
 from hil.sim.draws import draw
 

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from functools import reduce
 from pathlib import Path
 
-from hil.bench.dut import Dut
+from hil.dut.unit import Dut
 from hil.parts import Limit
 from hil.parts.family import CELL
-from hil.run.label import Label
-from hil.run.setup import virtual_tester
+from hil.runner.label import Label
+from hil.runner.setup import virtual_tester
 from hil.sim.bench import VirtualBench
 from hil.sim.unit import spread
 

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from instruments.checks import check_range
 from instruments.connector import Connector
-from instruments.numato_relay import NumatoRelay
+from instruments.drivers.relay.numato_relay import NumatoRelay
 
 
 class SlowRelay(NumatoRelay):

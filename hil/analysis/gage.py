@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from hil.analysis.capability import TooFew
-from hil.units import counted
+from hil.files.units import counted
 
 POOL_ABOVE = 0.25
 """An interaction with a greater p is taken for noise."""

@@ -8,15 +8,15 @@ from typing import Literal
 from hil.analysis.lot_blocks import Block, blocks_of, serial_of
 from hil.analysis.sampling import describe
 from hil.errors import InputError
+from hil.files.units import counted
 from hil.results.order import in_order
 from hil.results.pooling import Pooling
-from hil.results.queries import serials_also_without_a_lot
 from hil.results.record import Record, Sampling, shows_failure
 from hil.results.run_warnings import warnings_of
-from hil.results.selection import JUDGED, standing
 from hil.results.serials import unit_key
-from hil.results.store import Store
-from hil.units import counted
+from hil.results.store.database import Store
+from hil.results.store.queries import serials_also_without_a_lot
+from hil.results.store.selection import JUDGED, standing
 
 Decision = Literal["accept", "reject", "incomplete"]
 OUTSIDE = "of units outside the sample"

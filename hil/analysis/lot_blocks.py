@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from hil.results.pooling import Pooling
 from hil.results.record import Record, shows_failure
-from hil.results.selection import standing
 from hil.results.serials import unit_key
+from hil.results.store.selection import standing
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from itertools import islice
 from pathlib import Path
 
 from hil.errors import InputError
-from hil.results.rows import of_symbol
-from hil.results.selection import JUDGED, Selection, is_standard, standing
+from hil.files.table import Column, CsvTable, read_table
+from hil.files.table.columns import name_key, tidy
 from hil.results.serials import unit_key
-from hil.results.store import Store
-from hil.table import Column, CsvTable, read_table
-from hil.table.columns import name_key, tidy
+from hil.results.store.database import Store
+from hil.results.store.rows import of_symbol
+from hil.results.store.selection import JUDGED, Selection, is_standard, standing
 
 HINTED = 200
 """Runs that are searched for other symbols to suggest."""

@@ -12,9 +12,9 @@ import sqlalchemy as sa
 from hil.analysis import control
 from hil.analysis.control import Control, Floats, Integers
 from hil.analysis.yields import Unit
-from hil.results import queries
 from hil.results.bins import bin_of
-from hil.results.queries import Parameter
+from hil.results.store import queries
+from hil.results.store.queries import Parameter
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,6 @@ from typing import Any
 import typer
 from typer.core import TyperGroup
 
-from hil import __version__
 from hil.cli import (
     correlate,
     export,
@@ -31,6 +30,7 @@ from hil.cli.arguments import URL_OUT_OF_PLACE, checked
 from hil.cli.output import give_up_printing, spell_out_missing_signs
 from hil.errors import BenchError, ExitCode, InputError, StoreError
 from hil.printable import printable_lines
+from hil.version import __version__
 from instruments.errors import InstrumentError
 
 

@@ -39,9 +39,9 @@ def correlate(
     from hil.results.correlation import QUICK, THOROUGH, pairs
     from hil.results.order import in_order
     from hil.results.serials import unit_key
-    from hil.results.store import Store
-    from hil.run.label import Label
-    from hil.run.setup import Setup, open_tester
+    from hil.results.store.database import Store
+    from hil.runner.label import Label
+    from hil.runner.setup import Setup, open_tester
 
     label = Label(serial, lot, operator)
     if (sim or station) and not unit_key(serial):
@@ -88,9 +88,9 @@ def _document(pair: "Pair") -> dict[str, object]:
 
 
 def _cautions(found: "list[Pair]", runs: "list[Record]") -> list[str]:
-    from hil.report.wording import limit_cautions
+    from hil.files.units import counted
     from hil.results.run_warnings import warnings_of
-    from hil.units import counted
+    from hil.results.wording import limit_cautions
 
     paired = [run for pair in found for run in (pair.quick, pair.thorough)]
     said = limit_cautions(list(dict.fromkeys(symbol for run in paired for symbol in run.widened)), warnings_of(runs))
@@ -99,7 +99,7 @@ def _cautions(found: "list[Pair]", runs: "list[Record]") -> list[str]:
 
 
 def _lines(found: "list[Pair]") -> list[str]:
-    from hil.report.wording import SIMULATED
+    from hil.results.wording import SIMULATED
 
     agreed = [pair for pair in found if pair.finding == "agree"]
     bad = sum(pair.thorough.verdict == "fail" for pair in found)

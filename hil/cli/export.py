@@ -12,7 +12,7 @@ from hil.cli import choosing as c
 from hil.cli import options as o
 from hil.cli.output import print_json, print_lines
 from hil.errors import InputError, StoreError
-from hil.units import counted
+from hil.files.units import counted
 
 ENDINGS = {".csv": "csv", ".stdf": "stdf", ".std": "stdf"}
 
@@ -33,11 +33,11 @@ def export(
     json: o.Json = False,
 ) -> None:
     """Write the stored runs to a CSV or an STDF file."""
-    from hil.report.csv_export import write_csv
-    from hil.report.stdf import write_stdf
-    from hil.results.reading import open_store
+    from hil.results.export.csv_file import write_csv
+    from hil.results.export.stdf import write_stdf
     from hil.results.record import Record
-    from hil.results.selection import JUDGED, Selection, standing
+    from hil.results.store.reading import open_store
+    from hil.results.store.selection import JUDGED, Selection, standing
 
     selection = Selection.of(since, until, lot=lot, serial=serial, part=part, plan=plan, station=station)
     _check_target(to)

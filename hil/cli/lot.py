@@ -14,7 +14,7 @@ from hil.errors import ExitCode, InputError
 if TYPE_CHECKING:
     from hil.analysis.lot import Lot
     from hil.results.record import Sampling
-    from hil.results.store import Store
+    from hil.results.store.database import Store
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Accept or reject an incoming lot by a sample.")
 
@@ -87,10 +87,10 @@ def run(
     """Test the sample unit by unit, or go on with it. Exit codes: 0 accept, 1 reject, 3 incomplete."""
     from hil.analysis.sampling import choose
     from hil.results.serials import unit_key
-    from hil.run import lot_prompt
-    from hil.run.label import Label
-    from hil.run.lot import Inspection
-    from hil.run.setup import Setup, open_lot_tester
+    from hil.runner import lot_prompt
+    from hil.runner.label import Label
+    from hil.runner.lot import Inspection
+    from hil.runner.setup import Setup, open_lot_tester
 
     Label(lot=lot, operator=operator)  # refuses a text that is too long
     if not unit_key(lot):
@@ -138,8 +138,8 @@ def report(
 ) -> None:
     """Decide on a lot, and write the page for its supplier. Exit codes: 0 accept, 1 reject, 3 incomplete."""
     from hil.analysis.sampling import choose
-    from hil.results.reading import folder_for_pages, open_store
     from hil.results.serials import unit_key
+    from hil.results.store.reading import folder_for_pages, open_store
 
     asked = choose(size, aql, level, defect_rate, confidence)
     if reference is not None and unit_key(reference) == unit_key(lot):
@@ -164,8 +164,8 @@ def _read(store: "Store", name: str, asked: "Sampling | None") -> "Lot":
 
 def _conclude(lot: "Lot", reference: "Lot | None", out: Path, to: Path | None, json: bool) -> None:
     from hil.analysis.lot_figures import parameters
-    from hil.report import lot_text
-    from hil.report.lot import lot_page, page_path
+    from hil.report.html.lot import lot_page, page_path
+    from hil.report.text import lot as lot_text
     from hil.results.files import write_atomic
 
     figures, path = parameters(lot, reference), to or page_path(out, lot)

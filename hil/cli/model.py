@@ -25,11 +25,11 @@ def predict(
 ) -> None:
     """Say when each pin must be high, must be low or may be either."""
     from hil import model
+    from hil.files.captures import read_stimulus
+    from hil.files.textfile import in_memory
     from hil.parts import load_part
-    from hil.report import compare as report
+    from hil.report.html import compare as report
     from hil.results.files import write_atomic
-    from hil.stimulus_file import read_stimulus
-    from hil.textfile import in_memory
 
     if plot and plot.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--plot writes a web page, so {plot} must end in .html.")
@@ -70,12 +70,12 @@ def compare(
 ) -> None:
     """Hold a capture against the model: exit 0 if it agrees, and 1 if not."""
     from hil import model
+    from hil.files.captures import read_stimulus
+    from hil.files.textfile import in_memory
     from hil.model.recording import from_recording
     from hil.parts import load_part
-    from hil.report.compare import Outcome
+    from hil.report.html.compare import Outcome
     from hil.results.files import write_atomic
-    from hil.stimulus_file import read_stimulus
-    from hil.textfile import in_memory
 
     # A slip of the unit would widen the band until any chip agrees.
     for option, value, most, unit in (("--lag", lag, 1.0, "seconds"), ("--tolerance", tolerance, 0.5, "volts")):

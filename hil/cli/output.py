@@ -11,8 +11,8 @@ from typing import Any, NoReturn
 import typer
 
 from hil.errors import ExitCode
+from hil.files.units import encodable
 from hil.printable import printable
-from hil.units import encodable
 
 
 def spell_out_missing_signs() -> None:

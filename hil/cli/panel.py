@@ -40,8 +40,8 @@ def panel(
     """Serve the operator's page, and test each unit that is scanned."""
     from hil.panel.app import run_panel
     from hil.panel.settings import Settings, read_language, read_parity, read_pattern, read_shifts
-    from hil.run.label import Label
-    from hil.run.setup import Setup
+    from hil.runner.label import Label
+    from hil.runner.setup import Setup
 
     Label(lot=lot, operator=operator)  # refuses a text that is too long now, and not at every scan
     settings = Settings(

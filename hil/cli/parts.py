@@ -59,9 +59,9 @@ def _document(part: "Part") -> dict[str, object]:
 def _describe(part: "Part") -> list[str]:
     from textwrap import wrap
 
+    from hil.files.units import quantity, reading
     from hil.parts.widening import departures, raised_ratings, reference, widened
-    from hil.report import wording
-    from hil.units import quantity, reading
+    from hil.results import wording
 
     data, wider, datasheet, raised = part.data, widened(part), reference(part), raised_ratings(part)
     lines = [f"{part.name}: limits from {part.origin}", *wording.limit_cautions(wider, departures(part))]

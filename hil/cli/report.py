@@ -29,10 +29,10 @@ def report(
     json: o.Json = False,
 ) -> None:
     """Write a page on the stored runs: yield, failures, control charts and stations. With --serial, a history."""
-    from hil.report import summary_pages
+    from hil.report.html import summary_pages
     from hil.results.files import write_atomic
-    from hil.results.reading import folder_for_pages, open_store
-    from hil.results.selection import Selection
+    from hil.results.store.reading import folder_for_pages, open_store
+    from hil.results.store.selection import Selection
 
     selection = Selection.of(since, until, lot=lot, serial=serial, part=part, plan=plan, station=station)
     if run is not None and selection != Selection():

@@ -11,7 +11,7 @@ from hil.cli import options as o
 from hil.cli.output import give_up_printing, print_json, print_lines, stdout_kept_clear
 
 if TYPE_CHECKING:
-    from hil.run.run import Run
+    from hil.runner.run import Run
 
 
 def run(
@@ -47,11 +47,11 @@ def run(
     from rich.console import Console
     from rich.text import Text
 
-    from hil.report.terminal import clean, progress_line
+    from hil.report.text.terminal import clean, progress_line
     from hil.results.record import Measurement
-    from hil.run.label import Label
-    from hil.run.setup import Setup, open_tester
-    from hil.run.verdict import exit_code
+    from hil.runner.label import Label
+    from hil.runner.setup import Setup, open_tester
+    from hil.runner.verdict import exit_code
 
     progress = Console(file=sys.stderr, highlight=False)
 
@@ -95,8 +95,8 @@ def run(
 def _print(done: "Run", json: bool) -> None:
     from rich.console import Console
 
-    from hil.report.terminal import print_record
-    from hil.report.wording import OUTPUTS_ON
+    from hil.report.text.terminal import print_record
+    from hil.results.wording import OUTPUTS_ON
 
     record = done.record
     if json:

@@ -21,8 +21,8 @@ def serve(
     sim_bench: o.SimBench = None,
 ) -> None:
     """Run the virtual bench in real time, on loopback, until stopped."""
-    from hil.run.serving import serve
-    from hil.run.setup import Setup
+    from hil.runner.serving import serve
+    from hil.runner.setup import Setup
 
     serve(Setup(part, sim=True, limits=limits, board=board, sim_dut=sim_dut, sim_bench=sim_bench), station_out)
 

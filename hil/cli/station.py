@@ -11,7 +11,7 @@ from hil.cli.output import print_json, print_lines
 from hil.errors import BenchError, ExitCode, InputError, StoreError
 
 if TYPE_CHECKING:
-    from hil.checkup.findings import Finding
+    from hil.station.check.findings import Finding
 
 app = typer.Typer(no_args_is_help=True, help="Write a station file, check its bench, or switch it off.")
 File = Annotated[Path | None, typer.Argument(metavar="[FILE]", help="The station file.", show_default=False)]
@@ -28,13 +28,13 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write a commented station file."""
-    from hil.bench.station_text import new_station_text
+    from hil.files.userfile import unknown
     from hil.parts import load_part
     from hil.parts.family import FAMILIES
-    from hil.parts.fixture import BENCHES
     from hil.parts.loading import part_of_board
     from hil.results.files import write_atomic
-    from hil.userfile import unknown
+    from hil.station.station_text import new_station_text
+    from hil.station.wiring import BENCHES
 
     if bench.lower() not in BENCHES:
         raise InputError(f"--bench: {unknown('bench', bench, BENCHES)}")
@@ -71,12 +71,12 @@ def check(
     from datetime import datetime
     from json import dumps
 
-    from hil.bench.station import load_station
-    from hil.checkup.check import Check
     from hil.parts import load_part, part_names
     from hil.parts.loading import part_of_board
     from hil.results.files import write_atomic
-    from hil.run.setup import Setup, open_tester
+    from hil.runner.setup import Setup, open_tester
+    from hil.station.check.run import Check
+    from hil.station.station_file import load_station
 
     if (sim is None) == (file is None and station is None):
         raise InputError("Choose one bench: a station FILE for real instruments, or --sim PART for a trial.")
@@ -107,11 +107,11 @@ def check(
 @app.command()
 def off(file: File = None, station: o.StationFile = None, json: o.Json = False) -> None:
     """Switch every output off and confirm it, even while another process uses the station."""
-    from hil.bench.bench import Bench
-    from hil.bench.locks import holding
-    from hil.bench.station import load_station
-    from hil.bench.watchdog_process import HEAD_START
-    from hil.run.signals import StopSignals
+    from hil.safety.signals import StopSignals
+    from hil.station.bench import Bench
+    from hil.station.locks import holding
+    from hil.station.station_file import load_station
+    from hil.station.watchdog_process import HEAD_START
 
     loaded, signals, warning = load_station(_one_file(file, station)), StopSignals(), None
     # An impatient Ctrl-C must not cut this short.

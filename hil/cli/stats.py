@@ -13,12 +13,12 @@ from hil.cli import choosing as c
 from hil.cli import options as o
 from hil.cli.output import print_json, print_lines
 from hil.errors import InputError
-from hil.textfile import in_memory
+from hil.files.textfile import in_memory
 
 if TYPE_CHECKING:
     from hil.analysis.readings import Readings
-    from hil.results.selection import Selection
-    from hil.results.store import Store
+    from hil.results.store.database import Store
+    from hil.results.store.selection import Selection
 
 app = Typer(no_args_is_help=True, rich_markup_mode=None, help="Capability and gage studies.")
 
@@ -70,9 +70,9 @@ def capability(
     """Cp, Cpk, Pp and Ppk, with confidence and tolerance bounds."""
     from hil.analysis import capability as analysis
     from hil.analysis.readings import from_runs, from_table
-    from hil.report.stats_text import capability_lines
-    from hil.results.reading import open_store
-    from hil.results.selection import Selection
+    from hil.report.text.stats import capability_lines
+    from hil.results.store.reading import open_store
+    from hil.results.store.selection import Selection
 
     confidence, coverage = _share("confidence", confidence), _share("coverage", coverage)
     if not all(end is None or math.isfinite(end) for end in (low, high)):
@@ -142,9 +142,9 @@ def gage(
     from hil.analysis import gage as analysis
     from hil.analysis.capability import TooFew
     from hil.analysis.readings import from_runs, from_table, without_extra_trials
-    from hil.report.stats_text import gage_lines
-    from hil.results.reading import open_store
-    from hil.results.selection import Selection
+    from hil.report.text.stats import gage_lines
+    from hil.results.store.reading import open_store
+    from hil.results.store.selection import Selection
 
     if tolerance is not None and not 0 < tolerance < math.inf:
         raise InputError("--tolerance is the high limit less the low one, so it must be above 0.")
@@ -236,7 +236,7 @@ def _limits(study: "Readings", low: float | None, high: float | None) -> tuple[f
 
 
 def _title(study: "Readings") -> str:
-    from hil.report.wording import name
+    from hil.results.wording import name
 
     return name(study.name, study.cell)
 
@@ -246,7 +246,7 @@ def _refusal(study: "Readings", error: ValueError) -> InputError:
 
 
 def _show(found: list[Figures], json: bool) -> None:
-    from hil.report.wording import SIMULATED
+    from hil.results.wording import SIMULATED
 
     if json:
         first, *apart = (

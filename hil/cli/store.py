@@ -12,10 +12,10 @@ from typer import Argument, Option
 from hil.cli import options as o
 from hil.cli.output import print_json, print_lines
 from hil.errors import ExitCode, InputError
-from hil.units import counted
+from hil.files.units import counted
 
 if TYPE_CHECKING:
-    from hil.results.upkeep.archive import Archived
+    from hil.results.store.upkeep.archive import Archived
 
 LISTED = 20
 """Problems or notes that are printed. --json has them all."""
@@ -29,7 +29,7 @@ def check(out: o.Out = o.REPORTS, json: o.Json = False) -> None:
 
     Exit codes: 0 all is well, 2 there are no results, 3 a problem was found.
     """
-    from hil.results.upkeep.check import check
+    from hil.results.store.upkeep.check import check
 
     found = check(_folder(out))
     summary = f"{counted(found.runs, 'run')} in the database, {counted(found.records, 'JSON record')}."
@@ -47,7 +47,7 @@ def backup(
     json: o.Json = False,
 ) -> None:
     """Copy the database to one checked file. A tester may go on meanwhile."""
-    from hil.results.upkeep.backup import backup
+    from hil.results.store.upkeep.backup import backup
 
     runs = backup(_folder(out), file)
     if json:
@@ -62,7 +62,7 @@ def rebuild(out: o.Out = o.REPORTS, json: o.Json = False) -> None:
 
     Exit codes: 0 done, 2 there are no results or the folder is in use, 3 something could not be recovered.
     """
-    from hil.results.upkeep.rebuild import rebuild
+    from hil.results.store.upkeep.rebuild import rebuild
 
     done = rebuild(_folder(out))
     lines = [*_some(done.problems), *_some(done.notes), f"The new database has {counted(done.runs, 'run')}."]
@@ -84,7 +84,7 @@ def archive(
     json: o.Json = False,
 ) -> None:
     """Move old runs to a file that --out can read. A lot or a unit is moved whole or not at all."""
-    from hil.results.upkeep.archive import archive
+    from hil.results.store.upkeep.archive import archive
 
     try:
         moment = datetime.fromisoformat(before.strip()).astimezone()
@@ -105,12 +105,12 @@ def migrate(
     ] = None,
 ) -> None:
     """Bring a results folder or a server to this release's format, after a backup."""
-    from hil.results import schema
-    from hil.results.store import Store
+    from hil.results.store import schema
+    from hil.results.store.database import Store
 
     if database:
-        from hil.results.address import Address
-        from hil.results.postgres import Server
+        from hil.results.store.address import Address
+        from hil.results.store.postgres import Server
 
         with Server.connect(Address.parse(database), upload=True) as server:
             name, copy = server.name, server.migrate()
@@ -124,7 +124,7 @@ def migrate(
 
 
 def _folder(out: Path) -> Path:
-    from hil.results.address import is_url
+    from hil.results.store.address import is_url
 
     if is_url(str(out)):
         raise InputError("--out needs a results folder here, not a URL. Look after a server with PostgreSQL's tools.")

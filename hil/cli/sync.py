@@ -10,11 +10,11 @@ from typer import Option
 from hil.cli import options as o
 from hil.cli.output import print_json, print_lines
 from hil.errors import InputError, StoreError
-from hil.units import counted
+from hil.files.units import counted
 
 if TYPE_CHECKING:
-    from hil.results.address import Address
-    from hil.results.sync import Status
+    from hil.results.store.address import Address
+    from hil.results.sync.upload import Status
 
 Target = Annotated[
     str | None,
@@ -28,8 +28,8 @@ def sync(out: o.Out = o.REPORTS, database: Target = None, watch: Watch = False, 
 
     Exit codes: 0 all are uploaded, 2 a bad URL or folder, 3 the server is out of reach or a run was skipped.
     """
-    from hil.results.address import Address, is_url
-    from hil.results.sync import upload
+    from hil.results.store.address import Address, is_url
+    from hil.results.sync.upload import upload
 
     if is_url(str(out)):
         raise InputError("--out names the station's results folder. A database's URL goes after --database.")
@@ -52,7 +52,7 @@ def sync(out: o.Out = o.REPORTS, database: Target = None, watch: Watch = False, 
 
 def _migrate(address: "Address") -> None:
     """An upload works with either format, so a migration that is refused is only mentioned."""
-    from hil.results.postgres import Server
+    from hil.results.store.postgres import Server
 
     try:
         with Server.connect(address, upload=True) as server:
@@ -63,7 +63,7 @@ def _migrate(address: "Address") -> None:
 
 
 def _watch(out: Path, url: str) -> "Status":
-    from hil.results.sync import Uploader
+    from hil.results.sync.upload import Uploader
 
     shown = None
     with Uploader(out, url) as uploader, suppress(KeyboardInterrupt):

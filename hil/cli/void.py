@@ -21,11 +21,11 @@ def void(
     json: o.Json = False,
 ) -> None:
     """Take a run out of every count. It stays on record, with your name and reason. This cannot be undone."""
-    from hil.report.voided_page import mark_voided
-    from hil.results.queries import run_by_id
+    from hil.report.html.voided_page import mark_voided
     from hil.results.record import Voiding
-    from hil.results.store import Store
-    from hil.run.label import LONGEST_REASON, check_length
+    from hil.results.store.database import Store
+    from hil.results.store.queries import run_by_id
+    from hil.runner.label import LONGEST_REASON, check_length
 
     check_length("--by", by)
     check_length("--reason", reason, LONGEST_REASON)
@@ -51,8 +51,8 @@ def void(
 def _latest_verdict(voided: "Record", runs: "list[Record]") -> "Record | None":
     """The run that now gives the unit's final yield: the latest that counts, in the same lot and on the same terms."""
     from hil.results.pooling import Pooling
-    from hil.results.selection import JUDGED, standing
     from hil.results.serials import unit_key
+    from hil.results.store.selection import JUDGED, standing
 
     pooling = Pooling(runs)
     wanted = (unit_key(voided.lot), pooling.terms(voided))
@@ -61,7 +61,7 @@ def _latest_verdict(voided: "Record", runs: "list[Record]") -> "Record | None":
 
 
 def _lines(record: "Record", latest: "Record | None") -> list[str]:
-    from hil.report import wording
+    from hil.results import wording
 
     unit = f"{'SIMULATED ' if record.simulated else ''}{record.part} {record.serial or 'without a serial'}"
     lines = [f"Run {record.id[:8]} of {unit} was {wording.outcome(record)}.", wording.voided(record)]

@@ -1,19 +1,19 @@
 """The measuring methods. Each returns a Result for `check` to judge."""
 
+from hil.measure.behaviour.playing import play
+from hil.measure.behaviour.releasing import release_rules
+from hil.measure.behaviour.rules import just_inside, not_recovered, power_up, trip
+from hil.measure.behaviour.scenario import Scenario
 from hil.measure.captures import captures_against_model
-from hil.measure.gates import gate_levels
-from hil.measure.mean_delays import delay
-from hil.measure.outputs import output_level, output_resistance, vm_pull_down, zero_volt_charging
-from hil.measure.playing import play
-from hil.measure.releasing import release_rules
+from hil.measure.parametric.gates import gate_levels
+from hil.measure.parametric.mean_delays import delay
+from hil.measure.parametric.outputs import output_level, output_resistance, vm_pull_down, zero_volt_charging
+from hil.measure.parametric.supply import sleep_current, supply_current
+from hil.measure.parametric.sweeps import current_at, delay_at_overdrive, drift, trip_time
+from hil.measure.parametric.thresholds import threshold, thresholds
+from hil.measure.parametric.wires import open_wire, timed_open_wire
 from hil.measure.result import Result
-from hil.measure.rules import just_inside, not_recovered, power_up, trip
-from hil.measure.scenario import Scenario
 from hil.measure.screening.screen import screen_cells, screen_sense, screen_singly
-from hil.measure.supply import sleep_current, supply_current
-from hil.measure.sweeps import current_at, delay_at_overdrive, drift, trip_time
-from hil.measure.thresholds import threshold, thresholds
-from hil.measure.wires import open_wire, timed_open_wire
 
 __all__ = [
     "Result",

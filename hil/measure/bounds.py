@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.bench.dut import Dut
-from hil.bench.sources import Move
-from hil.measure.drops import most_vc5_drop
+from hil.dut.unit import Dut
+from hil.measure.parametric.drops import most_vc5_drop
 from hil.model.stimulus import OPEN_WIRE, Stimulus, Window
 from hil.model.times import Floats
 from hil.parts.family import CELL, cell_input
+from hil.station.sources import Move
 
 CLOCKS = 2e-4
 """The most by which the PC's clock and the scope's run apart."""

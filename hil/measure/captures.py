@@ -4,14 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hil.bench.dut import Dut
-from hil.bench.pins import Capture
+from hil.dut.pins import Capture
+from hil.dut.unit import Dut
+from hil.files.units import quantity
 from hil.measure.bounds import Crossing, bounded_stimulus
 from hil.measure.result import Result
 from hil.model import Comparison, Slack, compare
 from hil.model.stimulus import Window
 from hil.results.record import Plot
-from hil.units import quantity
 from instruments.roles import Waveform
 
 PIN_SWING = 1e-3

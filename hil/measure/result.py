@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import wraps
 from typing import NoReturn, ParamSpec, TypeVar
 
-from hil.bench.dut import Dut
+from hil.dut.unit import Dut
 from hil.errors import BenchError, Disturbed, NoResponse
 from hil.results.record import Plot, Step
 from instruments.errors import LinkError

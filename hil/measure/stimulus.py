@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from hil.bench.dut import PATIENCE, Dut
+from hil.dut.unit import PATIENCE, Dut
 from hil.errors import NoResponse
 from hil.measure.result import known
 from hil.parts.family import CELL, Protection, cell_input

@@ -5,21 +5,21 @@ from contextlib import AbstractContextManager, ExitStack, nullcontext
 from datetime import date
 from typing import Any
 
-from hil.bench.calibration import check_calibration
 from hil.errors import BenchError, InputError
-from hil.panel.desk import Desk
+from hil.panel.desk import PanelState
 from hil.panel.history import History
 from hil.panel.line import Line
 from hil.panel.server import Server
 from hil.panel.settings import Settings
-from hil.printing import spooled
-from hil.report.wording import OUTPUTS_ON
-from hil.results.sync import Uploader
-from hil.run.plan import find_plans
-from hil.run.setup import Setup, open_tester
-from hil.run.tester import Tester
+from hil.results.sync.upload import Uploader
+from hil.results.wording import OUTPUTS_ON
+from hil.runner.plans.plan import find_plans
+from hil.runner.setup import Setup, open_tester
+from hil.runner.tester import Tester
+from hil.safety.printing import spooled
+from hil.station.calibration import check_calibration
+from instruments.drivers.scanner import Scanner
 from instruments.errors import LinkError
-from instruments.scanner import Scanner
 
 
 def run_panel(setup: Setup, settings: Settings) -> None:
@@ -30,7 +30,7 @@ def run_panel(setup: Setup, settings: Settings) -> None:
         station = tester.bench.station
         check_calibration(station, date.today(), setup.allow_expired_calibration)
         simulated = tester.bench.identify()
-        desk = Desk(settings, History(tester.store, setup.out, tester.part.name, station.name, simulated))
+        desk = PanelState(settings, History(tester.store, setup.out, tester.part.name, station.name, simulated))
         uploader = stack.enter_context(Uploader(setup.out, settings.database)) if settings.database else None
 
         def facts() -> dict[str, Any]:

@@ -12,15 +12,15 @@ from hil.panel.history import Entry, History, Shift, shift_start
 from hil.panel.settings import Settings
 from hil.panel.view import View, view_of
 from hil.results.record import Record
-from hil.results.selection import JUDGED
 from hil.results.serials import unit_key
-from instruments.scanner import UNREADABLE
+from hil.results.store.selection import JUDGED
+from instruments.drivers.scanner import UNREADABLE
 
 LONGEST_SERIAL = 128
 RECENT = 5
 
 
-class Desk:
+class PanelState:
     def __init__(self, settings: Settings, history: History) -> None:
         self.stop_wanted = False
         self.progress = 0.0

@@ -10,9 +10,9 @@ import sqlalchemy as sa
 from sqlalchemy.exc import SQLAlchemyError
 
 from hil.errors import StoreError
-from hil.results.schema import column_value, runs, same_unit
-from hil.results.selection import JUDGED
-from hil.results.store import Store
+from hil.results.store.database import Store
+from hil.results.store.schema import column_value, runs, same_unit
+from hil.results.store.selection import JUDGED
 
 ALARM_LOG = "alarms.log"
 

@@ -8,18 +8,18 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import datetime
 
 from hil.errors import InputError, StoreError
-from hil.panel.desk import Desk
+from hil.panel.desk import PanelState
 from hil.panel.settings import Settings
 from hil.panel.stopping import PanelSignals
 from hil.panel.view import View
 from hil.printable import printable_lines
 from hil.results.record import Record
-from hil.results.selection import JUDGED
-from hil.results.store import Store
-from hil.run.label import Label
-from hil.run.run import BENCH_FAULTS, Run
-from hil.run.signals import handled_by
-from hil.run.tester import Tester
+from hil.results.store.database import Store
+from hil.results.store.selection import JUDGED
+from hil.runner.label import Label
+from hil.runner.run import BENCH_FAULTS, Run
+from hil.runner.tester import Tester
+from hil.safety.signals import handled_by
 
 GLANCE = 0.05
 """Seconds between looks at the stop button."""
@@ -28,7 +28,7 @@ GLANCE = 0.05
 class Line:
     def __init__(
         self,
-        desk: Desk,
+        desk: PanelState,
         settings: Settings,
         next_tester: Callable[[], AbstractContextManager[Tester]],
         on_stored: Callable[[], None],

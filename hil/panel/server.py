@@ -15,7 +15,7 @@ from socketserver import ThreadingTCPServer
 from typing import Any
 
 from hil.errors import InputError
-from hil.panel.desk import Desk
+from hil.panel.desk import PanelState
 
 STATIC = Path(__file__).with_name("static")
 FILES = {
@@ -40,7 +40,7 @@ class Server(ThreadingTCPServer):
     request_queue_size = 32
     allow_reuse_address = sys.platform != "win32"  # There it would let two panels share a port.
 
-    def __init__(self, host: str, port: int, desk: Desk, facts: Callable[[], dict[str, Any]]) -> None:
+    def __init__(self, host: str, port: int, desk: PanelState, facts: Callable[[], dict[str, Any]]) -> None:
         """`facts` gives what the page shows beside the desk's state."""
         self.desk = desk
         self.facts = facts

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from datetime import time
 
 from hil.errors import InputError
-from hil.userfile import unknown
-from instruments.scanner import PARITIES
+from hil.files.userfile import unknown
+from instruments.drivers.scanner import PARITIES
 
 LANGUAGES = ("en", "zh")
 

@@ -4,7 +4,7 @@ import signal
 from collections.abc import Callable
 from types import FrameType
 
-from hil.run.signals import StopSignals
+from hil.safety.signals import StopSignals
 
 
 class PanelSignals(StopSignals):

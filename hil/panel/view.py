@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from hil.report import wording
+from hil.results import wording
 from hil.results.bins import bin_of
 from hil.results.record import Measurement, Record
 

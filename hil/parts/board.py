@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
+from hil.files.userfile import Table
 from hil.parts.part_tables import Name, Override
-from hil.userfile import Table
 
 PACK = "P-"
 GATE_VOLTS = (9.0, 12.0)

@@ -3,11 +3,11 @@
 from dataclasses import replace
 from pathlib import Path
 
+from hil.files.userfile import bad_key, unknown
 from hil.parts.board import GATE_VOLTS, Board
 from hil.parts.family import Protection
 from hil.parts.part import Part
 from hil.parts.part_tables import Override, Parameter
-from hil.userfile import bad_key, unknown
 
 PLAN = "board"
 LEAKAGE = ("I_LEAK_C", "I_LEAK_D")

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
+from hil.files.userfile import unknown
 from hil.parts.family import CELL, Protection
 from hil.parts.part import Part, PartFile
 from hil.parts.part_tables import ENDS, Problem
-from hil.userfile import unknown
 
 
 def structure_problems(part: Part) -> Iterator[Problem]:

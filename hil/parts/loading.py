@@ -11,17 +11,17 @@ from typing import Any
 from pydantic import PositiveFloat
 
 from hil.errors import InputError
+from hil.files.quantities import KINDS, convert
+from hil.files.userfile import Table, bad_key, read_toml, unknown, validate
 from hil.parts.board import Board
 from hil.parts.board_limits import on_board, trip_symbol, with_trip_currents
 from hil.parts.consistency import level_problems, structure_problems, typical_problems, unit_problems
 from hil.parts.family import FAMILIES
 from hil.parts.part import Part, PartFile
 from hil.parts.part_tables import Name, Override, Problem
-from hil.parts.quantities import KINDS, convert
 from hil.parts.ranges import impossible_values
 from hil.parts.slips import board_slips, condition_slips, override_slips, parameter_slips
 from hil.parts.widening import nearest_datasheet
-from hil.userfile import Table, bad_key, read_toml, unknown, validate
 
 DATA = Path(__file__).parent / "data"
 MAX_EXTENDS = 16

@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field, PositiveFloat
 
+from hil.files.userfile import Table, unknown
 from hil.parts.board import Board
 from hil.parts.family import FAMILIES, Family, FamilyName
 from hil.parts.part_tables import Name, Override, Parameter, Text
-from hil.userfile import Table, unknown
 
 DATASHEET_CAPACITOR = 0.1e-6
 """The capacitor for which a data file states the limits of a delay."""

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from hil.userfile import Table
+from hil.files.userfile import Table
 
 ENDS = ("low", "typical", "high")
 Problem = tuple[str, str]

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
+from hil.files.quantities import KINDS, condition_unit
+from hil.files.units import quantity
 from hil.parts.part import Part
 from hil.parts.part_tables import ENDS, Problem
-from hil.parts.quantities import KINDS, condition_unit
-from hil.units import quantity
 
 CAPACITOR_RANGE = (100e-12, 10e-6)
 MOST_VOLTS = 100.0

@@ -7,12 +7,12 @@ so the caller skips those keys.
 from collections.abc import Iterator, Sequence
 from functools import reduce
 
+from hil.files.quantities import KINDS, component_unit, condition_unit
+from hil.files.units import quantity
 from hil.parts.board import Board
 from hil.parts.board_limits import allowed_leakage
 from hil.parts.part import Limit, Part
 from hil.parts.part_tables import ENDS, Override, Parameter, Problem
-from hil.parts.quantities import KINDS, component_unit, condition_unit
-from hil.units import quantity
 
 UNIT_SLIP = 100
 """A number that is this many times larger or smaller than the datasheet's is taken for a slip of units."""

@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
+from hil.files.quantities import condition_unit
+from hil.files.units import quantity
 from hil.parts.board import Board
 from hil.parts.board_limits import allowed_leakage, mounted, trip_symbol
 from hil.parts.conditions import condition_warnings
 from hil.parts.part import Limit, Part, PartFile
-from hil.parts.quantities import condition_unit
-from hil.units import quantity
 
 USUAL_CAPACITOR_TOLERANCE = 0.2
 """The widest tolerance of a capacitor that is fit for timing."""

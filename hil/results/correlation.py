@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from hil.results.pooling import Pooling
 from hil.results.record import Record
-from hil.results.selection import JUDGED, standing
 from hil.results.serials import unit_key
+from hil.results.store.selection import JUDGED, standing
 
 QUICK, THOROUGH = "production", "production-thorough"
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Protocol
 
-from hil.results.numbering import PREPARATION
 from hil.results.order import Ordered, R
+from hil.results.store.numbering import PREPARATION
 
 
 class Warned(Ordered, Protocol):

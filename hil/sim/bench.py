@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from importlib import import_module
 
 from hil.errors import InputError
+from hil.files.userfile import unknown
 from hil.parts import Part
-from hil.parts.fixture import BENCHES, Wiring, bench_wiring
 from hil.sim.board import BoardCircuit
 from hil.sim.circuit import Circuit
 from hil.sim.climate import Climate
@@ -14,7 +14,7 @@ from hil.sim.emulators.base import Emulator
 from hil.sim.faults import Saboteur
 from hil.sim.scheduler import HostClock, Scheduler
 from hil.sim.unit import Unit
-from hil.userfile import unknown
+from hil.station.wiring import BENCHES, Wiring, bench_wiring
 
 EMULATORS = {
     "ngi-n83624": "N83624",

@@ -7,7 +7,6 @@ import random
 from hil.parts import Part
 from hil.parts.board import PACK, PACK_CLAMP_VOLTS
 from hil.parts.family import cell_input
-from hil.parts.fixture import Wiring
 from hil.sim.board_assembly import assemble
 from hil.sim.chips import CHIPS
 from hil.sim.chips.hm5421 import CHARGER
@@ -20,6 +19,7 @@ from hil.sim.switched import Course, Diode, Layout, Output, SwitchedNetwork
 from hil.sim.terminals import Drive, Flow, Trace
 from hil.sim.transient import Capacitor, NodeTrace, Settling, amps_of
 from hil.sim.unit import Unit
+from hil.station.wiring import Wiring
 
 INPUT_DIODE_VOLTS = 0.6
 """Of the diode between two neighbouring cell inputs."""

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 from hil.parts import Part
 from hil.parts.family import cell_input
-from hil.parts.fixture import Wiring
 from hil.sim.chips import CHIPS
 from hil.sim.network import GROUND, Branch, Current, Forced, Solution, solve
 from hil.sim.scheduler import Scheduler
@@ -16,6 +15,7 @@ from hil.sim.stack import Stack
 from hil.sim.supply_filter import SupplyFilter
 from hil.sim.terminals import Drive, Flow, Trace
 from hil.sim.unit import Unit
+from hil.station.wiring import Wiring
 
 CONTACT_OHMS = 0.1
 NODE_FARADS = 60e-12

@@ -9,10 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from hil.files.userfile import read_toml
 from hil.parts import Part, load_part
 from hil.sim.traits import BenchTraits, ChipTraits
 from hil.sim.unit import Unit, random_unit, spread
-from hil.userfile import read_toml
 
 CHIP_RANGES = {
     "overdrive_slowdown": (0.0, 0.2),

@@ -8,9 +8,9 @@ from typing import Literal, get_args
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from hil.errors import InputError
+from hil.files.userfile import Table
 from hil.sim.emulators.acquisition import ScopeEmulator
 from hil.sim.emulators.base import Connection, Emulator
-from hil.userfile import Table
 
 Kind = Literal[
     "late-command",

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from hil.files.userfile import Table, bad_key, load, unknown
 from hil.parts import Part
 from hil.sim.unit import POSSIBLE, Unit, UnitFile, described, impossible, typical_unit
-from hil.userfile import Table, bad_key, load, unknown
 
 SIGMAS_TO_LIMIT = 8
 """Where the file gives no sigma. Our choice: no real lot has been measured."""

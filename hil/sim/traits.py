@@ -7,7 +7,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from hil.userfile import Table
+from hil.files.userfile import Table
 
 
 class ChipTraits(Table):

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from hil.files.userfile import Table, bad_key, excerpt, load, unknown
 from hil.parts import Part
 from hil.sim.defects import EVERY_BOARD, HM8250A_BOARD, defects_of
 from hil.sim.faults import Fault
 from hil.sim.traits import BenchTraits, ChipTraits
-from hil.userfile import Table, bad_key, excerpt, load, unknown
 
 Slot = tuple[str, int | None]
 

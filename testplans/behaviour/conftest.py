@@ -1,5 +1,5 @@
 from hil import Part
-from hil.run.plan import Plan, declared
+from hil.runner.plans.plan import Plan, declared
 
 
 def too_quick_for_some_benches(part: Part) -> list[str]:

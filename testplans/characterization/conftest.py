@@ -1,4 +1,4 @@
-from hil.run.plan import Plan
+from hil.runner.plans.plan import Plan
 
 
 def pytest_hil_plan() -> Plan:

@@ -1,4 +1,4 @@
-from hil.run.plan import Plan, declared, unobservable
+from hil.runner.plans.plan import Plan, declared, unobservable
 
 
 def pytest_hil_plan() -> Plan:

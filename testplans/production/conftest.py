@@ -1,4 +1,4 @@
-from hil.run.plan import Plan, screened, unobservable
+from hil.runner.plans.plan import Plan, screened, unobservable
 
 
 def pytest_hil_plan() -> Plan:

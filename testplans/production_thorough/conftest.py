@@ -1,4 +1,4 @@
-from hil.run.plan import Plan, thoroughly_screened, unobservable
+from hil.runner.plans.plan import Plan, thoroughly_screened, unobservable
 
 
 def pytest_hil_plan() -> Plan:

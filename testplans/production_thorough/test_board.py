@@ -3,9 +3,9 @@
 import pytest
 
 from hil import Check
-from hil.measure.board import BoardDut
-from hil.measure.board_gates import board_output_resistance
-from hil.measure.board_rules import board_release_rules
+from hil.measure.board.gates import board_output_resistance
+from hil.measure.board.rules import board_release_rules
+from hil.measure.board.steps import BoardDut
 from testplans.production import test_board as production
 
 pytestmark = pytest.mark.unit("board")

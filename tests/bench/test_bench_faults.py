@@ -3,9 +3,9 @@
 import pytest
 
 from hil.parts import load_part
-from hil.parts.fixture import standard_wiring
 from hil.sim.bench import VirtualBench
 from hil.sim.unit import typical_unit
+from hil.station.wiring import standard_wiring
 from tests.virtual import miswired, run_unit
 
 UNUSED = 15

@@ -1,14 +1,14 @@
 import pytest
 
-from hil.bench.guard import Guard
 from hil.errors import RatingError
 from hil.parts import load_part
+from hil.safety.ratings import Ratings
 from hil.sim.scheduler import Scheduler
 
 
 def guard_at(name, **levels):
     clock = Scheduler()
-    guard = Guard(load_part(name), clock)
+    guard = Ratings(load_part(name), clock)
     for pin, volts in levels.items():
         guard.admit({pin: volts})
         guard.confirm(pin, volts, 0.01)

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from hil.bench import sources
-from hil.bench.ramping import DIODE_AMPS
 from hil.parts import load_part
 from hil.sim.bench import VirtualBench
 from hil.sim.unit import typical_unit
+from hil.station import sources
+from hil.station.ramping import DIODE_AMPS
 from tests.virtual import run_unit
 
 PART = load_part("HM8250A")

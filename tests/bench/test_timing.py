@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hil.parts import load_part
-from hil.run import setup
+from hil.runner import setup
 from hil.sim.bench import VirtualBench
 from hil.sim.emulators.analog import Deviation
 from hil.sim.faults import Fault

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import pytest
 
-from hil.bench.currents import Stability, read_until_stable
 from hil.errors import BenchError
 from hil.parts import load_part
 from hil.sim.bench import VirtualBench
 from hil.sim.scheduler import Scheduler
 from hil.sim.unit import typical_unit
+from hil.station.currents import Stability, read_until_stable
 from instruments.roles import Reading
 from tests.assembled import SHIPPED, board_part
 from tests.virtual import run_unit

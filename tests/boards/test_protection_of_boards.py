@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from hil.parts import load_part
-from hil.run.label import Label
-from hil.run.setup import virtual_tester
+from hil.runner.label import Label
+from hil.runner.setup import virtual_tester
 from hil.sim.bench import VirtualBench
 from hil.sim.board_assembly import assemble
 from hil.sim.traits import BenchTraits

@@ -3,8 +3,8 @@
 import pytest
 
 from hil import load_part, load_results
-from hil.report.run import run_report
-from hil.run.label import Label
+from hil.report.html.run import run_report
+from hil.runner.label import Label
 from hil.sim.unit import typical_unit
 from tests.sweeping import ALLOWED, NO_CURVES, drift_errors, drifting_unit, sweeping
 from tests.virtual import failures

@@ -3,7 +3,7 @@
 import pytest
 
 from hil.parts import load_part
-from hil.parts.fixture import BENCHES
+from hil.station.wiring import BENCHES
 from tests.assembled import FILES, OTHERS, SHIPPED, board_part, board_text
 from tests.checked import NOWHERE, SLOW, assert_named, faults_of
 

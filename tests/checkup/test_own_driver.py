@@ -5,16 +5,16 @@ from pathlib import Path
 
 import pytest
 
-from hil.bench.bench import Bench
-from hil.bench.station import load_station
-from hil.bench.station_text import station_text
-from hil.checkup.check import Check
 from hil.errors import InputError
 from hil.parts import load_part
-from hil.run.setup import virtual_station
+from hil.runner.setup import virtual_station
 from hil.sim.bench import VirtualBench
 from hil.sim.unit import typical_unit
 from hil.sim.visa import VirtualPorts
+from hil.station.bench import Bench
+from hil.station.check.run import Check
+from hil.station.station_file import load_station
+from hil.station.station_text import station_text
 from instruments.connector import Connector
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "own_driver"

@@ -4,15 +4,15 @@ from contextlib import closing
 
 import pytest
 
-from hil.bench.station import Station
 from hil.parts import load_part
-from hil.parts.fixture import BENCHES
-from hil.run.setup import virtual_station
+from hil.runner.setup import virtual_station
 from hil.sim.bench import VirtualBench
 from hil.sim.draws import draw
 from hil.sim.traits import BenchTraits
 from hil.sim.unit import typical_unit
 from hil.sim.visa import VirtualPorts
+from hil.station.station_file import Station
+from hil.station.wiring import BENCHES
 from instruments.connector import Connector
 from tests.assembled import FILES, OTHERS, SHIPPED, board_part, board_text
 from tests.checked import SLOW, faults_of, report_of, texts_of

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pytest
 
-from hil.bench.bench import Bench
-from hil.bench.locks import holding
-from hil.bench.station import load_station
-from hil.parts.fixture import BENCHES
+from hil.station.bench import Bench
+from hil.station.locks import holding
+from hil.station.station_file import load_station
+from hil.station.wiring import BENCHES
 
 
 @pytest.fixture

@@ -4,11 +4,11 @@ import re
 
 import pytest
 
-from hil.bench.station import driver_options, load_station
-from hil.bench.station_text import new_station_text
 from hil.errors import InputError
 from hil.parts.family import FAMILIES
 from hil.sim.bench import EMULATORS
+from hil.station.station_file import driver_options, load_station
+from hil.station.station_text import new_station_text
 from instruments import drivers
 
 

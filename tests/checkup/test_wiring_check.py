@@ -3,8 +3,8 @@
 import pytest
 
 from hil.parts import load_part
-from hil.parts.fixture import BENCHES
 from hil.sim.draws import draw
+from hil.station.wiring import BENCHES
 from tests.checked import NOWHERE, SLOW, assert_named, faults_of
 
 BIG, SMALL = "HM8250A", "HM5421-B"

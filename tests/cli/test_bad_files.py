@@ -2,13 +2,13 @@
 
 import pytest
 
-from hil.bench.bench import Bench
-from hil.bench.station import load_station
-from hil.bench.station_text import station_text
 from hil.parts import load_part
-from hil.run.setup import virtual_station
+from hil.runner.setup import virtual_station
 from hil.sim.bench import VirtualBench
 from hil.sim.unit import typical_unit
+from hil.station.bench import Bench
+from hil.station.station_file import load_station
+from hil.station.station_text import station_text
 
 CELLS, SMU, SCOPE, CHAMBER = (f"TCPIP0::127.0.0.1::{port}::SOCKET" for port in (1, 2, 3, 4))
 

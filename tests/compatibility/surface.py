@@ -3,14 +3,15 @@
 import inspect
 from dataclasses import fields, is_dataclass
 from importlib import import_module
+from importlib.util import find_spec
 
 import typer
 
 from hil import cli, plugin
 from hil.parts import load_part, part_names
-from hil.results.frames import COLUMNS
+from hil.results.export.frames import COLUMNS
 from hil.results.record import InstrumentInfo, Measurement, Record, Retry, Sampling
-from hil.run.plan import plan_names
+from hil.runner.plans.plan import plan_names
 from instruments import drivers
 
 WHOLE = ["hil.measure", "hil.model"]
@@ -30,8 +31,8 @@ MEMBERS = {
     "hil:Check": "__call__ each not_tested taken",
     "hil:Part": "name conditions family limit level cells_of",
     "hil.parts:Limit": "low typical high holds",
-    "hil.bench.pins:Pins": "high watch wait_seen",
-    "hil.measure.rules:Fault": "holds releases latches",
+    "hil.dut.pins:Pins": "high watch wait_seen",
+    "hil.measure.behaviour.rules:Fault": "holds releases latches",
     "hil.parts.family:Family": "name cells halves pins sense load_pin supply_currents overcharge overdischarge "
     "overcurrents charge_overcurrent",
     "hil.parts.family:Protection": "pin threshold delay release_threshold release_delay",
@@ -73,8 +74,9 @@ def _python():
         yield from _each(name, getattr(import_module(module), name), members.split())
     for name in drivers.names():
         driver = drivers.find(name)
-        if driver.__module__.startswith("instruments."):
-            yield from _arguments(f"driver {name}, {driver.__module__}.{driver.__name__}", driver)
+        first_path = f"instruments.{name.replace('-', '_')}"
+        if find_spec(first_path) and getattr(import_module(first_path), driver.__name__) is driver:
+            yield from _arguments(f"driver {name}, {first_path}.{driver.__name__}", driver)
 
 
 def _members(kind):

@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 
 from hil import load_part, load_results
-from hil.bench.station import load_station
 from hil.results.record import Record
-from hil.run.sweep import load_sweep
+from hil.runner.sweep import load_sweep
 from hil.sim.population import Population
 from hil.sim.unit import load_unit
+from hil.station.station_file import load_station
 from tests.postgres import database, execute, postgres  # noqa: F401
 
 FORMAT_1 = Path(__file__).with_name("format-1")

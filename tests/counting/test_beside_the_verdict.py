@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from hil.panel.desk import Desk
+from hil.panel.desk import PanelState
 from hil.panel.history import History
-from hil.results.store import Store
+from hil.results.store.database import Store
 from tests.lots.records import plan
 from tests.panel.test_desk import SETTINGS, stored, tried
 from tests.stored import keep, run
@@ -34,6 +34,6 @@ def test_in_the_panels_last_units_and_after_a_restart(tmp_path):
     with Store.open(tmp_path) as store:
         history = History(store, tmp_path, "HM5421-B", "line-1", simulated=False)
         stored(store, "A", "pass")
-        live = tried(Desk(SETTINGS, history), store, "B", "pass", widened=["V_CU"])
-        for shown in (live, Desk(SETTINGS, history).snapshot()):
+        live = tried(PanelState(SETTINGS, history), store, "B", "pass", widened=["V_CU"])
+        for shown in (live, PanelState(SETTINGS, history).snapshot()):
             assert [each["widened"] for each in shown["recent"]] == [True, False]

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from hil.run.label import Label
+from hil.runner.label import Label
 from tests.lots.records import plan
 from tests.stored import keep, run
 

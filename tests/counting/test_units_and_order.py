@@ -11,11 +11,11 @@ import pytest
 
 from hil.analysis.lot import gather
 from hil.errors import InputError
-from hil.panel.desk import Desk
+from hil.panel.desk import PanelState
 from hil.panel.history import History
-from hil.results.store import Store
-from hil.run.lot_prompt import ask
-from hil.run.resuming import interrupted_run
+from hil.results.store.database import Store
+from hil.runner.lot_prompt import ask
+from hil.runner.resuming import interrupted_run
 from tests.lots.records import plan, store
 from tests.panel.test_desk import SETTINGS, stored, tried
 from tests.postgres import database, postgres  # noqa: F401
@@ -34,7 +34,9 @@ def results(tmp_path):
 
 @pytest.fixture
 def restart(results, tmp_path):
-    return lambda settings=SETTINGS: Desk(settings, History(results, tmp_path, "HM5421-B", "line-1", simulated=False))
+    return lambda settings=SETTINGS: PanelState(
+        settings, History(results, tmp_path, "HM5421-B", "line-1", simulated=False)
+    )
 
 
 def page(done):

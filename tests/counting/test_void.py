@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from hil.panel.desk import Desk
+from hil.panel.desk import PanelState
 from hil.panel.history import History
-from hil.results.store import Store
+from hil.results.store.database import Store
 from tests.lots.records import plan
 from tests.panel.test_desk import SETTINGS, stored, tried
 from tests.stored import keep, run
@@ -76,7 +76,7 @@ def test_a_voided_run_gives_no_value_and_no_pair(hil, void):
 def test_the_panel_drops_a_run_that_is_voided_while_it_is_open(void, tmp_path):
     with Store.open(tmp_path / "reports") as store:
         failed = stored(store, "A", "fail")
-        desk = Desk(SETTINGS, History(store, tmp_path, "HM5421-B", "line-1", simulated=False))
+        desk = PanelState(SETTINGS, History(store, tmp_path, "HM5421-B", "line-1", simulated=False))
         void(failed)
         desk.follow_shift(datetime.now())
         shown = tried(desk, store, "B", "fail")

@@ -9,9 +9,9 @@ from hil.sim.emulators import keithley_2400, keithley_2450
 from hil.sim.scheduler import Scheduler
 from hil.sim.visa import VirtualPorts
 from instruments.connector import Connector
+from instruments.drivers.smu.keithley_2400 import Keithley2400
+from instruments.drivers.smu.keithley_2450 import Keithley2450
 from instruments.errors import IdentityError, InstrumentError, LinkError, RangeError, SettingError
-from instruments.keithley_2400 import Keithley2400
-from instruments.keithley_2450 import Keithley2450
 from tests.drivers.script import SOCKET, confirmed
 from tests.emulators.conftest import Host, Resistors
 

@@ -2,8 +2,8 @@ import math
 
 import pytest
 
+from instruments.drivers.smu.keysight_b2900 import KeysightB2900
 from instruments.errors import InstrumentError, RangeError, SettingError
-from instruments.keysight_b2900 import KeysightB2900
 from tests.drivers.script import SOCKET, confirmed
 
 IDN = ("*IDN?", "Keysight Technologies,B2902A,MY00000001,3.4.2011.5100")

@@ -2,9 +2,9 @@ import math
 
 import pytest
 
+from instruments.drivers.scope.infiniivision_waveform import decode
+from instruments.drivers.scope.keysight_infiniivision import KeysightInfiniiVision
 from instruments.errors import LinkError, RangeError, SettingError
-from instruments.infiniivision_waveform import decode
-from instruments.keysight_infiniivision import KeysightInfiniiVision
 from instruments.roles import Trigger
 from tests.drivers.script import SOCKET, confirmed
 

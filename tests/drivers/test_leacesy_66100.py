@@ -2,8 +2,8 @@ import math
 
 import pytest
 
+from instruments.drivers.cells.leacesy_66100 import Leacesy66100
 from instruments.errors import IdentityError, InstrumentError, RangeError, SettingError
-from instruments.leacesy_66100 import Leacesy66100
 from tests.drivers.script import SOCKET, confirmed
 
 IDN = ("*IDN?", "Leacesy,66100,SN:123,V2.0.3.F")

@@ -3,13 +3,13 @@
 import pytest
 
 from hil.sim.emulators import keithley_2400, keithley_2450, keysight_b2900, leacesy_66100, ngi_n83624, watlow_f4t
+from instruments.drivers.cells.leacesy_66100 import Leacesy66100
+from instruments.drivers.cells.ngi_n83624 import NgiN83624
+from instruments.drivers.chamber.watlow_f4t import WatlowF4T
+from instruments.drivers.smu.keithley_2400 import Keithley2400
+from instruments.drivers.smu.keithley_2450 import Keithley2450
+from instruments.drivers.smu.keysight_b2900 import KeysightB2900
 from instruments.errors import RangeError, SettingError
-from instruments.keithley_2400 import Keithley2400
-from instruments.keithley_2450 import Keithley2450
-from instruments.keysight_b2900 import KeysightB2900
-from instruments.leacesy_66100 import Leacesy66100
-from instruments.ngi_n83624 import NgiN83624
-from instruments.watlow_f4t import WatlowF4T
 
 B2900 = KeysightB2900, keysight_b2900.B2902A
 K2400 = Keithley2400, keithley_2400.Keithley2400

@@ -9,8 +9,8 @@ import pytest
 from pyvisa.constants import ResourceAttribute
 
 from instruments.connector import Connector
+from instruments.drivers.cells.ngi_n83624 import NgiN83624
 from instruments.errors import IdentityError, LinkError
-from instruments.ngi_n83624 import NgiN83624
 from instruments.scpi import Scpi
 from instruments.visa_link import VisaLink
 from tests.drivers.script import FakeClock

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from instruments.drivers.scope.rigol_ds1000z import RigolDs1000z
 from instruments.errors import RangeError
-from instruments.rigol_ds1000z import RigolDs1000z
 from instruments.visa_link import VisaLink
 from tests.drivers.script import SOCKET
 
@@ -18,7 +18,7 @@ OPEN_WITHOUT_LIBRARIES = """
 import sys
 sys.modules.update(dict.fromkeys(["usb", "libusb_package", "gpib", "Gpib", "gpib_ctypes"]))
 from instruments.errors import LinkError
-from instruments.keysight_infiniivision import KeysightInfiniiVision
+from instruments.drivers.scope.keysight_infiniivision import KeysightInfiniiVision
 try:
     KeysightInfiniiVision(sys.argv[1]).open()
 except LinkError as error:

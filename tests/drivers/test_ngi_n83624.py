@@ -2,8 +2,8 @@ import math
 
 import pytest
 
+from instruments.drivers.cells.ngi_n83624 import NgiN83624
 from instruments.errors import InstrumentError, RangeError, SettingError
-from instruments.ngi_n83624 import NgiN83624
 from tests.drivers.script import SOCKET, confirmed
 
 IDN = ("*IDN?", b"NGI,N83624,0,H2.00S1.42\r\n")

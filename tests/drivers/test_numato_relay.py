@@ -1,8 +1,8 @@
 import pytest
 import serial
 
+from instruments.drivers.relay.numato_relay import NumatoRelay
 from instruments.errors import IdentityError, LinkError, RangeError, SettingError
-from instruments.numato_relay import NumatoRelay
 
 
 def said(command, answer=None, stale=""):

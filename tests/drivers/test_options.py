@@ -2,11 +2,11 @@ import math
 
 import pytest
 
+from instruments.drivers.cells.leacesy_66100 import Leacesy66100
+from instruments.drivers.cells.ngi_n83624 import NgiN83624
+from instruments.drivers.relay.numato_relay import NumatoRelay
+from instruments.drivers.smu.keysight_b2900 import KeysightB2900
 from instruments.errors import RangeError
-from instruments.keysight_b2900 import KeysightB2900
-from instruments.leacesy_66100 import Leacesy66100
-from instruments.ngi_n83624 import NgiN83624
-from instruments.numato_relay import NumatoRelay
 from tests.drivers.script import SOCKET
 
 

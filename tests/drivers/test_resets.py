@@ -5,12 +5,12 @@ import itertools
 import pytest
 
 from hil.sim.emulators import keithley_2400, keithley_2450, keysight_b2900, leacesy_66100, ngi_n83624
+from instruments.drivers.cells.leacesy_66100 import Leacesy66100
+from instruments.drivers.cells.ngi_n83624 import NgiN83624
+from instruments.drivers.smu.keithley_2400 import Keithley2400
+from instruments.drivers.smu.keithley_2450 import Keithley2450
+from instruments.drivers.smu.keysight_b2900 import KeysightB2900
 from instruments.errors import InstrumentError
-from instruments.keithley_2400 import Keithley2400
-from instruments.keithley_2450 import Keithley2450
-from instruments.keysight_b2900 import KeysightB2900
-from instruments.leacesy_66100 import Leacesy66100
-from instruments.ngi_n83624 import NgiN83624
 
 
 def run_smu(rig):

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from instruments.ds1000z_screen import decode, fit_channel, fit_time
+from instruments.drivers.scope.ds1000z_screen import decode, fit_channel, fit_time
+from instruments.drivers.scope.rigol_ds1000z import RigolDs1000z
 from instruments.errors import InstrumentError, LinkError, RangeError
-from instruments.rigol_ds1000z import RigolDs1000z
 from instruments.roles import Trigger
 from tests.drivers.script import SOCKET, confirmed
 

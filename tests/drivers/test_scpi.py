@@ -4,8 +4,8 @@ import math
 
 import pytest
 
+from instruments.drivers.cells.ngi_n83624 import NgiN83624
 from instruments.errors import IdentityError, LinkError, SettingError
-from instruments.ngi_n83624 import NgiN83624
 from instruments.scpi import Scpi, Setting, parse_number
 from instruments.visa_link import VisaLink
 from tests.drivers.script import confirmed

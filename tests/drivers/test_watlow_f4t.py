@@ -1,7 +1,7 @@
 import pytest
 
+from instruments.drivers.chamber.watlow_f4t import WatlowF4T
 from instruments.errors import IdentityError, InstrumentError, RangeError, SettingError
-from instruments.watlow_f4t import WatlowF4T
 from tests.drivers.script import SOCKET
 
 IDENTITY = ("*IDN?", '"Watlow Electric","F4T1L4EAA1H1AAA",12345,"4.08"')

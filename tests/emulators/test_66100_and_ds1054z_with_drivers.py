@@ -8,8 +8,8 @@ from hil.sim.emulators.rigol_ds1000z import DS1054Z
 from hil.sim.unit import random_unit
 from hil.sim.visa import VirtualPorts
 from instruments.connector import Connector
-from instruments.leacesy_66100 import Leacesy66100
-from instruments.rigol_ds1000z import RigolDs1000z
+from instruments.drivers.cells.leacesy_66100 import Leacesy66100
+from instruments.drivers.scope.rigol_ds1000z import RigolDs1000z
 from instruments.roles import Trigger
 from tests.virtual import errors, run_unit
 

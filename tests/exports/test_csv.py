@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from hil import load_results
-from hil.report.csv_export import as_text
+from hil.results.export.csv_file import as_text
 from tests.stored import UNCOUNTED, keep, run, threshold
 
 EXPORT = ("export", "--format", "csv", "--to")

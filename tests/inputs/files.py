@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from hil.analysis.readings import from_table
-from hil.bench.station import load_station
 from hil.errors import InputError
+from hil.files.captures import read_stimulus
 from hil.parts import load_part
-from hil.run.sweep import load_sweep
+from hil.runner.sweep import load_sweep
 from hil.sim.population import Population
 from hil.sim.unit import load_unit
-from hil.stimulus_file import read_stimulus
+from hil.station.station_file import load_station
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "examples"

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hil.table import Column, read_table
+from hil.files.table import Column, read_table
 from tests.inputs.files import TABLES, TOML, check, places, toml_text
 
 quick = settings(max_examples=60, derandomize=True, deadline=None, database=None)

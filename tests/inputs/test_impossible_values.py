@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pytest
 
-from hil.bench.station import driver_options, load_station
 from hil.errors import InputError
 from hil.parts import load_part
-from hil.run.sweep import load_sweep
+from hil.runner.sweep import load_sweep
 from hil.sim.population import Population
 from hil.sim.unit import load_unit
+from hil.station.station_file import driver_options, load_station
 from instruments import drivers
 
 ROOT = Path(__file__).parents[2]

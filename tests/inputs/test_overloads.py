@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from instruments.ngi_n83624 import NgiN83624
-from instruments.scpi_smu import ScpiSmu
+from instruments.drivers.cells.ngi_n83624 import NgiN83624
+from instruments.drivers.smu.scpi_smu import ScpiSmu
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 HM5421 = ["HM5421-B", "--board", EXAMPLES / "hm5421-board.toml"]
@@ -16,7 +16,7 @@ HM8250A = ["HM8250A", "--board", EXAMPLES / "hm8250a-board.toml"]
 
 
 PLAN = """
-from hil.bench.board_proof import prove_fixture
+from hil.dut.board.self_test import prove_fixture
 
 def test_step(dut):
     {}

@@ -5,14 +5,16 @@ import re
 
 import pytest
 
-from hil import stimulus_file, textfile, toml_limits
 from hil.analysis import sampling
-from hil.bench import station_values
+from hil.files import captures as stimulus_file
+from hil.files import textfile, toml_limits
+from hil.files.table import size
 from hil.parts import loading
-from hil.run import label, sweep
+from hil.runner import label, sweep
 from hil.sim import population, unit
-from hil.table import size
-from instruments import ds1000z_waveform, keysight_infiniivision, visa_link
+from hil.station import station_values
+from instruments import visa_link
+from instruments.drivers.scope import ds1000z_waveform, keysight_infiniivision
 from tests.inputs.oversized import CASES, ROOT
 
 

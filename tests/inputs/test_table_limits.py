@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from hil.errors import InputError
-from hil.table import Column, read_table
+from hil.files.table import Column, read_table
 
 COLUMNS = [Column("x")]
 HEADER = "time,cell1,cell2,CS\n"
@@ -85,7 +85,7 @@ def test_a_table_that_does_not_fit_in_this_computers_memory(hil, write, monkeypa
     def exhausted(*_):
         raise MemoryError
 
-    monkeypatch.setattr("hil.table.reader._read", exhausted)
+    monkeypatch.setattr("hil.files.table.reader._read", exhausted)
     options = ["--column", "CS", "--low", "1"] if "stats" in command else []
     done = hil(*command, write("s.csv", HEADER), *options)
     assert done.code == 2 and "s.csv: this computer has too little free memory" in done.err

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from hil.errors import InputError
+from hil.files.userfile import Table, load, read_toml
 from hil.parts import load_part
-from hil.userfile import Table, load, read_toml
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no FIFO and no /dev/zero")
 
@@ -119,6 +119,6 @@ def test_a_pipe_that_goes_on_is_refused(pipe):
 
 @posix
 def test_a_pipe_that_stays_silent_is_refused(pipe, monkeypatch):
-    monkeypatch.setattr("hil.textfile.PIPE_SECONDS", 0.05)
+    monkeypatch.setattr("hil.files.textfile.PIPE_SECONDS", 0.05)
     with pytest.raises(InputError, match=r"did not end within 0\.05 s"):
         read_toml(pipe[0])

@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 from hil.analysis.lot import gather
-from hil.bench.bench import Bench
-from hil.run import setup
-from hil.run.run import Run
+from hil.runner import setup
+from hil.runner.run import Run
+from hil.station.bench import Bench
 from tests.lots.records import measured, plan, run, store
 
 GOOD, BAD = 4.25, 4.31

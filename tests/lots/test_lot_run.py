@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from hil.analysis.lot import gather
-from hil.run.lot_prompt import ask
-from hil.run.run import Run
+from hil.runner.lot_prompt import ask
+from hil.runner.run import Run
 from tests.lots.records import run, store
 
 TWO_UNITS = ("--size", 8, "--aql", 6.5)

@@ -6,11 +6,11 @@ from datetime import datetime, time, timedelta
 
 import pytest
 
-from hil.panel.desk import Desk
+from hil.panel.desk import PanelState
 from hil.panel.history import History, shift_start
 from hil.panel.settings import Settings, read_shifts
 from hil.results.record import Measurement, Record
-from hil.results.store import Store
+from hil.results.store.database import Store
 
 NOW = datetime.now().astimezone()
 SHIFTS = ((NOW - timedelta(hours=4)).time(),)
@@ -25,7 +25,7 @@ def store(tmp_path):
 
 @pytest.fixture
 def restart(store, tmp_path):
-    return lambda: Desk(SETTINGS, History(store, tmp_path, "HM5421-B", "line-1", simulated=False))
+    return lambda: PanelState(SETTINGS, History(store, tmp_path, "HM5421-B", "line-1", simulated=False))
 
 
 def stored(store, serial, verdict, **changes):

@@ -1,6 +1,6 @@
 from queue import Queue
 
-from instruments.scanner import UNREADABLE, Scanner
+from instruments.drivers.scanner import UNREADABLE, Scanner
 
 
 def test_terminators_old_input_and_a_replug(cable):

@@ -3,11 +3,11 @@ from dataclasses import replace
 import pytest
 
 from hil.parts import load_part
-from hil.parts.fixture import standard_wiring
 from hil.sim.bench import VirtualBench
 from hil.sim.draws import BENCH_RANGES, CHIP_RANGES, draw
 from hil.sim.traits import BenchTraits, ChipTraits
 from hil.sim.unit import random_unit, typical_unit
+from hil.station.wiring import standard_wiring
 from tests.virtual import PARTS, failures, miswired, run_unit
 
 SLOWEST_BENCH = BenchTraits(**{key: ends[1] for key, ends in BENCH_RANGES.items()})

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from hil.parts import load_part
-from hil.run.setup import SIM_BENCHES
+from hil.runner.setup import SIM_BENCHES
 from hil.sim.draws import draw
 from hil.sim.unit import typical_unit
 from tests.virtual import PARTS, errors, failures, judged_slots, just_beyond, run_unit, with_one_outside, wrong_verdicts

@@ -5,10 +5,10 @@ import random
 import pytest
 
 from hil.parts import load_part
-from hil.parts.fixture import BENCHES
 from hil.sim.draws import draw
 from hil.sim.faults import KINDS, ON_BLOCKS, Fault
 from hil.sim.unit import typical_unit
+from hil.station.wiring import BENCHES
 from tests.link_faults import FOR_GOOD, congestion, disturb, disturbed_run
 
 PART = load_part("HM5421-B")

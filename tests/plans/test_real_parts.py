@@ -5,10 +5,10 @@ from dataclasses import replace
 import pytest
 
 from hil.parts import load_part
-from hil.parts.fixture import standard_wiring
 from hil.sim.bench import VirtualBench
 from hil.sim.traits import BenchTraits, ChipTraits
 from hil.sim.unit import typical_unit
+from hil.station.wiring import standard_wiring
 from tests.defects import defective
 from tests.virtual import errors, failures, miswired, run_unit
 

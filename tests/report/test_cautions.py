@@ -7,7 +7,7 @@ import pytest
 
 from hil import load_results
 from hil.panel.view import view_of
-from hil.report.run import run_report
+from hil.report.html.run import run_report
 from hil.results.record import Voiding
 from tests.exports.test_csv import rows
 from tests.exports.test_stdf import exported, flags

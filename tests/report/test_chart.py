@@ -4,8 +4,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from hil.report.chart import Axis, Chart, decimate, svg
-from hil.report.waveform import waveform
+from hil.report.charts.chart import Axis, Chart, decimate, svg
+from hil.report.charts.waveform import waveform
 from hil.results.record import Plot
 
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import pytest
 
-from hil.report.run import run_report
+from hil.report.html.run import run_report
 
 
 def text(html):

@@ -3,7 +3,7 @@ import io
 import pytest
 from rich.console import Console
 
-from hil.report.terminal import print_record, print_runs, progress_line
+from hil.report.text.terminal import print_record, print_runs, progress_line
 
 
 def printed(function, argument, encoding="utf-8", width=80):

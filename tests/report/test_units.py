@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hil.units import Reading, encodable, quantity, reading
+from hil.files.units import Reading, encodable, quantity, reading
 
 SCALES = {"": 0, "m": -3, "µ": -6}
 

@@ -13,9 +13,9 @@ from pathlib import Path
 import psutil
 
 from hil.results.files import run_path, write_atomic, write_record
-from hil.results.reading import open_store
 from hil.results.record import Measurement, Record
-from hil.results.store import Store
+from hil.results.store.database import Store
+from hil.results.store.reading import open_store
 
 FORMAT_1 = Path(__file__).parents[1] / "compatibility" / "format-1"
 START = datetime(2024, 3, 9, 12, tzinfo=UTC)
@@ -85,7 +85,8 @@ import os, re, sys, time
 from pathlib import Path
 import sqlalchemy as sa
 from hil.cli import main
-from hil.results import files, sqlite
+from hil.results.store import sqlite
+from hil.results import files
 moment = sys.argv.pop(1)
 def reached(text):
     if re.search(moment, text):

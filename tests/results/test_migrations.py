@@ -12,13 +12,13 @@ import sqlalchemy as sa
 
 from hil import load_results
 from hil.errors import StoreError
-from hil.results import schema
-from hil.results.address import Address
-from hil.results.postgres import Server
-from hil.results.reading import open_store
 from hil.results.record import Voiding
-from hil.results.store import Store
-from hil.results.sync import upload
+from hil.results.store import schema
+from hil.results.store.address import Address
+from hil.results.store.database import Store
+from hil.results.store.postgres import Server
+from hil.results.store.reading import open_store
+from hil.results.sync.upload import upload
 from tests.postgres import execute
 from tests.results.folders import FORMAT_1, START, contents, fill, ids, kill_at, made, of_format_1, sql, stored
 
@@ -103,7 +103,7 @@ def test_reading_migrates_and_writes_nothing(hil, out, old_server):
 
 
 def test_alembic_is_imported_only_for_a_migration(out, tmp_path):
-    program = "import sys, pathlib, hil.cli, hil.results.sync as s; s.Store.open(pathlib.Path(sys.argv[1]))"
+    program = "import sys, pathlib, hil.cli, hil.results.sync.upload as s; s.Store.open(pathlib.Path(sys.argv[1]))"
     command = [sys.executable, "-c", f"{program}; sys.exit('alembic' in sys.modules)"]
     assert [subprocess.run([*command, folder]).returncode for folder in (tmp_path / "new", out, out)] == [0, 1, 0]
 

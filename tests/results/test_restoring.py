@@ -4,11 +4,11 @@ import shutil
 
 import pytest
 
-from hil.results.address import Address
 from hil.results.files import write_record
 from hil.results.record import Voiding
-from hil.results.store import Store
-from hil.results.sync import upload
+from hil.results.store.address import Address
+from hil.results.store.database import Store
+from hil.results.sync.upload import upload
 from tests.lots.records import plan
 from tests.postgres import execute
 from tests.results.folders import FORMAT_1, START, fill, ids, made, of_format_1, save, sql, stored

@@ -3,11 +3,11 @@
 import pytest
 import sqlalchemy as sa
 
-from hil.results import schema
-from hil.results.address import Address
 from hil.results.serials import REPLACED, TRIMMED, unit_key
-from hil.results.store import Store
-from hil.results.sync import upload
+from hil.results.store import schema
+from hil.results.store.address import Address
+from hil.results.store.database import Store
+from hil.results.sync.upload import upload
 from tests.postgres import execute
 from tests.results.folders import fill, made, of_format_1, sql, stored
 

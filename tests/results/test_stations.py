@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import psycopg
 
-from hil.results.address import Address
-from hil.results.postgres import Server
-from hil.results.reading import open_store
+from hil.results.store.address import Address
+from hil.results.store.postgres import Server
+from hil.results.store.reading import open_store
 from tests.postgres import execute
 
 STATIONS = 8
@@ -18,9 +18,9 @@ STATIONS = 8
 STATION = """
 import sys, threading, time, uuid
 from pathlib import Path
-from hil.results import sync
+from hil.results.sync import upload as sync
 from hil.results.record import Measurement, Record
-from hil.results.store import Store
+from hil.results.store.database import Store
 sync.FIRST_RETRY, sync.LONGEST_RETRY, sync.LEAVING_SECONDS = 0.2, 0.4, 60
 folder, made = Path(sys.argv[1]), 0
 shift = threading.Thread(target=sys.stdin.read)

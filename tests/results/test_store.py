@@ -11,9 +11,9 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql
 
 from hil.errors import InputError, StoreError
-from hil.results import schema
 from hil.results.record import InstrumentInfo, Measurement, Retry
-from hil.results.store import Store
+from hil.results.store import schema
+from hil.results.store.database import Store
 
 GOOD = Measurement(symbol="V_DET1", cell=7, value=4.251234567890123, unit="V", low=4.225, high=4.275, verdict="pass")
 BAD = Measurement(symbol="OPEN_WIRE", verdict="fail", title="Open wire", note="CO stayed high", provisional=True)
@@ -24,7 +24,7 @@ WRITER = """
 import os, sys
 from pathlib import Path
 from hil.results.record import Measurement, Record
-from hil.results.store import Store
+from hil.results.store.database import Store
 store = Store.open(Path(sys.argv[1]))
 for id in sys.argv[3:]:
     store.begin(Record.model_validate_json(sys.argv[2]).model_copy(update={"id": id}))
@@ -107,7 +107,7 @@ def test_processes_share_a_new_file_and_their_killed_runs_read_as_aborted(tmp_pa
 
 
 def test_records_come_in_the_order_of_testing_across_pages_and_time_zones(store, new_record, monkeypatch):
-    monkeypatch.setattr("hil.results.store.PAGE", 2)
+    monkeypatch.setattr("hil.results.store.database.PAGE", 2)
     times = [(NOON + timedelta(minutes=n // 3)).astimezone(timezone(timedelta(hours=-n))) for n in range(8)]
     records = [new_record(id=str(n), started=time, measurements=[GOOD] * n) for n, time in enumerate(times)]
     for record in records:
@@ -173,7 +173,7 @@ def test_a_newer_schema_is_refused(tmp_path, store):
 
 
 def test_a_locked_file_is_reported_and_can_still_be_read(tmp_path, new_record, monkeypatch):
-    monkeypatch.setattr("hil.results.sqlite.BUSY_SECONDS", 0.02)
+    monkeypatch.setattr("hil.results.store.sqlite.BUSY_SECONDS", 0.02)
     with Store.open(tmp_path) as store, closing(sqlite3.connect(tmp_path / "results.sqlite")) as other:
         other.execute("BEGIN IMMEDIATE")
         with pytest.raises(StoreError, match=r"results\.sqlite: database is locked"):
@@ -208,7 +208,7 @@ def test_postgresql_would_keep_doubles():
 
 @pytest.mark.parametrize("year", ["2025", "2027"])
 def test_every_run_is_read_once_after_a_wrong_clock_was_corrected_by_sql(store, new_record, monkeypatch, year):
-    monkeypatch.setattr("hil.results.store.PAGE", 2)
+    monkeypatch.setattr("hil.results.store.database.PAGE", 2)
     for n in range(5):
         store.begin(new_record(id=str(n), started=NOON + timedelta(minutes=n)))
     with store.engine.begin() as connection:

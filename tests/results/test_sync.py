@@ -11,13 +11,13 @@ import psycopg
 import pytest
 
 from hil.errors import StoreError
-from hil.results.address import Address
-from hil.results.outbox import Outbox
-from hil.results.postgres import Server
-from hil.results.reading import open_store
 from hil.results.record import Measurement
-from hil.results.store import Store
-from hil.results.sync import Uploader, upload
+from hil.results.store.address import Address
+from hil.results.store.database import Store
+from hil.results.store.postgres import Server
+from hil.results.store.reading import open_store
+from hil.results.sync.outbox import Outbox
+from hil.results.sync.upload import Uploader, upload
 from tests.postgres import PASSWORD, execute
 from tests.wine import ON_WINE
 
@@ -26,8 +26,8 @@ GOOD = Measurement(symbol="V_DET1", cell=7, value=4.251234567890123, unit="V", l
 
 @pytest.fixture(autouse=True)
 def small_pages(monkeypatch):
-    monkeypatch.setattr("hil.results.sync.BATCH", 3)
-    monkeypatch.setattr("hil.results.outbox.LOOK_BACK", 4)
+    monkeypatch.setattr("hil.results.sync.upload.BATCH", 3)
+    monkeypatch.setattr("hil.results.sync.outbox.LOOK_BACK", 4)
     monkeypatch.delenv("HIL_DATABASE", raising=False)
 
 
@@ -126,7 +126,7 @@ def test_a_crash_before_or_after_the_commit(database, out, make, monkeypatch, co
 
     make(5)
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr(*(Outbox, "note") if committed else ("hil.results.postgres.insert_measurements",), crash)
+        patch.setattr(*(Outbox, "note") if committed else ("hil.results.store.postgres.insert_measurements",), crash)
         send(out, database)
     assert len(held(database)) == committed
     assert send(out, database) == 5 - committed
@@ -181,7 +181,7 @@ def test_a_bad_run_is_reported_and_holds_up_no_other(hil, database, out, make, d
 
 
 def test_an_outage_says_how_many_wait(hil, postgres, database, out, make, monkeypatch):
-    monkeypatch.setattr("hil.results.sync.LONGEST_RETRY", 0.1)
+    monkeypatch.setattr("hil.results.sync.upload.LONGEST_RETRY", 0.1)
     make(3)
     send(out, database)
     make(2)
@@ -210,8 +210,8 @@ def test_a_server_that_never_answers(out, make):
 
 
 def test_a_server_that_falls_silent_holds_no_local_lock(database, out, make, monkeypatch):
-    monkeypatch.setattr("hil.results.postgres.UPLOAD_SILENCE", 1.0)
-    monkeypatch.setattr("hil.results.sqlite.BUSY_SECONDS", 0.1)
+    monkeypatch.setattr("hil.results.store.postgres.UPLOAD_SILENCE", 1.0)
+    monkeypatch.setattr("hil.results.store.sqlite.BUSY_SECONDS", 0.1)
     send(out, database)
     make(1)
     with psycopg.connect(database) as other:

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import pytest
 
-from hil.results.address import Address
 from hil.results.files import record_files, run_path, write_atomic
 from hil.results.order import in_order
 from hil.results.record import Measurement, Voiding
-from hil.results.store import Store
-from hil.results.sync import upload
+from hil.results.store.address import Address
+from hil.results.store.database import Store
+from hil.results.sync.upload import upload
 from tests.results.folders import FORMAT_1, START, contents, fill, ids, kill_at, made, of_format_1, save, sql, stored
 
 VOIDING = Voiding(by="QA", reason="Bent probe", time=START)
@@ -25,7 +25,7 @@ NEW = 10
 @pytest.fixture
 def out(tmp_path, monkeypatch):
     monkeypatch.delenv("HIL_DATABASE", raising=False)
-    monkeypatch.setattr("hil.results.upkeep.access.IN_USE_SECONDS", 0.05)
+    monkeypatch.setattr("hil.results.store.upkeep.access.IN_USE_SECONDS", 0.05)
     return tmp_path / "reports"
 
 

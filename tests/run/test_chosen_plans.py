@@ -5,8 +5,8 @@ import re
 import pytest
 
 from hil.parts import load_part
-from hil.run.plan import excused_symbols, plan_origin
-from hil.run.setup import Setup, open_tester
+from hil.runner.plans.plan import excused_symbols, plan_origin
+from hil.runner.setup import Setup, open_tester
 
 START = "from hil.measure import *\ndef test_start(dut, check): check(power_up(dut, 'POWER_UP'))\n"
 CURRENT = "from hil.measure import *\ndef test_current(dut, check): check(supply_current(dut, 'I_DD'))\n"

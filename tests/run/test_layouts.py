@@ -6,8 +6,8 @@ from importlib import import_module
 
 import pytest
 
-from hil.run.plan import plan_origin
-from hil.run.setup import Setup, open_tester
+from hil.runner.plans.plan import plan_origin
+from hil.runner.setup import Setup, open_tester
 
 START = "from hil.measure import *\ndef test_start(dut, check): check(power_up(dut, 'POWER_UP'))\n"
 MARGINAL = "from hil.measure import Result\ndef test_edge(check): check(Result('OWN', None, 0.99, 0.1), high=1)\n"

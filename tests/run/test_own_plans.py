@@ -105,7 +105,7 @@ def test_a_test_may_return_what_check_gave_it(run_own):
 
 
 def test_a_thread_that_outlasts_the_plan_prevents_a_pass(run_own, monkeypatch):
-    monkeypatch.setattr("hil.run.threads.WAIT_SECONDS", 0.05)
+    monkeypatch.setattr("hil.runner.session.threads.WAIT_SECONDS", 0.05)
     done = run_own(f"{GOOD}\ndef test_x(): threading.Thread(target=time.sleep, args=(3,), name='meter').start()")
     assert done.code == 3 and "'meter'" in done.json["reason"]
 
@@ -152,7 +152,7 @@ def test_a_fault_while_saving_is_never_a_pass(hil, write, monkeypatch, fault, sa
     def broken(*_):
         raise fault
 
-    monkeypatch.setattr("hil.run.saving.run_report", broken)
+    monkeypatch.setattr("hil.runner.saving.run_report", broken)
     plan = "from hil.measure import power_up\ndef test_it(dut, check):\n    check(power_up(dut, 'POWER_UP'))\n"
     assert hil("run", "HM5421-B", "--sim", "--plan", write("test_unsaved.py", plan)).code == 3
     assert [(each["verdict"], said in each["reason"]) for each in hil("runs", "--json").json] == [("error", True)]

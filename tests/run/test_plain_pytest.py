@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from hil.run.plan import BUILT_IN
+from hil.runner.plans.plan import BUILT_IN
 
 PLAN = BUILT_IN / "datasheet"
 BENCH = ("--part", "hm5421-b", "--sim")
@@ -48,7 +48,7 @@ def test_a_selection_is_partial_and_never_passes(plain, chosen):
 
 
 def test_one_file_of_a_named_plan_is_partial(plain, write):
-    write("own/conftest.py", "from hil.run.plan import Plan\ndef pytest_hil_plan(): return Plan('own')")
+    write("own/conftest.py", "from hil.runner.plans.plan import Plan\ndef pytest_hil_plan(): return Plan('own')")
     text = "from hil.measure import power_up\ndef test_x(dut, check): check(power_up(dut, 'POWER_UP'))"
     write("own/test_b.py", text)
     code, record = plain(write("own/test_a.py", text), *BENCH)

@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 import serial
 
-from hil.bench.station import load_station
+from hil.station.station_file import load_station
 from tests.safety.cable import Cable
 
 PLAN = Path(__file__).with_name("plan.py")
@@ -46,7 +46,7 @@ def watchdogs_of(tester):
     found = []
     for process in psutil.process_iter() if WINDOWS else tester.children():
         with suppress(psutil.Error, OSError):
-            if process.cmdline()[-3:] == ["-m", "hil.bench.watchdog_process", str(tester.pid)] and not gone(process):
+            if process.cmdline()[-3:] == ["-m", "hil.station.watchdog_process", str(tester.pid)] and not gone(process):
                 found.append(process)
     return found
 

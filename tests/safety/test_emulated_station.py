@@ -4,10 +4,10 @@ import pytest
 
 from hil.emulated import is_emulator
 from hil.parts import load_part
-from hil.parts.fixture import BENCHES
-from hil.run.setup import virtual_tester
+from hil.runner.setup import virtual_tester
 from hil.sim.bench import VirtualBench
 from hil.sim.unit import typical_unit
+from hil.station.wiring import BENCHES
 from tests.panel.rig import Panel
 
 PART = "HM5421-B"

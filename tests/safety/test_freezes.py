@@ -7,8 +7,8 @@ from contextlib import suppress
 import psutil
 import pytest
 
-from hil.bench import watchdog
-from hil.run.setup import Setup, open_tester
+from hil.runner.setup import Setup, open_tester
+from hil.safety import watchdog
 from tests.panel import rig as panels
 from tests.safety.rig import PLAN, gone, until
 
@@ -75,7 +75,7 @@ def test_a_tester_may_be_frozen_between_units(rig, write):
 IDLE = """
 import sys
 from pathlib import Path
-from hil.run.setup import Setup, open_tester
+from hil.runner.setup import Setup, open_tester
 with open_tester(Setup(sys.argv[1], station=Path(sys.argv[-1]))) as tester:
     print(tester.test(sys.argv[2]).record.verdict)
     Path("idle").touch()

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 
 import pytest
 
-from hil import printing
+from hil.safety import printing
 from tests.panel import rig as panels
 from tests.safety.plan import LINES
 from tests.safety.rig import PLAN, WINDOWS, until

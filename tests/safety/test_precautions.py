@@ -10,16 +10,16 @@ from pathlib import Path
 
 import pytest
 
-from hil.bench import traffic
-from hil.bench.calibration import check_calibration
-from hil.bench.locks import address
 from hil.errors import InputError, StoreError
 from hil.parts import load_part
-from hil.results.store import Store
-from hil.run.run import RunOptions
-from hil.run.setup import virtual_tester
+from hil.results.store.database import Store
+from hil.runner.run import RunOptions
+from hil.runner.setup import virtual_tester
 from hil.sim.bench import VirtualBench
 from hil.sim.unit import typical_unit
+from hil.station import traffic
+from hil.station.calibration import check_calibration
+from hil.station.locks import address
 
 PART = "HM5421-B"
 ONE_RULE = "from hil.measure import Result\ndef test_it(dut, check):\n    check(Result('RULE'))\n"

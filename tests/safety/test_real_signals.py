@@ -6,9 +6,9 @@ from threading import Timer
 import psutil
 import pytest
 
-from hil.bench.locks import holding
-from hil.bench.station import load_station
-from hil.run.setup import Setup, open_tester
+from hil.runner.setup import Setup, open_tester
+from hil.station.locks import holding
+from hil.station.station_file import load_station
 from tests.safety.rig import PLAN, WINDOWS, gone, until, watchdogs_of
 
 PART = "HM5421-B"

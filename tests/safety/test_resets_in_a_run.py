@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from hil.parts import load_part
-from hil.parts.fixture import BENCHES
 from hil.sim.bench import VirtualBench
 from hil.sim.faults import PANEL_KINDS, Fault
 from hil.sim.unit import typical_unit
+from hil.station.wiring import BENCHES
 from tests.link_faults import FOR_GOOD, disturb
 from tests.virtual import failures, run_unit
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from hil.bench.watchdog_process import NO_WINDOW, WatchedTester
+from hil.station.watchdog_process import NO_WINDOW, WatchedTester
 from tests.safety.rig import PLAN, WINDOWS, gone, until
 
 pytestmark = pytest.mark.skipif(not WINDOWS, reason="only Windows has these")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from hil.errors import InputError
-from hil.table import MAX_BYTES, Column, read_table
-from hil.table.rows import Rows
+from hil.files.table import MAX_BYTES, Column, read_table
+from hil.files.table.rows import Rows
 
 COLUMNS = [Column("time", "s"), Column("cell1", "V"), Column("CS", "V")]
 CLEAN = "time,cell1,CS\n0,3.7,0\n1.5,4.25,-0.2\n"
@@ -118,6 +118,6 @@ def test_one_column_with_decimal_commas(write):
 
 def test_the_size_limit(write, monkeypatch):
     assert MAX_BYTES == 500_000_000
-    monkeypatch.setattr("hil.table.reader.MAX_BYTES", 1_000_000)
+    monkeypatch.setattr("hil.files.table.reader.MAX_BYTES", 1_000_000)
     with pytest.raises(InputError, match=r"has 1\.2 MB, and the limit is 1 MB"):
         read_table(write("t.csv", "0" * 1_200_000), COLUMNS)

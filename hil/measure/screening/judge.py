@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from hil.bench.dut import Dut
-from hil.bench.pins import STACK
-from hil.measure.delays import StepResponse, Timing, timing_of
+from hil.dut.pins import STACK
+from hil.dut.unit import Dut
 from hil.measure.edges import Edge, PinTrace, pin_trace
+from hil.measure.parametric.delays import StepResponse, Timing, timing_of
 from hil.measure.screening.player import Playback, Played
 from hil.measure.screening.schedule import Must, Step
 from hil.parts.family import CELL
@@ -114,7 +114,7 @@ def _could_cause_its_edge(dut: Dut, other: Played, played: Played) -> bool:
     if other.ended <= played.began or played.ended <= other.began:
         return False
     moving = [{pin for pin, must in each.step.must.items() if must.moves} for each in (other, played)]
-    return bool(moving[0] & moving[1]) if dut.pins.tells_apart else all(moving)
+    return bool(moving[0] & moving[1]) if dut.pins.sees_gates else all(moving)
 
 
 def _by_sense_trace(dut: Dut, played: Played, waves: dict[str, Waveform]) -> Played | None:

@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass
 
-from hil.bench.dut import Dut
-from hil.bench.sources import RESIDUE
+from hil.dut.unit import Dut
 from hil.errors import BenchError
-from hil.measure.drops import input_drop
+from hil.measure.parametric.drops import input_drop
 from hil.measure.result import COMPARATOR_NOISE, Result
 from hil.measure.stimulus import Transition
+from hil.station.sources import RESIDUE
 
 
 @dataclass(frozen=True)

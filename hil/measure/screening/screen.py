@@ -10,19 +10,19 @@ from dataclasses import replace
 from functools import partial
 from itertools import count
 
-from hil.bench.dut import Dut
+from hil.dut.unit import Dut
 from hil.errors import Disturbed, NoResponse
-from hil.measure import higher_levels
-from hil.measure.mean_delays import guarded_delay, hidden_fall_note
+from hil.measure.behaviour.rules import power_up
+from hil.measure.parametric import higher_levels
+from hil.measure.parametric.mean_delays import guarded_delay, hidden_fall_note
+from hil.measure.parametric.supply import sleep_current, supply_current
 from hil.measure.result import Result, known, safely_inside, several_results, undisturbed
-from hil.measure.rules import power_up
 from hil.measure.screening import trials
 from hil.measure.screening.judge import Finding, judge
 from hil.measure.screening.player import in_batches, play
 from hil.measure.screening.points import Point, between, beyond
 from hil.measure.screening.schedule import Trial, in_turn
 from hil.measure.stimulus import Transition
-from hil.measure.supply import sleep_current, supply_current
 from hil.parts.family import CELL, DURING_OVERCHARGE, Protection
 
 SPARE_WHEN_ALONE = 2.5

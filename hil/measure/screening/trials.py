@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from hil.bench.dut import Dut
-from hil.measure.higher_levels import cutoff
+from hil.dut.unit import Dut
+from hil.measure.parametric.higher_levels import cutoff
 from hil.measure.repeats import SLOWEST, longest_near_threshold
 from hil.measure.result import known
 from hil.measure.screening.points import point
@@ -28,7 +28,7 @@ class _Steps:
     def __init__(self, dut: Dut, watch_other_pin: bool = True) -> None:
         self._dut = dut
         self._levels = dut.resting_levels
-        self._watch_other_pin = watch_other_pin and dut.pins.tells_apart
+        self._watch_other_pin = watch_other_pin and dut.pins.sees_gates
         self._steps: list[Step] = []
 
     def add(self, levels: Mapping[str, float], pin: str, must: Must, step: Step) -> None:
@@ -114,7 +114,7 @@ def _stay_tripped(dut: Dut, steps: _Steps, trip: Transition, patient: bool) -> N
 
 
 def can_trip_during_overcharge(dut: Dut) -> bool:
-    return dut.family.side_by_side and dut.sources.forced and dut.pins.tells_apart
+    return dut.family.side_by_side and dut.sources.forced and dut.pins.sees_gates
 
 
 def no_trip(dut: Dut, protection: Protection, cells: Sequence[int], slowest_trip: float = 0.0) -> Trial:

@@ -1,0 +1,1 @@
+"""The unit as a test sees it: cells and pins, whatever instruments are behind them."""

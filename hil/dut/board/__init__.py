@@ -1,0 +1,1 @@
+"""An assembled board on its fixture."""

@@ -1,0 +1,1 @@
+"""A bare chip in a socket."""

@@ -1,0 +1,82 @@
+"""Proving the bench with a unit in it: one instrument against another, whatever the unit does."""
+
+from typing import TYPE_CHECKING
+
+from hil.dut.pins import SCREEN, STACK
+from hil.errors import BenchError
+from hil.parts.family import cell_input
+
+if TYPE_CHECKING:
+    from hil.dut.unit import Dut
+
+SENSE_TEST_VOLTS = 0.25
+VM_TEST_VOLTS = 1.0
+AGREEMENT = 0.5
+"""Volts by which two instruments may differ beyond their errors. A wrong lead or probe makes far more."""
+
+
+def prove_stack(dut: "Dut") -> None:
+    dut.sources.verify(dut.family.cell_inputs)
+    volts = dut.stack_volts
+    dut.pins.show_stack(volts, volts)
+    dut.pins.glance()
+    seen, error = dut.pins.level(STACK)
+    if not abs(seen - volts) <= error + AGREEMENT:
+        raise BenchError(
+            f"The cells add up to {volts:.2f} V, but the scope sees {seen:.2f} V at the top of the stack. "
+            "Check the stack's leads and its 1x probe."
+        )
+    dut.pins.stack_error, dut.pins.knows_stack = seen - volts, True
+
+
+def prove_pins(dut: "Dut") -> None:
+    """The pins must stand still meanwhile."""
+    readings = dut.meter.voltages(*dut.family.pins)
+    dut.pins.glance()
+    for pin, reading in zip(dut.family.pins, readings, strict=True):
+        seen, error = dut.pins.level(pin)
+        # A pin that a broken chip drives off the screen is no fault of the bench.
+        if not abs(min(seen, SCREEN[1]) - min(reading.volts, SCREEN[1])) <= error + AGREEMENT / 2:
+            raise BenchError(
+                f"On {pin} the scope sees {seen:.2f} V and the meter {reading.volts:.2f} V. "
+                f"Check that pin's probe, its 10x switch and relay meter_to.{pin}."
+            )
+
+
+def prove_sense(dut: "Dut") -> None:
+    """Below zero, which is within the ratings at any supply. It may trip charge overcurrent."""
+    sense, volts = dut.family.sense, -SENSE_TEST_VOLTS
+    dut.apply({sense: volts})
+    if sense in dut.bench.wiring.relays.meter_to:
+        seen = dut.meter.voltages(sense)[0].volts
+    else:
+        dut.pins.show(sense, -0.5, 0.5)
+        dut.pins.glance()
+        seen = dut.pins.level(sense)[0]
+    dut.apply({sense: 0.0})
+    if not abs(seen - volts) < SENSE_TEST_VOLTS / 4:
+        raise BenchError(f"{sense} is set to {volts} V, but {seen:.3f} V arrives. Check its lead and relay.")
+
+
+def prove_load_pin(dut: "Dut") -> None:
+    """Nothing watches VM, so a resistor on its lead shows that the meter gets there."""
+    ohms, pin = dut.bench.wiring.components.vm_bleed_ohms, dut.family.load_pin
+    if ohms is None:
+        return
+    dut.apply({pin: VM_TEST_VOLTS})
+    amps = dut.meter.read_current().amps
+    dut.apply({pin: 0.0})
+    if not amps > 0.7 * VM_TEST_VOLTS / ohms:
+        raise BenchError(f"The meter does not reach {pin}. Check its lead, its resistor and relay meter_to.{pin}.")
+
+
+def prove_tap(dut: "Dut", cell: int) -> None:
+    """While this cell's wire is open, the other side of its relay brings the tap to the meter."""
+    below = dut.family.stack[: dut.family.stack.index(cell) + 1]
+    volts = sum(dut.sources.levels[name] or 0.0 for name in map(cell_input, below))
+    (reading,) = dut.meter.voltages("TAPS", max_volts=volts + 5.0)
+    if not abs(reading.volts - volts) <= reading.volts_error + AGREEMENT:
+        raise BenchError(
+            f"With the wire to cell {cell} open, its tap should read {volts:.2f} V, but reads {reading.volts:.2f} V. "
+            "Check that cell's relay in open_wire, and relay meter_to.TAPS."
+        )

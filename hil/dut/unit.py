@@ -1,0 +1,259 @@
+"""The unit in the socket, as a test sees it: cells and pins, whatever instruments are behind them."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from copy import deepcopy
+from typing import TypeVar
+
+from hil.dut.chip import self_test as proof
+from hil.dut.meter import Meter
+from hil.dut.pins import SCREEN, Capture, Pins
+from hil.errors import BenchError, Disturbed, NoResponse
+from hil.model.stimulus import OPEN_WIRE
+from hil.parts import Part
+from hil.parts.family import Protection
+from hil.station.bench import Bench
+from hil.station.sources import Levels, Move, Sources
+from hil.station.timing import measure_timing
+from instruments.errors import LinkError
+
+PATIENCE = 3.0
+"""How many times its limit a delay may take before the pin counts as stuck."""
+POWER_UP_ATTEMPTS = 3
+
+T = TypeVar("T")
+
+
+class Dut:
+    def __init__(self, bench: Bench, part: Part) -> None:
+        self.bench = bench
+        self.part = part
+        self.family = part.family
+        self.clock = bench.clock
+        self.sources = Sources(bench, part)
+        self.pins = Pins(bench, part)
+        self.meter = Meter(bench, part, self.sources)
+        self.measured: dict[tuple[str, int | None], tuple[float, float]] = {}
+        """Values with their uncertainties, which later methods build on."""
+        self.tripped: tuple[Protection, int | None] | None = None
+        """Set by a method that leaves a protection tripped, so that its release can follow without a new trip."""
+        self.captures: list[Capture] | None = []
+        """Those of the delays, for the reference model. None saves the time of reading the other pin."""
+        self.jitter: float | None = None
+        """The measured scatter of the chip's timers, as a share of a delay."""
+        self.pull_up_siemens: float | None = None
+        """Measured, of a sleeping HM5421's pull-up on CS."""
+        self.vc5_checked = False
+        """The chip was seen to draw no current through a large resistor in VC5."""
+        self.ramp_delays: dict[tuple[str, int | None], list[float]] = {}
+        self.held_delays: dict[tuple[str, int | None], list[float]] = {}
+        """By timer: the delays that were seen near a threshold. They only make the next search quicker."""
+        self._at_rest = False
+        self._held: list[int] = []
+
+    @property
+    def resting_levels(self) -> dict[str, float]:
+        pins = dict.fromkeys((self.family.sense, self.family.load_pin), 0.0)
+        return pins | self.all_cells(self.part.conditions["cell"])
+
+    @property
+    def stack_volts(self) -> float:
+        return sum(self.sources.levels[name] or 0.0 for name in self.family.cell_inputs)
+
+    def all_cells(self, volts: float) -> dict[str, float]:
+        return dict.fromkeys(self.family.cell_inputs, volts)
+
+    def apply(self, levels: Levels | None = None, /, *, settle: bool = True, **more: float | None) -> None:
+        """Set inputs in the order given, as in `apply(cell3=4.4, VM=1.0)`, and wait until they reach the chip."""
+        levels = {**(levels or {}), **more}
+        moves = len(self.sources.moves)
+        self.sources.set(levels)
+        if moved := self.sources.moves[moves:]:
+            self._at_rest, self.tripped = False, None
+            if settle:
+                self.wait(max(self.sources.settle_seconds(move.name) for move in moved))
+
+    def wait(self, seconds: float) -> None:
+        self.bench.wait(seconds)
+
+    def power_up(self, meanwhile: Callable[["Dut"], None] | None = None) -> None:
+        """The sense pin is tied to ground before the cells rise, which wakes a chip that starts asleep.
+
+        The first unit after connecting also measures the bench's timing. `meanwhile` may set up instruments.
+        """
+
+        def get_ready() -> None:
+            self.sources.connect_pins()
+            for pin in self.family.pins:
+                self.pins.show(pin, *SCREEN)
+            if meanwhile:
+                meanwhile(self)
+
+        if self.bench.timed:
+            self.sources.switch_on(get_ready)
+        else:
+            self.sources.switch_on(lambda: None)
+            self._repeat_if_disturbed(self._measure_bench, any_retry=True)
+            self.bench.timed = True
+            get_ready()
+        self._repeat_if_disturbed(self._start, any_retry=False)
+
+    def power_down(self) -> None:
+        """Bring the stack to 0 V in one piece. Bench.switch_off follows, and also works without this."""
+        with suppress(Disturbed):
+            self._undo_routes()
+            self.apply(dict.fromkeys((self.family.sense, self.family.load_pin), 0.0))
+            self.apply(self.all_cells(0.0))
+
+    def _measure_bench(self) -> None:
+        self.bench.timing = measure_timing(self.bench, self.part, self.sources)
+
+    def _start(self) -> None:
+        self._undo_routes()
+        self._rise()
+
+    def confirmed(self, work: Callable[[], T]) -> T:
+        """Do the work, and then show that no source was reset meanwhile. That would explain any complaint, too."""
+        self.sources.relays.restore()
+        try:
+            done = work()
+        except (NoResponse, BenchError) as error:
+            if not isinstance(error, Disturbed):
+                self.sources.confirm()
+            raise
+        self.sources.confirm()
+        return done
+
+    def _repeat_if_disturbed(self, work: Callable[[], None], any_retry: bool) -> None:
+        """With `any_retry`, work during which a link had to repeat a command counts as disturbed too."""
+        for attempt in range(1, POWER_UP_ATTEMPTS + 1):
+            retries = len(self.bench.retries)
+            try:
+                self.confirmed(work)
+            except (BenchError, LinkError) as error:
+                disturbed = isinstance(error, Disturbed | LinkError) or len(self.bench.retries) > retries
+                if not disturbed or attempt == POWER_UP_ATTEMPTS:
+                    raise
+                self.bench.note_retry("power-up", f"taken again: {error}")
+            else:
+                if not any_retry or len(self.bench.retries) == retries:
+                    return
+        last = self.bench.retries[-1]
+        raise Disturbed(f"A link failed in each of {POWER_UP_ATTEMPTS} attempts to power the unit up: {last.cause}")
+
+    def rest(self, seen_released: bool = False, settle: bool = True) -> None:
+        """Back to the normal state. `seen_released` says that the only pin that fell was seen to return."""
+        self._undo_routes()
+        self.apply(self.resting_levels, settle=settle)
+        if not self._at_rest and not seen_released:
+            limits = [self.part.limit(protection.release_delay).span[1] for protection in self.family.protections]
+            self._await_high(PATIENCE * max(limits) + self.sources.settle_seconds(self.family.cell_inputs[0]))
+        self._at_rest = True
+        self.sources.moves.clear()
+
+    def forget_measurements(self) -> None:
+        """Conditions have changed, so later methods must not build on earlier values."""
+        self.measured, self.ramp_delays, self.held_delays = {}, {}, {}
+        self.jitter = self.pull_up_siemens = None
+
+    def checkpoint(self) -> Callable[[], None]:
+        """Gives a function that forgets whatever is measured from now on, for an attempt that turns out spoilt."""
+        kept = deepcopy((self.measured, self.ramp_delays, self.held_delays, self.jitter, self.pull_up_siemens))
+        captures = len(self.captures or ())
+
+        def go_back() -> None:
+            self.measured, self.ramp_delays, self.held_delays, self.jitter, self.pull_up_siemens = kept
+            if self.captures:
+                del self.captures[captures:]
+
+        return go_back
+
+    def unsettle(self) -> None:
+        """The chip may have left its normal state in some way that `apply` did not see."""
+        self._at_rest, self.tripped = False, None
+
+    def pulse(self, level: float) -> None:
+        """The sense pin goes to this level and back, as briefly as its SMU can."""
+        self.unsettle()
+        self.sources.pulse(level)
+        self.wait(self.sources.settle_seconds(self.family.sense))
+
+    def open_wire(self, cell: int) -> None:
+        """Open the wire to this cell's positive terminal, and close any other. 0 closes all, and so does `rest`."""
+        wires = self.bench.wiring.relays.open_wire
+        if not 0 <= cell <= len(wires):
+            raise ValueError(f"this fixture cannot open the wire to cell {cell}")
+        self.unsettle()
+        sent = self.clock.now()
+        self._hold(wires[cell - 1 : cell] if cell else [])
+        self.sources.moves.append(Move(OPEN_WIRE, cell, sent, self.clock.now()))
+
+    @contextmanager
+    def probes_lifted(self) -> Iterator[None]:
+        """An exception leaves them lifted, until `rest` or the safe state."""
+        self._hold(self.bench.wiring.relays.open_probes)
+        yield
+        self._hold([])
+
+    def prove_bench(self, after_failure: bool = True) -> None:
+        """Raise BenchError unless the sources, the scope and the meter agree. A failure counts only after this."""
+        if not after_failure:
+            self._repeat_if_disturbed(self._prove, any_retry=False)
+            return
+        retries = len(self.bench.retries)
+        try:
+            self.confirmed(self._prove)
+        except BenchError:
+            if len(self.bench.retries) == retries:
+                raise
+        # A relay board that was unplugged has dropped its relays, and restoring the link has put them back.
+        if since := self.bench.retries[retries:]:
+            raise BenchError(f"A link had failed, perhaps while the unit was measured: {since[0].cause}")
+
+    def _prove(self) -> None:
+        self._undo_routes()
+        self.apply(self.resting_levels)
+        proof.prove_stack(self)
+        self.sources.verify(self.family.inputs)
+        # Let every release run out, so that the pins stand still for both instruments.
+        with suppress(NoResponse):
+            self.rest()
+        self._prove_routes()
+
+    def _rise(self) -> None:
+        self.apply(self.resting_levels)
+
+    def _prove_routes(self) -> None:
+        proof.prove_pins(self)
+        proof.prove_load_pin(self)
+        proof.prove_sense(self)
+
+    def _hold(self, relays: list[int]) -> None:
+        self._held += relays
+        self.sources.relays.switch(on=relays, off=self._held)
+        self._held = list(relays)
+
+    def _undo_routes(self) -> None:
+        if self.bench.pins_cut:
+            # The pins are driven again only once the cells are known to be there.
+            self.bench.pins_cut = False
+            try:
+                self.sources.verify(name for name in self.family.cell_inputs if name in self.sources.levels)
+                self.meter.restart()
+                self.sources.connect_pins()
+            except BaseException:
+                self.bench.pins_cut = True
+                raise
+        self.meter.take_back()
+        if self._held:
+            self._hold([])
+
+    def _await_high(self, timeout: float) -> None:
+        deadline = self.clock.now() + timeout
+        low = list(self.family.pins)
+        while True:
+            late = self.clock.now() >= deadline
+            if not (low := [pin for pin, high in self.pins.high(low).items() if not high]):
+                return
+            if late:
+                raise NoResponse(f"{' and '.join(low)} stayed low with every input at rest, and never went high.")

@@ -1,0 +1,1 @@
+"""What users bring: TOML files, tables, captures, and numbers with units."""

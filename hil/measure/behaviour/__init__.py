@@ -1,0 +1,1 @@
+"""Methods that check a rule: what holds a protection, and what releases it."""

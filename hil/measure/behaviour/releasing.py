@@ -1,0 +1,58 @@
+"""What must hold a cell protection and what must release it, for any family. The datasheet plan spells these out."""
+
+from collections.abc import Collection, Iterator
+
+from hil.dut.unit import Dut
+from hil.measure.behaviour.rules import just_inside, not_recovered, trip
+from hil.measure.parametric.thresholds import thresholds
+from hil.measure.result import Result, known, several_results
+from hil.parts import Part
+from hil.parts.family import Protection, cell_input
+
+RULES = ("LOAD_HOLD", "CHARGER_HOLD", "SLEEP_HOLD", "OTHER_HOLD", "LOAD_RELEASE", "CHARGER_RELEASE")
+
+
+def release_symbols(part: Part, protection: Protection) -> list[str]:
+    prefix = "OV" if protection.rising else "UV"
+    return [symbol for rule in RULES if (symbol := f"{prefix}_{rule}") in part.data.parameters]
+
+
+@several_results
+def release_rules(dut: Dut, protection: Protection, without: Collection[str] = ()) -> Iterator[Result]:
+    """In each half, on its last cell. `without` names rules to leave out."""
+    symbols = [symbol for symbol in release_symbols(dut.part, protection) if symbol not in without]
+    for half in dut.family.halves:
+        yield from _of_half(dut, protection, symbols, half[-1], half[0])
+
+
+def _of_half(dut: Dut, protection: Protection, symbols: list[str], cell: int, other: int) -> Iterator[Result]:
+    assert protection.release_threshold
+    conditions, pin = dut.part.conditions, dut.family.load_pin
+    rest, load, charger = conditions["cell"], conditions["load"], conditions["charger"]
+    this, neighbour = cell_input(cell), cell_input(other)
+    low, high = known(dut, protection.release_threshold, cell)
+    short_of_detection = just_inside(dut, protection.threshold, cell)
+    if short_of_detection <= high if protection.rising else short_of_detection >= low:
+        # The limits alone leave no room for an early release, so this cell's own thresholds are needed.
+        yield from (result for result in thresholds(dut, protection.threshold, cell) if result.failure)
+    unrecovered = not_recovered(dut, protection.release_threshold, other)
+    barely = just_inside(dut, protection.threshold, cell)
+    # Each rule starts where the one before it ended. Inputs are set in the order given.
+    steps: dict[str, dict[str, float | None]] = {
+        "OV_LOAD_HOLD": {pin: load},
+        "OV_CHARGER_HOLD": {pin: charger, this: rest},
+        "OV_OTHER_HOLD": {neighbour: unrecovered, pin: 0.0, this: rest},
+        "OV_LOAD_RELEASE": {this: barely, pin: load},
+        "UV_CHARGER_HOLD": {pin: charger},
+        "UV_LOAD_HOLD": {pin: load, this: rest},
+        "UV_SLEEP_HOLD": {pin: None, this: rest},
+        "UV_OTHER_HOLD": {neighbour: unrecovered, pin: conditions.get("weak_charger", 0.0), this: rest},
+        "UV_CHARGER_RELEASE": {this: barely, neighbour: rest, pin: charger},
+    }
+    if "weak_charger" in conditions:
+        # This chip must not see the weak charger while both of its cells are recovered.
+        steps["UV_CHARGER_RELEASE"] = {this: barely, pin: charger, neighbour: rest}
+    fault = trip(dut, protection.threshold, cell)
+    for symbol, levels in steps.items():
+        if symbol in symbols:
+            yield fault.releases_early(symbol, levels) if symbol.endswith("RELEASE") else fault.holds(symbol, levels)

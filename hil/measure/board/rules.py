@@ -1,0 +1,53 @@
+"""The release rules on a board, as far as a signal on P- can reach the chip and the gates can be seen."""
+
+from collections.abc import Iterator
+
+from hil.dut.board.unit import BoardDut
+from hil.measure.behaviour.releasing import release_rules, release_symbols
+from hil.measure.behaviour.rules import CLEARANCE, not_recovered
+from hil.measure.board.mosfets import turn_off, unloaded
+from hil.measure.repeats import longest_near_threshold
+from hil.measure.result import Result, measuring
+from hil.parts.family import Protection, cell_input
+
+SLEEP_HOLD = "UV_SLEEP_HOLD"
+SIGNAL_MARGIN = 1.2
+"""A charger's signal must reach VM this many times as far as the chip needs."""
+
+
+def board_release_rules(dut: BoardDut, protection: Protection) -> Iterator[Result]:
+    symbols = release_symbols(dut.part, protection)
+    reasons = {symbol: why for symbol in symbols if (why := _out_of_reach(dut, symbol))}
+    yield from release_rules(dut, protection, without={*reasons, SLEEP_HOLD})
+    for symbol, why in reasons.items():
+        yield from (Result(symbol, cell, untested=why) for cell in dut.part.cells_of(symbol))
+    if SLEEP_HOLD in symbols:
+        yield measuring(dut, SLEEP_HOLD, None, lambda: _sleep_hold(dut))
+
+
+def _out_of_reach(dut: BoardDut, symbol: str) -> str | None:
+    family, conditions = dut.family, dut.part.conditions
+    if symbol.startswith("OV_LOAD") and family.load_pin == family.sense and not dut.pins.sees_gates:
+        return f"A load on {family.sense} may also trip overcurrent, and P- does not show which gate is off."
+    if symbol.startswith("UV_CHARGER") and "R_VMS" in dut.part.data.parameters:
+        pull_down = dut.part.limit("R_VMS").span[0]
+        reaching = -conditions["charger"] * pull_down / (pull_down + dut.board.filters.vm_ohms)
+        if reaching < SIGNAL_MARGIN * conditions["vm_window"]:
+            return "A body diode limits a charger's voltage on P-, and too little of that may reach VM by its resistor."
+    return None
+
+
+def _sleep_hold(dut: BoardDut) -> Result:
+    """With no charger, a sleeping HM5421 pulls P- up to its supply. The meter holds it there, and feels any release."""
+    protection, cell = dut.family.overdischarge, dut.family.stack[-1]
+    assert protection.release_threshold
+    name, pin = cell_input(cell), protection.pin
+    turn_off(dut, pin)
+    dut.apply({name: not_recovered(dut, protection.release_threshold, cell)})
+    dut.sources.verify([name])
+    with unloaded(dut), dut.meter.pack_held(dut.stack_volts):
+        dut.apply({name: round(dut.part.limit(protection.release_threshold, cell).span[1] + CLEARANCE, 3)})
+        dut.sources.verify([name])
+        dut.wait(longest_near_threshold(dut.part.limit(protection.release_delay).span[1], scanned=False))
+        released = dut.meter.read().limited
+    return Result(SLEEP_HOLD, failure=f"{pin} went high with P- at the top of the stack." if released else None)

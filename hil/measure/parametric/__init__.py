@@ -1,0 +1,1 @@
+"""Methods that give a value: thresholds, delays, currents and resistances."""

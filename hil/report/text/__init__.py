@@ -1,0 +1,1 @@
+"""Reports as lines for a terminal, and as JSON."""

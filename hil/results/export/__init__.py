@@ -1,0 +1,1 @@
+"""Runs as a table, a CSV file or an STDF file."""

@@ -1,0 +1,1 @@
+"""The database of runs, on SQLite and on PostgreSQL."""

@@ -1,0 +1,178 @@
+"""Reading many runs at once, without building their records. The same statements serve SQLite and PostgreSQL."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from hil.errors import InputError
+from hil.results.order import in_order
+from hil.results.pooling import Pooling
+from hil.results.record import Record
+from hil.results.store.database import Store
+from hil.results.store.schema import column_value, measurements, runs, same_lot
+from hil.results.store.selection import ROOM, Selection, standing
+
+CHUNK = 500
+"""Runs read at a time."""
+
+
+class Kind(NamedTuple):
+    """What a run was tested against. Of the runs that `headers` pools, all have the kind of the latest."""
+
+    simulated: bool
+    part: str
+    board: str
+    plan: str
+    limits_origin: str
+    board_origin: str
+    plan_origin: str | None
+    limits_digest: str | None
+    board_digest: str | None
+
+
+class Run(NamedTuple):
+    started: datetime
+    id: str
+    kind: Kind
+    serial: str | None
+    lot: str | None
+    station: str
+    outcome: str
+    """pass, fail, partial, aborted, error or voided"""
+    bin: int | None
+    bench_seconds: float | None
+    selected: bool
+    """False if it is here only as another run of a selected serial."""
+    verdict: str
+    sequence: int | None
+    folder_id: str | None
+    widened: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def voided(self) -> bool:
+        return self.outcome == "voided"
+
+
+class Parameter(NamedTuple):
+    symbol: str
+    unit: str | None
+    low: float | None
+    high: float | None
+
+
+def headers(connection: sa.Connection, selection: Selection) -> list[Run]:
+    """Oldest first. With the same serials' earlier runs and those at other stations, by which a retest is known."""
+    wanted = selected = selection.clause()
+    if selection.station is not None or selection.since:
+        inner = runs.alias()
+        known = runs.c.serial_key.in_(sa.select(inner.c.serial_key).where(selection.clause(inner)))
+        wanted = selected | (known & replace(selection, station=None, since=None).clause())
+    # The JSON is read here, since PostgreSQL refuses to look into a document that holds a NUL.
+    query = sa.select(runs, sa.case((selected, 1), else_=0).label("selected")).where(wanted)
+    kinds: dict[Kind, Kind] = {}
+    found = []
+    for row in connection.execute(query.execution_options(yield_per=CHUNK)):
+        details = row.details
+        board, limits, origin = (details.get(name) or "" for name in ("board", "limits_origin", "board_origin"))
+        newer = map(details.get, ("plan_origin", "limits_digest", "board_digest"))
+        kind = Kind(row.simulated, row.part, board, row.plan, limits, origin, *newer)
+        found.append(
+            Run(
+                started=row.started if row.started.tzinfo else row.started.replace(tzinfo=UTC),
+                id=row.id,
+                kind=kinds.setdefault(kind, kind),
+                serial=row.serial if row.serial_key else None,
+                lot=row.lot or None,
+                station=row.station,
+                outcome=standing(row),
+                bin=row.bin,
+                bench_seconds=row.bench_seconds,
+                selected=bool(row.selected),
+                verdict=row.verdict,
+                sequence=row.sequence,
+                folder_id=row.folder_id,
+                widened=tuple(details.get("widened", ())),
+                warnings=tuple(details.get("warnings", ())),
+            )
+        )
+    return _pooled(in_order(found), kinds)
+
+
+def _pooled(found: list[Run], kinds: Collection[Kind]) -> list[Run]:
+    pooling = Pooling(kinds)
+    pools = {kind: (kind.simulated, pooling.terms(kind)) for kind in kinds}
+    latest = {pools[run.kind]: run.kind for run in found}
+    shared = {kind: latest[pool] for kind, pool in pools.items()}
+    return [run if shared[run.kind] is run.kind else run._replace(kind=shared[run.kind]) for run in found]
+
+
+def values(connection: sa.Connection, ids: Iterable[str]) -> Iterator[Sequence[Any]]:
+    """A row for each run and parameter, over its cells and repeats.
+
+    It holds the run, the fields of a Parameter, the mean, least and greatest of the values that were judged at 25 °C
+    (None if there are none), and how many values were taken at another temperature.
+    """
+    m = measurements.c
+    # As selection.is_standard, in SQL.
+    away = m.temperature.is_not(None) & ~m.temperature.between(*ROOM)
+    swept = sa.cast(m.details, sa.Text).like('%"conditions": {%')
+    value = sa.case((~away & (m.verdict != "not-tested") & ~swept, m.value)).label("value")
+    key = (m.run, m.symbol, m.unit, m.low, m.high)
+    taken = (
+        sa.select(*key, value, sa.case((away, 1), else_=0).label("away"))
+        .where(m.run.in_(sa.bindparam("ids", expanding=True)), m.value.is_not(None))
+        .subquery()
+    )
+    by, c = [taken.c[each.name] for each in key], taken.c
+    figures = (sa.func.avg(c.value), sa.func.min(c.value), sa.func.max(c.value), sa.func.sum(c.away))
+    query = sa.select(*by, *figures).group_by(*by)
+    for chunk in _chunks(ids):
+        yield from connection.execute(query, {"ids": chunk}).all()
+
+
+def first_failures(connection: sa.Connection, ids: Iterable[str]) -> dict[str, str]:
+    """The symbol that failed first, by run."""
+    m = measurements.c
+    query = sa.select(m.run, m.symbol).where(m.verdict == "fail").order_by(m.run, m.position)
+    found: dict[str, str] = {}
+    for chunk in _chunks(ids):
+        for run, symbol in connection.execute(query.where(m.run.in_(chunk))):
+            found.setdefault(run, symbol)
+    return found
+
+
+def title(connection: sa.Connection, run: str, symbol: str) -> str:
+    m = measurements.c
+    details = connection.scalar(sa.select(m.details).where(m.run == run, m.symbol == symbol).limit(1))
+    return str((details or {}).get("title", ""))
+
+
+def serials_also_without_a_lot(store: Store, lot: str) -> list[str]:
+    """The keys of the lot's serials that also have a run for which no lot was given."""
+    other = runs.alias()
+    # The + "" keeps SQLite on the index of the serial, since most runs may be without a lot.
+    unnamed = sa.exists().where(other.c.serial_key == runs.c.serial_key, (other.c.lot_key + "").is_(None))
+    with store.transaction("read") as connection:
+        return list(connection.scalars(sa.select(runs.c.serial_key).where(same_lot(lot), unnamed).distinct()))
+
+
+def run_by_id(store: Store, start: str) -> Record:
+    """The one run whose id begins so."""
+    query = sa.select(runs.c.id).where(runs.c.id.startswith(column_value(start.strip().lower()), autoescape=True))
+    with store.transaction("read") as connection:
+        ids = list(connection.scalars(query.limit(2)))
+    if len(ids) != 1:
+        problem = "More than one run" if ids else "No run"
+        raise InputError(f"{problem} in {store.name} has an id that begins {start!r}. hil runs --json gives the ids.")
+    [record] = store.records(id=ids[0])
+    return record
+
+
+def _chunks(ids: Iterable[str]) -> Iterator[list[str]]:
+    ordered = sorted(ids)  # as the rows lie on disk
+    for start in range(0, len(ordered), CHUNK):
+        yield ordered[start : start + CHUNK]

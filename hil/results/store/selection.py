@@ -1,0 +1,146 @@
+"""The stored runs that a user asks for, and which of them count."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date, datetime, time, timedelta
+from typing import Any, Self
+
+import sqlalchemy as sa
+
+from hil.errors import InputError
+from hil.parts.loading import load_part, same_name
+from hil.results.record import Measurement, Record
+from hil.results.store.database import Store
+from hil.results.store.rows import ALL, RunFilter
+from hil.results.store.schema import column_value, runs, same_lot, same_unit
+
+ROOM = (23.0, 27.0)
+"""°C within which the datasheet's limits hold."""
+JUDGED = ("pass", "fail")
+SUGGESTED = 10
+NAMES = ("lot", "serial", "part", "plan", "station")
+
+
+@dataclass(frozen=True)
+class Selection:
+    """None matches all."""
+
+    lot: str | None = None
+    serial: str | None = None
+    part: str | None = None
+    plan: str | None = None
+    station: str | None = None
+    since: datetime | None = None
+    before: datetime | None = None
+
+    @classmethod
+    def of(cls, since: str | date | None = None, until: str | date | None = None, **names: str | None) -> Self:
+        """From the options as they are typed."""
+        start, end = _moment("--since", since, 0), _moment("--until", until, 1)
+        if start and end and start >= end:
+            raise InputError(f"--since {since} is not before --until {until}. Swap them.")
+        given = {name: str(value) for name, value in names.items() if value is not None}
+        if given.get("part", "").lower().endswith(".toml"):
+            given["part"] = load_part(given["part"]).name
+        return cls(**given, since=start, before=end)
+
+    def spelled_as_in(self, store: Store) -> Self:
+        """The case and hyphens of a part's name do not matter."""
+        if (part := self.part) is None:
+            return self
+        with store.transaction("read") as connection:
+            stored = known(connection, "part")
+        return self if part in stored else replace(self, part=next((n for n in stored if same_name(n, part)), part))
+
+    def records(self, store: Store, simulated: bool | None, only: RunFilter = ALL) -> Iterator[Record]:
+        return store.records(**vars(self.spelled_as_in(store)), simulated=simulated, only=only)
+
+    def records_once(self, store: Store, simulated: bool | None) -> Iterator[Record]:
+        """Without the interrupted runs that a later one took over, whose measurements would appear twice."""
+        resumed = sa.select(runs.c.details).where(sa.cast(runs.c.details, sa.Text).like('%"resumed_from"%'))
+        with store.transaction("read") as connection:
+            replaced = {details.get("resumed_from") for details in connection.scalars(resumed)}
+        return (record for record in self.records(store, simulated) if record.id not in replaced)
+
+    def count(self, store: Store, simulated: bool) -> int:
+        query = sa.select(sa.func.count()).where(runs.c.simulated == simulated, self.spelled_as_in(store).clause())
+        with store.transaction("read") as connection:
+            return connection.scalar(query) or 0
+
+    def names(self) -> dict[str, str]:
+        return {name: getattr(self, name) for name in NAMES if getattr(self, name) is not None}
+
+    def clause(self, table: sa.FromClause = runs) -> sa.ColumnElement[bool]:
+        terms = [_has(table, name, value) for name, value in self.names().items()]
+        if self.since:
+            terms.append(table.c.started >= column_value(self.since))
+        if self.before:
+            terms.append(table.c.started < column_value(self.before))
+        return sa.and_(sa.true(), *terms)
+
+    def place(self, store: Store) -> str:
+        """Such as "in reports/results.sqlite (lot 2641)"."""
+        return f"in {store.name} ({self})" if str(self) else f"in {store.name}"
+
+    def __str__(self) -> str:
+        times = {"from": self.since, "before": self.before}
+        terms = self.names() | {word: when.isoformat(" ", "seconds") for word, when in times.items() if when}
+        return ", ".join(f"{word} {value}" for word, value in terms.items())
+
+
+def known(connection: sa.Connection, name: str) -> list[str]:
+    """Every value that one of NAMES has."""
+    return sorted(connection.scalars(sa.select(runs.c[name]).where(runs.c[name].is_not(None)).distinct()))
+
+
+def unknown_name(connection: sa.Connection, selection: Selection) -> str:
+    """Says which of the selection's names no run has. Empty if each is known."""
+    for name, value in selection.names().items():
+        if connection.scalar(sa.select(runs.c.id).where(_has(runs, name, value)).limit(1)) is None:
+            stored = known(connection, name)
+            others = f" It has {', '.join(stored)}." if 0 < len(stored) <= SUGGESTED else " hil runs lists the runs."
+            return f"no run has the {name} {value!r}.{others}"
+    return ""
+
+
+def standing(run: Record | sa.Row[Any]) -> str:
+    """pass, fail, partial, aborted, error or voided. Only the JUDGED count. A failure may have ended a plan early."""
+    voided = run.voided if isinstance(run, Record) else run.is_voided
+    if voided:
+        return "voided"
+    if run.verdict != "error" and (run.partial or (run.verdict == "pass" and not run.complete)):
+        return "partial"
+    return str(run.verdict)
+
+
+def is_standard(measurement: Measurement) -> bool:
+    """Judged under the datasheet's conditions: at room temperature, and not as a point of a sweep."""
+    at_room = measurement.temperature is None or ROOM[0] <= measurement.temperature <= ROOM[1]
+    return at_room and not measurement.conditions and measurement.verdict != "not-tested"
+
+
+def _has(table: sa.FromClause, name: str, value: str) -> sa.ColumnElement[bool]:
+    """A serial and a lot match in all their spellings."""
+    if name == "serial":
+        return same_unit(value, table)
+    return same_lot(value, table) if name == "lot" else table.c[name] == column_value(value)
+
+
+def _moment(option: str, when: str | date | None, days_after: int) -> datetime | None:
+    """Local, unless it has an offset. A day without a time stands for the midnight `days_after` its start."""
+    if when is None:
+        return None
+    text = str(when).strip()
+    if text.lower() in ("today", "yesterday"):
+        text = str(date.today() - timedelta(text.lower() == "yesterday"))
+    elif re.fullmatch(r"\d?\d:\d\d", text):
+        text = f"{date.today()}T{text:0>5}"
+    try:
+        if re.search(r"\d[Tt ]\d", text):
+            return datetime.fromisoformat(text).astimezone()
+        return datetime.combine(date.fromisoformat(text) + timedelta(days_after), time()).astimezone()
+    except (ValueError, OverflowError, OSError):
+        raise InputError(
+            f"{option} {text!r} is not a date. Write it as 2026-03-09, 2026-03-09T14:00, today or 14:00."
+        ) from None

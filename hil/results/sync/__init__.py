@@ -1,0 +1,1 @@
+"""Uploading a station's runs to the factory's database."""

@@ -1,0 +1,89 @@
+"""A station's runs in the order in which they last changed, which is the order of upload.
+
+Since none is ever passed over, a server that holds one of them holds all before it. An upload goes on after the newest
+run that the server holds, so a server that was restored from a backup gets what it lacks. It never goes on later than
+where this folder last left off: a rebuilt folder has another order, and a copy may have uploaded some of its runs.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from hil.results.record import Record
+from hil.results.store import sqlite
+from hil.results.store.database import Store
+from hil.results.store.rows import read_records
+from hil.results.store.schema import changes, runs, uploads
+
+LOOK_BACK = 200
+"""Runs that a server is asked about at a time."""
+
+_CHANGES = sa.select(changes).where(sa.exists().where(runs.c.id == changes.c.run))
+
+
+class Change(NamedTuple):
+    number: int
+    run: str
+    revision: int
+
+
+class Outbox:
+    """Each method ends its own short transaction, so none is open while the network is in use."""
+
+    def __init__(self, store: Store, server: str) -> None:
+        self._store = store
+        self._server = server
+
+    def newest_first(self) -> Iterator[list[Change]]:
+        query = _CHANGES.order_by(changes.c.number.desc()).limit(LOOK_BACK)
+        page = self._changes(query)
+        while page:
+            yield page
+            page = self._changes(query.where(changes.c.number < page[-1].number))
+
+    def between(self, after: int, last: int, most: int) -> list[Change]:
+        return self._changes(
+            _CHANGES.where(changes.c.number.between(after + 1, last)).order_by(changes.c.number).limit(most)
+        )
+
+    def read(self, batch: list[Change]) -> list[tuple[Record, int]]:
+        """With their revisions. A run that has changed again is left for its new place in the order."""
+        with self._store.transaction("read") as connection:
+            connection.exec_driver_sql("BEGIN")  # all at one moment
+            unchanged = sa.select(changes.c.run).where(changes.c.number.in_([each.number for each in batch]))
+            headers = connection.execute(sa.select(runs).where(runs.c.id.in_(unchanged))).mappings().all()
+            records = read_records(connection, headers)
+        revisions = {each.run: each.revision for each in batch}
+        return [(record, revisions[record.id]) for record in records]
+
+    def postpone(self, run: str) -> None:
+        """Move a run that cannot be uploaded to the end, where it holds up no other and is not forgotten."""
+        with self._store.transaction("write to") as connection:
+            sqlite.note_change(connection, run)
+
+    def note(self, number: int) -> None:
+        """The server holds everything up to here. Even 0 is noted: it tells that this folder has a server."""
+        with self._store.transaction("write to") as connection:
+            if self._noted(connection) != number:
+                connection.execute(
+                    uploads.insert().prefix_with("OR REPLACE").values(server=self._server, number=number)
+                )
+
+    def noted(self) -> int:
+        with self._store.transaction("read") as connection:
+            return self._noted(connection) or 0
+
+    def pending(self) -> int:
+        """As far as is known without the server."""
+        with self._store.transaction("read") as connection:
+            waiting = _CHANGES.where(changes.c.number > (self._noted(connection) or 0)).subquery()
+            return connection.scalar(sa.select(sa.func.count()).select_from(waiting)) or 0
+
+    def _noted(self, connection: sa.Connection) -> int | None:
+        number: int | None = connection.scalar(sa.select(uploads.c.number).where(uploads.c.server == self._server))
+        return number
+
+    def _changes(self, query: sa.Select[Any]) -> list[Change]:
+        with self._store.transaction("read") as connection:
+            return [Change._make(row) for row in connection.execute(query)]

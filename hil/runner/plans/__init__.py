@@ -1,0 +1,1 @@
+"""Plans: their files, and what each must measure."""

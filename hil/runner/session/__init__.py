@@ -1,0 +1,1 @@
+"""The pytest session that runs a plan's tests on one unit."""

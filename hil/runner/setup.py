@@ -1,0 +1,158 @@
+"""What the user asked for, and the station that it opens. The only place that knows of simulation."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hil.errors import InputError
+from hil.files.userfile import bad_key, unknown
+from hil.parts import Part, load_part
+from hil.results.store.database import Store
+from hil.runner.run import RunOptions
+from hil.runner.sweep import load_sweep
+from hil.runner.tester import Tester
+from hil.safety.watchdog import Watchdog
+from hil.station.bench import Bench
+from hil.station.locks import holding
+from hil.station.station_file import InstrumentEntry, Station, load_station
+from hil.station.wiring import BENCHES, with_board
+from instruments.connector import Connector
+
+if TYPE_CHECKING:
+    from hil.sim.bench import VirtualBench
+
+SIM_BENCHES = tuple(BENCHES)
+
+
+@dataclass(frozen=True)
+class Setup:
+    part: str
+    sim: bool = False
+    station: Path | None = None
+    limits: Path | Sequence[Path] | None = None
+    sim_dut: Path | None = None
+    sim_bench: str | None = None
+    out: Path = Path("reports")
+    log_traffic: bool = False
+    allow_expired_calibration: str | None = None
+    board: Path | None = None
+    sweep: Path | None = None
+    temperatures: str | None = None
+    repeats: int | None = None
+
+
+@contextmanager
+def open_tester(setup: Setup) -> Iterator[Tester]:
+    """Reads and checks every file. Nothing is connected or powered until a unit is tested."""
+    if setup.sim == (setup.station is not None):
+        raise InputError(
+            "Choose one bench: --sim for the virtual bench, or --station FILE for real instruments."
+            + (" Both were given." if setup.sim else "")
+        )
+    part = load_part(setup.part, setup.limits, setup.board)
+    swept = (setup.sweep, setup.temperatures, setup.repeats)
+    sweep = load_sweep(part, *swept) if swept != (None, None, None) else None
+    options = RunOptions(None, setup.log_traffic, setup.allow_expired_calibration, sweep)
+    if setup.station is None:
+        # This bench dies with the process and no other can reach it, so it needs no watchdog and no locks.
+        with virtual_tester(part, virtual_bench(part, setup), setup.out, options) as tester:
+            yield tester
+        return
+    if setup.sim_dut or setup.sim_bench:
+        raise InputError("--sim-dut and --sim-bench describe the virtual bench. Use them with --sim, or remove them.")
+    station = load_station(setup.station)
+    if station.wiring.fixture != part.family.name:
+        problem = f"this station is wired for the {station.wiring.fixture}. Use the {part.family.name} fixture's file."
+        raise bad_key(setup.station, "wiring.fixture", problem)
+    station = _fitted(station, part, setup.station)
+    with (
+        holding(station),
+        closing(Watchdog(station, setup.out)) as watchdog,
+        _tester(part, Bench(station), setup.out, replace(options, watchdog=watchdog)) as tester,
+    ):
+        yield tester
+
+
+@contextmanager
+def open_lot_tester(
+    setup: Setup, lot: str, population: Path | None
+) -> Iterator[tuple[Tester, Callable[[str], None] | None]]:
+    """Also gives what puts the unit with a serial into a virtual socket. On a station, a person does that."""
+    if not setup.sim or setup.station:
+        if population and setup.station:
+            raise InputError("--sim-lot describes a virtual lot. Use it with --sim, or remove it.")
+        with open_tester(setup) as tester:
+            yield tester, None
+        return
+    from hil.sim.population import Population
+
+    part = load_part(setup.part, setup.limits, setup.board)
+    units, virtual = Population(part, lot, population), virtual_bench(part, setup)
+
+    def insert(serial: str) -> None:
+        virtual.scheduler.sleep(2.0)  # a change of units, in which the fixture discharges
+        virtual.circuit.insert(units.unit(serial))
+
+    with virtual_tester(part, virtual, setup.out, RunOptions(log_traffic=setup.log_traffic)) as tester:
+        yield tester, insert
+
+
+def _fitted(station: Station, part: Part, path: Path) -> Station:
+    """A chip and a board each need a fixture of their own, and a board's must reach its test points."""
+    reached, board = station.wiring.test_points, part.board
+    if board is None and reached is None:
+        return station
+    if board is None:
+        problem = "this is a board's fixture. Add --board FILE, or use the station file of the chip's fixture."
+    elif reached is None:
+        problem = "this is a bare chip's fixture. Write a station file for the board: hil station init --board FILE"
+    elif set(reached) != set(board.test_points):
+        problem = f"this fixture reaches {reached}, but the board has {board.test_points}. Use the board's own fixture."
+    else:
+        return station.model_copy(update={"wiring": with_board(station.wiring, board)})
+    raise bad_key(path, "wiring.test_points", problem)
+
+
+def virtual_bench(part: Part, setup: Setup) -> "VirtualBench":
+    from hil.sim.bench import VirtualBench
+    from hil.sim.unit import load_unit, typical_unit
+
+    kind = (setup.sim_bench or SIM_BENCHES[0]).lower()
+    if kind not in SIM_BENCHES:
+        raise InputError(f"--sim-bench: {unknown('bench', kind, SIM_BENCHES)}")
+    return VirtualBench(part, load_unit(part, setup.sim_dut) if setup.sim_dut else typical_unit(part), kind)
+
+
+def virtual_station(virtual: "VirtualBench", resources: Mapping[str, str]) -> Station:
+    instruments = {
+        name: InstrumentEntry(driver=emulator.driver, resource=resources[name])
+        for name, emulator in virtual.emulators.items()
+    }
+    return Station(name=f"virtual-{virtual.kind}", simulated=True, instruments=instruments, wiring=virtual.wiring)
+
+
+@contextmanager
+def virtual_tester(
+    part: Part, virtual: "VirtualBench", out: Path, options: RunOptions | None = None
+) -> Iterator[Tester]:
+    """The same drivers, on ports that lead to emulators and a clock that they share."""
+    from hil.sim.visa import VirtualPorts
+
+    ports = VirtualPorts(virtual.scheduler, virtual.emulators)
+    try:
+        connector = Connector(virtual.clock, ports.visa, ports.open_serial)
+        bench = Bench(virtual_station(virtual, ports.resources), connector)
+        with _tester(part, bench, out, options or RunOptions()) as tester:
+            yield tester
+    finally:
+        ports.close()
+
+
+@contextmanager
+def _tester(part: Part, bench: Bench, out: Path, options: RunOptions) -> Iterator[Tester]:
+    with ExitStack() as stack:
+        store = stack.enter_context(Store.open(out))
+        stack.callback(bench.close)
+        yield Tester(part, bench, store, out, options)

@@ -1,0 +1,194 @@
+"""The fixture: which channel and relay reaches which pin. A station file holds it as its [wiring] table."""
+
+from collections.abc import Collection, Mapping
+from typing import Annotated
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from hil.files.userfile import Table
+from hil.parts.board import PACK, VCC_FARADS, Board
+from hil.parts.family import Family, FamilyName
+
+BENCHES = {
+    "keysight": {
+        "cells": "ngi-n83624",
+        "smu": "keysight-b2900",
+        "scope": "keysight-infiniivision",
+        "relays": "numato-relay",
+    },
+    "keithley": {
+        "cells": "leacesy-66100",
+        "sense": "keithley-2450",
+        "meter": "keithley-2400",
+        "scope": "rigol-ds1000z",
+        "relays": "numato-relay",
+    },
+}
+"""The drivers of the two standard sets, by instrument. One SMU with two channels is "smu"."""
+
+
+class CellWiring(Table):
+    instrument: str
+    channels: list[int]
+    """For cell 1, cell 2 and so on, as the datasheet numbers them."""
+    current_limit: Annotated[float, Field(gt=0, le=1)] = 0.1
+
+
+class SmuWiring(Table):
+    instrument: str
+    channel: int = 1
+
+
+class Probe(Table):
+    channel: int
+    probe: PositiveFloat
+    """The attenuation, such as 1 or 10."""
+
+    @property
+    def ohms(self) -> float:
+        """Its load on the circuit: the scope's 1 MΩ, times the attenuation."""
+        return 1e6 * self.probe
+
+
+class ScopeWiring(Table):
+    instrument: str
+    stack: Probe
+    sense: Probe
+    charge: Probe
+    discharge: Probe
+
+
+class RelayWiring(Table):
+    """Each relay is named for what it does when energised."""
+
+    instrument: str
+    open_ground: int
+    meter_to: dict[str, int]
+    """By pin: connects the meter. The chip's ground pin is GND, and TAPS is whichever cell's wire is open."""
+    open_wire: list[int] = []
+    """By cell: opens the wire to its positive terminal."""
+    connect_sense: int | None = None
+    open_probes: list[int] = []
+    kelvin: int | None = None
+    """On a board's fixture: connects the sense SMU to a second contact on P-."""
+
+
+class Components(Table):
+    """Values on the fixture that the methods correct for."""
+
+    cell_ohms: NonNegativeFloat
+    cell_farads: NonNegativeFloat
+    vc5_ohms: NonNegativeFloat | None = None
+    """In the lead of an HM8250A's VC5, if it differs from `cell_ohms`."""
+    vcc_ohms: NonNegativeFloat | None = None
+    """In the lead of an HM8250A's VCC, if it differs from `cell_ohms`."""
+    vcc_farads: NonNegativeFloat = VCC_FARADS
+    """On an HM8250A's VCC."""
+    sense_ohms: NonNegativeFloat = 0.0
+    sense_farads: NonNegativeFloat = 0.0
+    vm_ohms: NonNegativeFloat = 0.0
+    vm_bleed_ohms: PositiveFloat | None = None
+    """From VM's lead to the bottom of the stack."""
+    pull_down_ohms: PositiveFloat | None = None
+    """On the charge pin."""
+
+    @property
+    def supply_ohms(self) -> float:
+        """Between the top of the stack and the chip's supply pin."""
+        return self.cell_ohms if self.vcc_ohms is None else self.vcc_ohms
+
+    @property
+    def middle_ohms(self) -> float:
+        """Between the middle of an HM8250A's stack and its pin VC5."""
+        return self.cell_ohms if self.vc5_ohms is None else self.vc5_ohms
+
+
+class Wiring(Table):
+    fixture: FamilyName
+    test_points: list[str] | None = None
+    """Of a board's fixture. None for a chip's."""
+    cells: CellWiring
+    sense: SmuWiring
+    meter: SmuWiring
+    scope: ScopeWiring
+    relays: RelayWiring
+    components: Components = Components(cell_ohms=0.0, cell_farads=0.0)
+    """A board brings its own."""
+
+
+def standard_wiring(family: Family, smus: tuple[str, str] = ("smu", "smu")) -> Wiring:
+    """The fixture as the manual draws it. `smus` names the instruments behind sense and meter."""
+    if family.name == "HM8250A":
+        routes = {"GND": 11, "VM": 12, "CO": 13, "DO": 14, "TAPS": 15}
+        relays = RelayWiring(instrument="relays", open_wire=list(range(10)), open_ground=10, meter_to=routes)
+        components = Components(
+            cell_ohms=1e3,
+            cell_farads=0.1e-6,
+            vc5_ohms=10.0,
+            vcc_ohms=100.0,
+            vcc_farads=VCC_FARADS,
+            sense_ohms=1e3,
+            sense_farads=10e-9,
+            vm_ohms=1e3,
+            vm_bleed_ohms=1e6,
+            pull_down_ohms=1e6,
+        )
+    else:
+        routes = {"GND": 1, "VDD": 2, "OC": 3, "OD": 4, "VC": 8, "CS": 9}
+        relays = RelayWiring(instrument="relays", open_ground=0, meter_to=routes, connect_sense=5, open_probes=[6, 7])
+        # The lowest resistance that the datasheet allows: the supply current through it shifts cell 1's thresholds.
+        components = Components(cell_ohms=100.0, cell_farads=0.1e-6)
+    return Wiring(
+        fixture=family.name,
+        # Channel 1 is always the bottom of the stack.
+        cells=CellWiring(instrument="cells", channels=[family.stack.index(cell) + 1 for cell in family.cells]),
+        sense=SmuWiring(instrument=smus[0], channel=1),
+        meter=SmuWiring(instrument=smus[1], channel=2 if smus[0] == smus[1] else 1),
+        scope=ScopeWiring(
+            instrument="scope",
+            stack=Probe(channel=1, probe=1),
+            sense=Probe(channel=2, probe=1),
+            charge=Probe(channel=3, probe=10),
+            discharge=Probe(channel=4, probe=10),
+        ),
+        relays=relays,
+        components=components,
+    )
+
+
+def board_wiring(chip: Wiring, family: Family, test_points: Collection[str]) -> Wiring:
+    """The board's fixture as the manual draws it, on the instruments of this chip's fixture."""
+    gates, forced = [pin for pin in family.pins if pin in test_points], family.sense in test_points
+    routes = {"GND": 1, PACK: 2} | dict(zip(gates, (5, 6), strict=False))
+    routes |= {f"B{tap}": 6 + tap for tap in range(1, len(family.cells))}
+    relays = RelayWiring(
+        instrument="relays",
+        open_ground=0,
+        meter_to=routes,
+        kelvin=3,
+        connect_sense=4 if forced else None,
+        open_probes=[] if family.name == "HM8250A" else [8, 9] if gates else [9],
+    )
+    # At 1x, the sense probe's current in VIN's filter would spoil the reading of the shunt.
+    probes = {"sense": Probe(channel=2, probe=10), "discharge": Probe(channel=4, probe=10 if gates else 1)}
+    return Wiring(
+        fixture=chip.fixture,
+        test_points=[*gates, *[family.sense] * forced],
+        cells=chip.cells,
+        sense=chip.sense,
+        meter=chip.meter,
+        scope=chip.scope.model_copy(update=probes),
+        relays=relays,
+    )
+
+
+def with_board(wiring: Wiring, board: Board) -> Wiring:
+    """A test point lies behind its filter, so only the cells' filters delay a stimulus."""
+    components = Components(**board.filters.model_dump(include={"cell_ohms", "cell_farads", "vc5_ohms", "vcc_farads"}))
+    return wiring.model_copy(update={"components": components})
+
+
+def bench_wiring(family: Family, drivers: Mapping[str, str], board: Board | None = None) -> Wiring:
+    """For one of BENCHES, or a mix of them."""
+    wiring = standard_wiring(family, ("smu", "smu") if "smu" in drivers else ("sense", "meter"))
+    return with_board(board_wiring(wiring, family, board.test_points), board) if board else wiring

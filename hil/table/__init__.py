@@ -1,7 +1,0 @@
-"""The one reader of users' tables. docs/tables.md has its rules."""
-
-from hil.table.columns import Column
-from hil.table.reader import CsvTable, read_table
-from hil.table.size import MAX_BYTES
-
-__all__ = ["MAX_BYTES", "Column", "CsvTable", "read_table"]
