@@ -79,7 +79,8 @@ def _names_a_part(args: Sequence[str]) -> bool:
     words = [word for arg in args for word in (arg.split("=", 1) if arg.startswith("--part=") else [arg])]
     if "--part" not in words[:-1]:
         return False
-    from hil.parts.loading import part_names, same_name
+    from hil.files.userfile import same_name
+    from hil.parts.loading import part_names
 
     name = words[words.index("--part") + 1]
     return name.lower().endswith(".toml") or any(same_name(name, known) for known in part_names())

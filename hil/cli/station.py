@@ -30,7 +30,7 @@ def init(
     """Write a commented station file."""
     from hil.files.userfile import unknown
     from hil.parts import load_part
-    from hil.parts.family import FAMILIES
+    from hil.parts.family_file import built_in_family, family_names
     from hil.parts.loading import part_of_board
     from hil.results.files import write_atomic
     from hil.station.station_text import new_station_text
@@ -41,7 +41,7 @@ def init(
     variant = f' --part "{part}"' if part and part.lower().endswith(".toml") else ""
     part = part or (part_of_board(board) if board else "HM8250A")
     mounted = load_part(part, board=board).board if board else None
-    family = next((each for each in FAMILIES.values() if each.name == part.upper()), None) or load_part(part).family
+    family = built_in_family(part.upper()) if part.upper() in family_names() else load_part(part).family
     if file.is_dir():
         raise InputError(f"{file} is a folder. Give a file's name, such as {file / 'station.toml'}.")
     if file.exists() and not force:

@@ -1,6 +1,7 @@
 """Reading the files that users write: TOML, with errors that say how to fix it."""
 
 import difflib
+import hashlib
 import re
 import tomllib
 import unicodedata
@@ -18,6 +19,7 @@ from hil.files.toml_limits import MAX_TOML_BYTES, check_toml_limits
 _LONGEST_PROBLEM = 2000
 KINDS = {
     "mosfets": "a board's file, for --board",
+    "pins": "a family's file, which a part's file names as its `family`",
     "extends": "a variant, which stands in place of the part's name",
     "instruments": "a station's file, for --station",
     "mean": "a virtual lot, for --sim-lot",
@@ -94,6 +96,21 @@ def check_counts(source: Path | str, data: dict[str, Any], most: dict[str, int])
 def bad_key(source: Path | str, key: str, problem: str) -> InputError:
     problem = excerpt(problem, _LONGEST_PROBLEM)
     return InputError(f"{source}: {excerpt(key)}: {problem}" if key else f"{source}: {problem}")
+
+
+def refuse(source: Path | str, problems: Iterable[tuple[str, str]]) -> None:
+    """Raises for the first problem, if there is one. Each is a dotted key and a sentence."""
+    if problem := next(iter(problems), None):
+        raise bad_key(source, *problem)
+
+
+def same_name(one: str, other: str) -> bool:
+    """Case, hyphens and spaces do not matter in a part's name."""
+    return re.sub(r"[\W_]", "", one).lower() == re.sub(r"[\W_]", "", other).lower()
+
+
+def fingerprint(path: Path) -> str:
+    return f"{path.name} (SHA-256 {hashlib.sha256(path.read_bytes()).hexdigest()})"
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:

@@ -76,12 +76,14 @@ def _requirements(part: Part, window: Window) -> Iterator[Requirement]:
     least_supply = ("each cell's share of min_supply", conditions["min_supply"] / len(family.halves[0]))
     yield condition("supply_cell", high(under.threshold), low(over.threshold))
     yield condition("sleep_cell", least_supply, low(under.threshold))
-    if family.load_pin == family.sense:
-        first, second, *_ = family.overcurrents
-        charge = family.charge_overcurrent.threshold
-        yield condition("load", high(first.threshold), low(second.threshold))
-        yield condition("charger", below=low(charge))
-        weak = condition("weak_charger", high(charge), ("charger_level", conditions["charger_level"]))
+    if not family.has_load_pin:
+        first, *higher_levels = (level.threshold for level in family.overcurrents)
+        yield condition("load", high(first), *map(low, higher_levels[:1]))
+        strong = ("conditions.charger", conditions["charger"])
+        if charge := family.charge_overcurrent:
+            yield condition("charger", below=low(charge.threshold))
+            strong = high(charge.threshold)
+        weak = condition("weak_charger", strong, ("charger_level", conditions["charger_level"]))
         # At charger_level itself, the chip sees a charger.
         if weak.volts != weak.below[1] or weak.volts < weak.above[1] + MARGIN:
             yield weak

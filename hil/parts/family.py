@@ -1,9 +1,10 @@
 """What the variants of a chip have in common: its pins, and which stimulus moves which pin."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from functools import cached_property
 
-FamilyName = Literal["HM8250A", "HM5421"]
+from hil.parts.family_tables import CellProtection, FamilyFile, SenseProtection
+
 CELL = "cell"
 DURING_OVERCHARGE = "OV_AND_OVERCURRENT"
 
@@ -29,50 +30,72 @@ class Protection:
     """The threshold of a lower level on the same pin. Only the delay tells the two apart."""
     latch: str = field(kw_only=True)
     """The rule that the gate stays off for as long as the fault lasts."""
+    drift: str | None = field(kw_only=True, default=None)
+    """The temperature coefficient of the threshold, if the datasheet limits it."""
 
     @property
     def symbols(self) -> tuple[str, ...]:
         return tuple(filter(None, (self.threshold, self.delay, self.release_delay, self.release_threshold)))
 
 
-@dataclass(frozen=True)
 class Family:
-    name: FamilyName
-    stack: tuple[int, ...]
-    """The datasheet's cell numbers, from the bottom of the stack up."""
-    halves: tuple[tuple[int, ...], ...]
-    """Cells that share their timers."""
-    pins: tuple[str, str]
-    """The charge gate, then the discharge gate."""
-    sense: str
-    """The pin that senses current."""
-    load_pin: str
-    """The pin that tells a load from a charger."""
-    overcharge: Protection
-    overdischarge: Protection
-    overcurrents: tuple[Protection, ...]
-    """Of discharge, from the lowest level up to the short circuit."""
-    charge_overcurrent: Protection
-    supply_currents: tuple[str, str]
-    """Awake, and asleep."""
-    gate_levels: tuple[tuple[str, str], tuple[str, str]]
-    """The symbols of each gate's high and low level, in the order of `pins`."""
-    side_by_side: bool = False
-    """Its datasheet has the protections work independently of each other."""
-    has_supply_pin: bool = False
-    """The supply has a pin and a filter of its own, beside the top cell's input."""
+    """A family file, in the terms that the methods, the model and the virtual chip use."""
 
-    @property
-    def cell_protections(self) -> tuple[Protection, ...]:
-        return self.overcharge, self.overdischarge
+    def __init__(self, file: FamilyFile, origin: str | None = None) -> None:
+        self.file, self.name, self.release, self.traits = file, file.name, file.release, file.traits
+        self.origin = origin
+        """The user's file, with its SHA-256. None for a built-in family."""
+        self.stack = tuple(file.stack)
+        """The datasheet's cell numbers, from the bottom of the stack up."""
+        self.cells = tuple(sorted(self.stack))
+        self.cell_inputs = tuple(map(cell_input, self.cells))
+        self.halves = tuple(tuple(sorted(group)) for group in file.timer_groups or [file.stack])
+        """The timer groups: cells that share their timers."""
 
-    @property
-    def sense_protections(self) -> tuple[Protection, ...]:
-        return *self.overcurrents, self.charge_overcurrent
+        self.pins = file.pins.charge, file.pins.discharge
+        self.sense, self.supply_pin = file.pins.sense, file.pins.supply
+        self.load_pin = file.pins.load or self.sense
+        """The pin that tells a load from a charger."""
+        self.inputs = (*self.cell_inputs, *dict.fromkeys((self.sense, self.load_pin)))
+        self.has_load_pin = self.load_pin != self.sense
+        self.has_supply_pin = file.traits.supply_filter
+        """The supply has a pin and a filter of its own, beside the top cell's input."""
+        self.has_regulated_gates = file.traits.gate_drive == "regulated"
+        self.side_by_side = file.traits.side_by_side
 
-    @property
-    def protections(self) -> tuple[Protection, ...]:
-        return *self.cell_protections, *self.sense_protections
+        charge, discharge = self.pins
+        self.overcharge = _protection(file.overcharge, CELL, True, charge, "OV_LATCH")
+        self.overdischarge = _protection(file.overdischarge, CELL, False, discharge, "UV_LATCH")
+        lower_levels = [None, *(level.threshold for level in file.overcurrents)]
+        self.overcurrents = tuple(
+            _protection(level, self.sense, True, discharge, f"OC{index + 1}_LATCH", lower_levels[index])
+            for index, level in enumerate(file.overcurrents)
+        )
+        """Of discharge, from the lowest level up to the short circuit."""
+        table = file.charge_overcurrent
+        self.charge_overcurrent = _protection(table, self.sense, False, charge, "CHARGE_LATCH") if table else None
+        self.cell_protections = self.overcharge, self.overdischarge
+        self.sense_protections = tuple(filter(None, (*self.overcurrents, self.charge_overcurrent)))
+        self.protections = (*self.cell_protections, *self.sense_protections)
+
+        self.symbols = file.symbols
+        self.supply_currents = file.symbols.supply_current, file.symbols.sleep_current
+        gates = file.gates.charge, file.gates.discharge
+        self.gate_levels = tuple((gate.high, gate.low) for gate in gates)
+        """The symbols of each gate's high and low level, in the order of `pins`."""
+        self.output_resistances = {
+            (pin, high): symbol
+            for pin, gate in zip(self.pins, gates, strict=True)
+            for high, symbol in ((True, gate.high_resistance), (False, gate.low_resistance))
+            if symbol
+        }
+        """Their symbols, by the pin and whether it is high."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Family) and self.file == other.file
+
+    def __hash__(self) -> int:
+        return hash(self.name)
 
     @property
     def screened_symbols(self) -> tuple[str, ...]:
@@ -81,17 +104,17 @@ class Family:
         latches = [protection.latch for protection in self.protections]
         return *levels, *latches, *([DURING_OVERCHARGE] if self.side_by_side else [])
 
-    @property
-    def cells(self) -> tuple[int, ...]:
-        return tuple(sorted(self.stack))
-
-    @property
-    def cell_inputs(self) -> tuple[str, ...]:
-        return tuple(map(cell_input, self.cells))
-
-    @property
-    def inputs(self) -> tuple[str, ...]:
-        return (*self.cell_inputs, *dict.fromkeys((self.sense, self.load_pin)))
+    @cached_property
+    def features(self) -> frozenset[str]:
+        """The words by which a rule in rules.toml says which families it applies to."""
+        has = {
+            "charge_overcurrent": self.charge_overcurrent,
+            "open_wire": self.symbols.open_wire_delay,
+            "several_cells": len(self.cells) > 1,
+            "load_holds_overdischarge": self.has_load_pin and not self.release.overdischarge_needs_charger,
+            "current_pauses_cell_timers": self.traits.current_pauses_cell_timers,
+        }
+        return frozenset(name for name, value in (has | dict(self.release)).items() if value)
 
     def half_of(self, cell: int) -> int:
         return next(index for index, half in enumerate(self.halves) if cell in half)
@@ -103,43 +126,9 @@ class Family:
         raise ValueError(f"{symbol} is not a threshold or a delay of the {self.name}")
 
 
-HM8250A = Family(
-    name="HM8250A",
-    stack=tuple(range(1, 11)),
-    halves=((1, 2, 3, 4, 5), (6, 7, 8, 9, 10)),
-    pins=("CO", "DO"),
-    sense="VIN",
-    load_pin="VM",
-    overcharge=Protection(CELL, True, "CO", "V_DET1", "T_OV", "T_REL1", "V_REL1", latch="OV_LATCH"),
-    overdischarge=Protection(CELL, False, "DO", "V_DET2", "T_OVD", "T_REL2", "V_REL2", latch="UV_LATCH"),
-    overcurrents=(
-        Protection("VIN", True, "DO", "V_OC1", "T_OC1", "T_ROC1", latch="OC1_LATCH"),
-        Protection("VIN", True, "DO", "V_OC2", "T_OC2", "T_ROC2", slower="V_OC1", latch="OC2_LATCH"),
-        Protection("VIN", True, "DO", "V_SHORT", "T_SHORT", "T_RSHORT", slower="V_OC2", latch="SHORT_LATCH"),
-    ),
-    charge_overcurrent=Protection("VIN", False, "CO", "V_OVCC", "T_OVCC", "T_ROVCC", latch="OVCC_LATCH"),
-    supply_currents=("I_VCC", "I_STB"),
-    gate_levels=(("V_COH", "V_COL"), ("V_DOH", "V_DOL")),
-    side_by_side=True,
-    has_supply_pin=True,
-)
-
-HM5421 = Family(
-    name="HM5421",
-    stack=(2, 1),
-    halves=((1, 2),),
-    pins=("OC", "OD"),
-    sense="CS",
-    load_pin="CS",
-    overcharge=Protection(CELL, True, "OC", "V_CU", "T_OC", "T_CR", "V_CR", latch="OV_LATCH"),
-    overdischarge=Protection(CELL, False, "OD", "V_DL", "T_OD", "T_DR", "V_DR", latch="UV_LATCH"),
-    overcurrents=(
-        Protection("CS", True, "OD", "V_DIP", "T_DIP", "T_RDIP", latch="DIP_LATCH"),
-        Protection("CS", True, "OD", "V_SIP", "T_SIP", "T_RSIP", slower="V_DIP", latch="SIP_LATCH"),
-    ),
-    charge_overcurrent=Protection("CS", False, "OC", "V_CIP", "T_CIP", "T_RCIP", latch="CIP_LATCH"),
-    supply_currents=("I_DD", "I_PD"),
-    gate_levels=(("V_CH", "V_CL"), ("V_DH", "V_ODL")),
-)
-
-FAMILIES = {family.name: family for family in (HM8250A, HM5421)}
+def _protection(
+    table: SenseProtection, input: str, rising: bool, pin: str, latch: str, slower: str | None = None
+) -> Protection:
+    symbols = table.threshold, table.delay, table.release_delay or f"{table.delay}_RELEASE"
+    release = table.release_threshold if isinstance(table, CellProtection) else None
+    return Protection(input, rising, pin, *symbols, release, slower, latch=table.latch or latch, drift=table.drift)

@@ -1,8 +1,6 @@
 """Finding a part's data file, and laying a user's limits over it."""
 
-import hashlib
-import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
@@ -12,11 +10,13 @@ from pydantic import PositiveFloat
 
 from hil.errors import InputError
 from hil.files.quantities import KINDS, convert
-from hil.files.userfile import Table, bad_key, read_toml, unknown, validate
+from hil.files.userfile import Table, bad_key, fingerprint, read_toml, refuse, same_name, unknown, validate
 from hil.parts.board import Board
 from hil.parts.board_limits import on_board, trip_symbol, with_trip_currents
 from hil.parts.consistency import level_problems, structure_problems, typical_problems, unit_problems
-from hil.parts.family import FAMILIES
+from hil.parts.family import Family
+from hil.parts.family_file import built_in_family, family_names, load_family
+from hil.parts.implied import READINGS, implied_parameters
 from hil.parts.part import Part, PartFile
 from hil.parts.part_tables import Name, Override, Problem
 from hil.parts.ranges import impossible_values
@@ -61,11 +61,6 @@ def part_names() -> list[str]:
     return sorted(path.stem for path in DATA.glob("*.toml"))
 
 
-def same_name(one: str, other: str) -> bool:
-    """Case, hyphens and spaces do not matter in a part's name."""
-    return re.sub(r"[\W_]", "", one).lower() == re.sub(r"[\W_]", "", other).lower()
-
-
 def load_part(
     name: str | Path, limits: str | Path | Sequence[str | Path] | None = None, board: str | Path | None = None
 ) -> Part:
@@ -92,10 +87,6 @@ def part_of_board(path: Path) -> str:
     return name
 
 
-def fingerprint(path: Path) -> str:
-    return f"{path.name} (SHA-256 {hashlib.sha256(path.read_bytes()).hexdigest()})"
-
-
 def _find(name: str, beside: Path = Path()) -> Path:
     if name.lower().endswith(".toml"):
         return beside / name
@@ -105,28 +96,46 @@ def _find(name: str, beside: Path = Path()) -> Path:
     raise InputError(f"Unknown part {name!r}. Choose from {', '.join(part_names())}, or give a part's .toml file.")
 
 
-def _refuse(path: Path, problems: Iterable[Problem]) -> None:
-    if problem := next(iter(problems), None):
-        raise bad_key(path, *problem)
-
-
 def _part_file(path: Path) -> Layer:
     values, base, with_unit = _read(path, seen=())
     data = validate(PartFile, values, path)
     if path.parent == DATA:
+        data = _with_implied(data)
         part = Part(data, data.source, datasheet=data)
+    elif any(same_name(data.name, known) for known in part_names()):
+        problem = f"{data.name!r} is a built-in part. Give the variant a name of its own, or use a --limits file."
+        raise bad_key(path, "name", problem)
+    elif data.family.origin:
+        part = Part(_with_implied(data), f"{data.source}; {fingerprint(path)}; {data.family.origin}")
+        refuse(path, structure_problems(part))
     else:
-        if any(same_name(data.name, known) for known in part_names()):
-            problem = f"{data.name!r} is a built-in part. Give the variant a name of its own, or use a --limits file."
-            raise bad_key(path, "name", problem)
-        family = [each for name in part_names() if (each := load_part(name).data).family == data.family]
-        part = Part(_completed(data, family[0]), f"{data.source}; {fingerprint(path)}")
-        _refuse(path, chain(structure_problems(part), unit_problems(part.data, family[0])))
-        extended = next((each for each in family if each.name == base), None)
-        part = replace(part, datasheet=extended or nearest_datasheet(part, family))
+        part = _variant(data, path, base)
     layer = Layer(part, path, frozenset(with_unit))
-    _refuse(path, chain(layer.problems("parameters"), typical_problems(part.data)))
+    refuse(path, chain(layer.problems("parameters"), typical_problems(part.data)))
     return layer
+
+
+def _variant(data: PartFile, path: Path, base: str | None) -> Part:
+    """A user's part of a built-in family. It is compared with the built-in part `base`, or with the nearest one."""
+    built_in = [each for name in part_names() if (each := load_part(name).data).family == data.family]
+    part = Part(_completed(data, built_in[0]), f"{data.source}; {fingerprint(path)}")
+    refuse(path, chain(structure_problems(part), unit_problems(part.data, built_in[0])))
+    extended = next((each for each in built_in if each.name == base), None)
+    return replace(part, datasheet=extended or nearest_datasheet(part, built_in))
+
+
+def _with_implied(data: PartFile) -> PartFile:
+    added = {symbol: each for symbol, each in implied_parameters(data.family).items() if symbol not in data.parameters}
+    readings = {each.reading: READINGS[each.reading] for each in added.values() if each.reading}
+    return data.model_copy(update={"parameters": data.parameters | added, "readings": readings | data.readings})
+
+
+def _family(name: object, part_file: Path) -> Family:
+    if isinstance(name, str) and name.lower().endswith(".toml"):
+        return load_family(part_file.parent / name)
+    if name not in family_names():
+        raise bad_key(part_file, "family", f"{unknown('family', str(name), family_names())} Or give a family's file.")
+    return built_in_family(str(name))
 
 
 def _read(path: Path, seen: tuple[Path, ...]) -> tuple[dict[str, Any], str | None, set[str]]:
@@ -135,6 +144,8 @@ def _read(path: Path, seen: tuple[Path, ...]) -> tuple[dict[str, Any], str | Non
     Also the name of the first built-in part among the files, and the keys that were written with a unit.
     """
     data = read_toml(path)
+    if "family" in data:
+        data["family"] = _family(data["family"], path)
     base, built_in = data.pop("extends", None), path.stem if path.parent == DATA else None
     if base is None:
         return data, built_in, convert(data, _units(data), path)
@@ -189,7 +200,7 @@ def _moved_typical(parameter: dict[str, Any]) -> float | None:
 
 def _completed(data: PartFile, built_in: PartFile) -> PartFile:
     """A file that extends no built-in part need not list the conditions, the gate levels or the rules of production."""
-    missing = [symbol for symbol in FAMILIES[data.family].screened_symbols if symbol not in data.parameters]
+    missing = [symbol for symbol in data.family.screened_symbols if symbol not in data.parameters]
     added = {symbol: built_in.parameters[symbol] for symbol in missing}
     readings = {each.reading: built_in.readings[each.reading] for each in added.values() if each.reading}
     changes = {
@@ -229,7 +240,7 @@ def _board_file(below: Layer, path: Path) -> Layer:
     part, (board, limits, with_unit) = below.part, _read_board(path)
     if not same_name(board.part, part.name):
         raise bad_key(path, "part", f"this board carries {board.part!r}, not {part.name}. Name the same part in both.")
-    _refuse(path, (each for each in board_slips(board) if each[0] not in with_unit))
+    refuse(path, (each for each in board_slips(board) if each[0] not in with_unit))
     # The units of the limits are known only once the board has added its symbols.
     part = replace(on_board(part, board, path), board_origin=fingerprint(path))
     file, with_unit = _read_limits(part, limits, path)

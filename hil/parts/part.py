@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Literal
 
-from pydantic import Field, PositiveFloat
+from pydantic import Field, InstanceOf, PositiveFloat
 
 from hil.files.userfile import Table, unknown
 from hil.parts.board import Board
-from hil.parts.family import FAMILIES, Family, FamilyName
+from hil.parts.family import Family
 from hil.parts.part_tables import Name, Override, Parameter, Text
 
 DATASHEET_CAPACITOR = 0.1e-6
@@ -28,7 +28,7 @@ class Rating(Table):
 
 class PartFile(Table):
     name: Name
-    family: FamilyName
+    family: InstanceOf[Family]
     source: Text
     parameters: dict[Name, Parameter]
     conditions: dict[str, float]
@@ -80,7 +80,7 @@ class Part:
 
     @property
     def family(self) -> Family:
-        return FAMILIES[self.data.family]
+        return self.data.family
 
     @property
     def conditions(self) -> dict[str, float]:
@@ -123,13 +123,13 @@ class Part:
         limit = self.datasheet_limit(symbol, cell)
         if override := self.overrides.get(symbol):
             return replace(limit, **override.model_dump(include={"low", "typical", "high"}, exclude_none=True))
-        if symbol == "T_OPEN" and limit.high is not None and self.cell_farads > DATASHEET_CAPACITOR:
+        if symbol == self.family.symbols.open_wire_delay and limit.high and self.cell_farads > DATASHEET_CAPACITOR:
             share = (self.cell_farads - DATASHEET_CAPACITOR) / (1e-6 - DATASHEET_CAPACITOR)
             return replace(limit, high=round(limit.high * (1 + (OPEN_WIRE_FACTOR - 1) * share), 3))
         return limit
 
     def with_cell_filter(self, farads: float) -> "Part":
-        """An open tap must first discharge its filter, so T_OPEN follows this capacitor, unless the user has set it."""
+        """An open tap must first discharge its filter, so its delay follows this capacitor, unless the user set it."""
         return replace(self, cell_farads=farads)
 
     def level(self, symbol: str, which: Literal["step", "reach"]) -> float:

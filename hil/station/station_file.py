@@ -13,7 +13,7 @@ from pyvisa import rname
 
 from hil.errors import fault_text
 from hil.files.userfile import Table, bad_key, excerpt, load, unknown, wrong_value
-from hil.parts.family import FAMILIES
+from hil.parts.family_file import built_in_family
 from hil.station.station_values import MAX_INSTRUMENTS, TIMEOUT, check_figure, check_name, check_wiring_figures
 from hil.station.wiring import Wiring, board_wiring, standard_wiring
 from instruments import drivers
@@ -149,7 +149,7 @@ def _check_resources(path: Path, station: Station, built: dict[str, Instrument])
 
 def _check_fixture(path: Path, wiring: Wiring) -> None:
     """The wiring must have every connection of its fixture, and no other."""
-    family = FAMILIES[wiring.fixture]
+    family = built_in_family(wiring.fixture)
     standard = standard_wiring(family)
     if wiring.test_points is not None:
         for net in set(wiring.test_points) - {*family.pins, family.sense}:

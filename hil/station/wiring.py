@@ -3,11 +3,12 @@
 from collections.abc import Collection, Mapping
 from typing import Annotated
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from pydantic import Field, PositiveFloat
 
 from hil.files.userfile import Table
-from hil.parts.board import PACK, VCC_FARADS, Board
-from hil.parts.family import Family, FamilyName
+from hil.parts.board import PACK, Board
+from hil.parts.family import Family
+from hil.parts.family_tables import Components, Relays
 
 BENCHES = {
     "keysight": {
@@ -58,53 +59,14 @@ class ScopeWiring(Table):
     discharge: Probe
 
 
-class RelayWiring(Table):
-    """Each relay is named for what it does when energised."""
-
+class RelayWiring(Relays):
     instrument: str
-    open_ground: int
-    meter_to: dict[str, int]
-    """By pin: connects the meter. The chip's ground pin is GND, and TAPS is whichever cell's wire is open."""
-    open_wire: list[int] = []
-    """By cell: opens the wire to its positive terminal."""
-    connect_sense: int | None = None
-    open_probes: list[int] = []
     kelvin: int | None = None
     """On a board's fixture: connects the sense SMU to a second contact on P-."""
 
 
-class Components(Table):
-    """Values on the fixture that the methods correct for."""
-
-    cell_ohms: NonNegativeFloat
-    cell_farads: NonNegativeFloat
-    vc5_ohms: NonNegativeFloat | None = None
-    """In the lead of an HM8250A's VC5, if it differs from `cell_ohms`."""
-    vcc_ohms: NonNegativeFloat | None = None
-    """In the lead of an HM8250A's VCC, if it differs from `cell_ohms`."""
-    vcc_farads: NonNegativeFloat = VCC_FARADS
-    """On an HM8250A's VCC."""
-    sense_ohms: NonNegativeFloat = 0.0
-    sense_farads: NonNegativeFloat = 0.0
-    vm_ohms: NonNegativeFloat = 0.0
-    vm_bleed_ohms: PositiveFloat | None = None
-    """From VM's lead to the bottom of the stack."""
-    pull_down_ohms: PositiveFloat | None = None
-    """On the charge pin."""
-
-    @property
-    def supply_ohms(self) -> float:
-        """Between the top of the stack and the chip's supply pin."""
-        return self.cell_ohms if self.vcc_ohms is None else self.vcc_ohms
-
-    @property
-    def middle_ohms(self) -> float:
-        """Between the middle of an HM8250A's stack and its pin VC5."""
-        return self.cell_ohms if self.vc5_ohms is None else self.vc5_ohms
-
-
 class Wiring(Table):
-    fixture: FamilyName
+    fixture: str
     test_points: list[str] | None = None
     """Of a board's fixture. None for a chip's."""
     cells: CellWiring
@@ -118,26 +80,7 @@ class Wiring(Table):
 
 def standard_wiring(family: Family, smus: tuple[str, str] = ("smu", "smu")) -> Wiring:
     """The fixture as the manual draws it. `smus` names the instruments behind sense and meter."""
-    if family.name == "HM8250A":
-        routes = {"GND": 11, "VM": 12, "CO": 13, "DO": 14, "TAPS": 15}
-        relays = RelayWiring(instrument="relays", open_wire=list(range(10)), open_ground=10, meter_to=routes)
-        components = Components(
-            cell_ohms=1e3,
-            cell_farads=0.1e-6,
-            vc5_ohms=10.0,
-            vcc_ohms=100.0,
-            vcc_farads=VCC_FARADS,
-            sense_ohms=1e3,
-            sense_farads=10e-9,
-            vm_ohms=1e3,
-            vm_bleed_ohms=1e6,
-            pull_down_ohms=1e6,
-        )
-    else:
-        routes = {"GND": 1, "VDD": 2, "OC": 3, "OD": 4, "VC": 8, "CS": 9}
-        relays = RelayWiring(instrument="relays", open_ground=0, meter_to=routes, connect_sense=5, open_probes=[6, 7])
-        # The lowest resistance that the datasheet allows: the supply current through it shifts cell 1's thresholds.
-        components = Components(cell_ohms=100.0, cell_farads=0.1e-6)
+    standard = family.file.wiring
     return Wiring(
         fixture=family.name,
         # Channel 1 is always the bottom of the stack.
@@ -151,8 +94,8 @@ def standard_wiring(family: Family, smus: tuple[str, str] = ("smu", "smu")) -> W
             charge=Probe(channel=3, probe=10),
             discharge=Probe(channel=4, probe=10),
         ),
-        relays=relays,
-        components=components,
+        relays=RelayWiring(instrument="relays", **dict(standard.relays)),
+        components=standard.components,
     )
 
 
@@ -167,7 +110,7 @@ def board_wiring(chip: Wiring, family: Family, test_points: Collection[str]) -> 
         meter_to=routes,
         kelvin=3,
         connect_sense=4 if forced else None,
-        open_probes=[] if family.name == "HM8250A" else [8, 9] if gates else [9],
+        open_probes=[] if family.has_regulated_gates else [8, 9] if gates else [9],
     )
     # At 1x, the sense probe's current in VIN's filter would spoil the reading of the shunt.
     probes = {"sense": Probe(channel=2, probe=10), "discharge": Probe(channel=4, probe=10 if gates else 1)}

@@ -71,7 +71,8 @@ def _python():
                 yield from _each(f"{module}.{name}", thing, members)
     for place, members in MEMBERS.items():
         module, name = place.split(":")
-        yield from _each(name, getattr(import_module(module), name), members.split())
+        kind = getattr(import_module(module), name)
+        yield from _each(name, load_part("HM8250A").family if name == "Family" else kind, members.split())
     for name in drivers.names():
         driver = drivers.find(name)
         first_path = f"instruments.{name.replace('-', '_')}"

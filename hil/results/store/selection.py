@@ -9,7 +9,8 @@ from typing import Any, Self
 import sqlalchemy as sa
 
 from hil.errors import InputError
-from hil.parts.loading import load_part, same_name
+from hil.files.userfile import same_name
+from hil.parts.loading import load_part
 from hil.results.record import Measurement, Record
 from hil.results.store.database import Store
 from hil.results.store.rows import ALL, RunFilter

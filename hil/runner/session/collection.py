@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from hil.errors import InputError, fault_text
-from hil.parts.family import FAMILIES
-from hil.parts.loading import same_name
+from hil.files.userfile import same_name
+from hil.parts.family_file import family_names
 from hil.runner.plans.oversights import Survey
 from hil.runner.plans.plan import BUILT_IN, Plan, joined, located, plan_names
 from hil.runner.plans.plan_files import added_options, conftest_files, files_of_tests, functions_in
@@ -122,7 +122,7 @@ class Collection:
     def _is_for_this_unit(self, item: pytest.Item) -> bool:
         part = self._run.part
         markers: dict[str, tuple[str, list[str]]] = {
-            "family": (part.family.name, list(FAMILIES)),
+            "family": (part.family.name, sorted({part.family.name, *family_names()})),
             "unit": ("board" if part.board else "chip", ["chip", "board"]),
         }
         belongs = True
