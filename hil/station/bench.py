@@ -53,6 +53,13 @@ class Bench:
         self.scope = cast(Scope, self.instruments[wiring.scope.instrument])
         self.relays = cast(RelayBoard, self.instruments[wiring.relays.instrument])
         self.chamber = next((each for each in self.instruments.values() if isinstance(each, Chamber)), None)
+        roles = {"cells", "sense", "meter", "scope", "relays", *(["chamber"] if self.chamber else [])}
+        self.has: frozenset[str] = wiring.relays.routes | roles
+        """The names of this station's roles and relay routes, for a method to compare with what it needs.
+
+        Roles: "cells", "sense", "meter", "scope", "relays" and "chamber". Routes, as the station file names them:
+        "open_ground", "open_wire", "open_probes", "connect_sense", "kelvin", and "meter_to.NET" for each net.
+        """
         self.uses_chamber = True
         """A run that needs none leaves it alone: it may be off, or holding a temperature that was set by hand."""
         self._connected: set[Instrument] = set()

@@ -64,6 +64,12 @@ class RelayWiring(Relays):
     kelvin: int | None = None
     """On a board's fixture: connects the sense SMU to a second contact on P-."""
 
+    @property
+    def routes(self) -> frozenset[str]:
+        """What these relays can do, by their keys: "open_ground", "open_wire", "meter_to.GND" and so on."""
+        jobs = [key for key, relays in self if key not in ("instrument", "meter_to") and relays not in (None, [])]
+        return frozenset([*jobs, *(f"meter_to.{net}" for net in self.meter_to)])
+
 
 class Wiring(Table):
     fixture: str
