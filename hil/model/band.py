@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from hil.model.inputs import TINY, Inputs
-from hil.model.rules import RULES
+from hil.model.rules import rules_for
 from hil.model.states import PinState, Reason, States
 from hil.model.stimulus import Slack, Stimulus, Window
 from hil.model.times import Floats, Times
@@ -41,11 +41,11 @@ class Prediction:
         damaged, rating = _beyond_ratings(x)
         self.beyond_ratings = (self.origin + float(damaged.starts[0]), rating) if damaged else None
         """When an absolute maximum is first exceeded, and which. Nothing is predicted from then on."""
-        rules = RULES[family.name](x)
+        rules = rules_for(x)
         busy = sum(len(trip.when.maybe) for rule in rules.protections for trip in rule.trips) > BUSY
         busy |= sum(len(rule.release.maybe) for rule in rules.protections) > BUSY
         whole = States(rules)
-        cases = [] if busy else [States(RULES[family.name](x.narrowed(case))) for case in _cases(x)]
+        cases = [] if busy else [States(rules_for(x.narrowed(case))) for case in _cases(x)]
         sound = Times([0.0], [self.duration]) - damaged
         self._must: dict[tuple[str, Level], Times] = {}
         self._reasons: dict[tuple[str, Level], list[Reason]] = {}

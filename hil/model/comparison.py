@@ -70,10 +70,10 @@ def compare(part: Part, stimulus: Stimulus, pins: Mapping[str, Trace], slack: Sl
 def _levels(part: Part, stimulus: Stimulus, pin: str, times: Floats, volts: Floats) -> tuple[np.ndarray, np.ndarray]:
     """Which samples are high, and which low."""
     family = part.family
-    if family.name == "HM8250A":
+    if family.has_regulated_gates:
         high = volts > part.conditions["pin_threshold"]
         return high, ~high
-    # The HM5421's pins swing from VDD to VSS, or to CS, and those move with the stimulus.
+    # These pins swing from the supply to the ground pin, or to the sense pin, and those move with the stimulus.
     rows = stimulus.rows(times)
     supply = sum(stimulus.low[cell][rows] for cell in family.cell_inputs)
     on_sense = pin == family.pins[0]

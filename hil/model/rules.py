@@ -1,8 +1,8 @@
-"""The operating sections of the two datasheets: what trips each protection, and what releases it."""
+"""What trips each protection of a family, and what releases it."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 from hil.model.inputs import Inputs
 from hil.model.stimulus import Window
@@ -35,7 +35,7 @@ class Trip:
 class Rule:
     """A protection is a latch: set once one of its trips has lasted, and cleared once its release has.
 
-    Each half of a chip has its own cell protections, and these rules share a name.
+    Each timer group of a chip has its own cell protections, and these rules share a name.
     """
 
     name: str
@@ -55,155 +55,162 @@ class Rules:
     protections: list[Rule]
     unpowered: Times
     """The supply may be below its minimum."""
-    charging_from_zero: Times = field(default_factory=Times)
+    charging_from_zero: Times
     """The charge pin must be high all the same."""
 
 
-def hm8250a(x: Inputs) -> Rules:
-    conditions, family, halves = x.part.conditions, x.part.family, x.part.family.halves
-    window = conditions["vm_window"]
-    volts = f"{window * 1e3:g} mV"
-    load, charger = x.above("VM", window), x.below("VM", -window)
-    discharging, charging = x.above("VIN", "V_OC1"), x.below("VIN", "V_OVCC")
-    asleep = ("Overdischarge", "Open wire")
+@dataclass(frozen=True)
+class Attached:
+    """What a chip takes to be connected to the pack."""
 
-    def release(protection: Protection, half: Sequence[int], plain: Condition, early: Condition) -> Condition:
-        """A half may wait for its own five cells, or for all ten."""
-        own, every = (
-            (plain & x.recovered(protection, cells)) | (early & x.inside(protection, cells))
-            for cells in (half, family.cells)
-        )
-        return Condition(every.sure, own.maybe)
+    load: Condition
+    charger: Condition
+    strong_charger: Condition
+    """A charger that can hold overcharge, and release overdischarge early."""
+    load_text: str
+    strong_charger_text: str
 
-    def overcharge(half: Sequence[int]) -> Rule:
-        cells = f"cells {half[0]}-{half[-1]}"
-        return Rule(
-            "Overcharge",
-            ("CO",),
-            [_cell_trip(x, family.overcharge, half, f"one of {cells} is above V_DET1 for T_OV", ~charging)],
-            release(family.overcharge, half, ALWAYS, load),
-            x.delay("T_REL1", cell=half[0]),
-            f"{cells}, or on some chips all ten, are below V_REL1 or, with a load (VM above {volts}), below V_DET1, "
-            "for T_REL1",
-            asleep,
-            x.open_wire.maybe,
-        )
 
-    def overdischarge(half: Sequence[int]) -> Rule:
-        cells = f"cells {half[0]}-{half[-1]}"
-        return Rule(
-            "Overdischarge",
-            ("DO",),
-            [_cell_trip(x, family.overdischarge, half, f"one of {cells} is below V_DET2 for T_OVD", ~discharging)],
-            release(family.overdischarge, half, ~load & ~charger, charger),
-            x.delay("T_REL2", cell=half[0]),
-            f"{cells}, or on some chips all ten, are above V_REL2 with VM within {volts} of GND or, with a charger, "
-            "above V_DET2, for T_REL2",
-            ("Open wire",),
-            x.open_wire.maybe,
-        )
-
-    protections = [
-        *map(overcharge, halves),
-        *map(overdischarge, halves),
-        Rule(
-            "Overcurrent",
-            ("DO",),
-            _levels(x, "VIN", {"V_OC1": "T_OC1", "V_OC2": "T_OC2", "V_SHORT": "T_SHORT"}),
-            ~discharging & ~load,
-            x.delay("T_ROC1", "T_ROC2", "T_RSHORT"),
-            f"VIN is below V_OC1 and the load is removed (VM below {volts}), for T_ROC1 or T_ROC2",
-            asleep,
-        ),
-        Rule(
-            "Charge overcurrent",
-            ("CO",),
-            [Trip(charging, x.delay("T_OVCC"), "VIN is below V_OVCC for T_OVCC")],
-            ~charging & ~charger,
-            x.delay("T_ROVCC"),
-            f"VIN is above V_OVCC and the charger is removed (VM above -{volts}), for T_ROVCC",
-            asleep,
-        ),
-        Rule(
-            "Open wire",
-            ("CO", "DO"),
-            [Trip(x.open_wire, x.delay("T_OPEN"), "a cell's wire is open for T_OPEN")],
-            ~x.open_wire,
-            x.delay("T_OPEN"),
-            "every wire is connected for T_OPEN",
-            ("Overdischarge",),
-        ),
+def rules_for(x: Inputs) -> Rules:
+    family = x.part.family
+    attached = _seen_on_load_pin(x) if family.has_load_pin else _seen_on_sense_pin(x)
+    rules = [
+        *(_overcharge(x, attached, half) for half in family.halves),
+        *(_overdischarge(x, attached, half) for half in family.halves),
+        *_current_rules(x, attached),
     ]
-    return Rules(protections, Times.union(x.supply_below(half, conditions["min_supply"]).maybe for half in halves))
+    if symbol := family.symbols.open_wire_delay:
+        trip = Trip(x.open_wire, x.delay(symbol), f"a cell's wire is open for {symbol}")
+        rules.append(
+            Rule("Open wire", family.pins, [trip], ~x.open_wire, trip.delay, f"every wire is connected for {symbol}")
+        )
+    # Detection is described only while the chip is awake or, for some families, only from the normal state.
+    suspending = {"Overdischarge", "Open wire"} if family.side_by_side else {rule.name for rule in rules}
+    rules = [replace(rule, suspended_by=tuple(suspending - {rule.name})) for rule in rules]
+    unpowered = Times.union(x.supply_below(half, x.part.conditions["min_supply"]).maybe for half in family.halves)
+    return Rules(rules, unpowered, _charging_from_zero(x) if unpowered else Times())
 
 
-def hm5421(x: Inputs) -> Rules:
-    conditions, cells = x.part.conditions, x.part.family.cells
-    overcharge, overdischarge = x.part.family.cell_protections
-    load, charging = x.above("CS", "V_DIP"), x.below("CS", "V_CIP")
-    headroom = {"cell1": 1, "cell2": 1, "CS": -1}
-    # Asleep, CS near VDD is no charger, and at or below 0 V it is one. Between them a unit may say either.
-    sure_charger = (~x.above("CS", conditions["charger_level"])).sure
-    charger = Condition(sure_charger, sure_charger | x.sum_above(headroom, conditions["no_charger_margin"]).maybe)
-    states = ("Overcharge", "Overdischarge", "Overcurrent", "Charge overcurrent")
-
-    def rule(name: str, pin: str, trips: list[Trip], release: Condition, delay: Window, text: str) -> Rule:
-        # Detection is described only from the normal state.
-        return Rule(name, (pin,), trips, release, delay, text, tuple(state for state in states if state != name))
-
-    recovered, inside = x.recovered(overdischarge, cells), x.inside(overdischarge, cells)
-    protections = [
-        rule(
-            "Overcharge",
-            "OC",
-            [_cell_trip(x, overcharge, cells, "a cell is above V_CU for T_OC")],
-            ~charging & (x.recovered(overcharge, cells) | (load & x.inside(overcharge, cells))),
-            x.delay("T_CR"),
-            "the charger is removed (CS above V_CIP) and both cells are below V_CR or, with a load, below V_CU",
-        ),
-        rule(
-            "Overdischarge",
-            "OD",
-            [_cell_trip(x, overdischarge, cells, "a cell is below V_DL for T_OD")],
-            # The last term adds nothing for one unit. It covers CS near V_CIP, where units differ in which way they go.
-            (charging & inside) | (charger & ~charging & recovered) | (charger & inside & recovered),
-            x.delay("T_DR"),
-            "a charger is attached and both cells are above V_DR or, with CS below V_CIP, above V_DL",
-        ),
-        rule(
-            "Overcurrent",
-            "OD",
-            _levels(x, "CS", {"V_DIP": "T_DIP", "V_SIP": "T_SIP"}),
-            ~load,
-            x.delay("T_RDIP", "T_RSIP"),
-            "CS is below V_DIP",
-        ),
-        rule(
-            "Charge overcurrent",
-            "OC",
-            [Trip(charging, x.delay("T_CIP"), "CS is below V_CIP for T_CIP")],
-            ~charging,
-            x.delay("T_RCIP"),
-            "CS is above V_CIP",
-        ),
-    ]
-    unpowered = x.supply_below(cells, conditions["min_supply"]).maybe
-    if not unpowered:
-        return Rules(protections, unpowered)
-    starts = ~x.sum_above({name: -weight for name, weight in headroom.items()}, -x.window("V_0CH")[1])
-    return Rules(protections, unpowered, (starts & ~x.cell_above(EMPTY_CELL)).sure.held(x.delay("T_CR")[1]))
+def _seen_on_load_pin(x: Inputs) -> Attached:
+    pin, window = x.part.family.load_pin, x.part.conditions["vm_window"]
+    charger, volts = x.below(pin, -window), f"{window * 1e3:g} mV"
+    return Attached(x.above(pin, window), charger, charger, f"{pin} above {volts}", f"{pin} below -{volts}")
 
 
-def _cell_trip(x: Inputs, protection: Protection, cells: Sequence[int], text: str, armed: Condition = ALWAYS) -> Trip:
-    delay, slow = (x.cell_delay(protection, cells[0], near_threshold) for near_threshold in (False, True))
-    return Trip(x.in_fault(protection, cells) & armed, delay, text, x.fully_in_fault(protection, cells), slow[1])
+def _seen_on_sense_pin(x: Inputs) -> Attached:
+    family, conditions = x.part.family, x.part.conditions
+    pin, first_level = family.sense, family.overcurrents[0].threshold
+    # Asleep, a sense pin near the supply is no charger, and one at or below 0 V is. Between them a unit may say either.
+    sure = (~x.above(pin, conditions["charger_level"])).sure
+    headroom = dict.fromkeys(family.cell_inputs, 1) | {pin: -1}
+    charger = Condition(sure, sure | x.sum_above(headroom, conditions["no_charger_margin"]).maybe)
+    if family.charge_overcurrent:
+        strong, text = _charge_overcurrent(x), f"{pin} below {family.charge_overcurrent.threshold}"
+    else:
+        strong = Condition((~x.above(pin, conditions["charger"])).sure, x.below(pin, conditions["weak_charger"]).maybe)
+        text = f"{pin} at {conditions['charger']:g} V or below"
+    return Attached(_overcurrent(x), charger, strong, f"{pin} above {first_level}", text)
 
 
-def _levels(x: Inputs, pin: str, delays: dict[str, str]) -> list[Trip]:
-    return [
-        Trip(x.above(pin, level), x.delay(delay), f"{pin} is above {level} for {delay}")
-        for level, delay in delays.items()
-    ]
+def _overcurrent(x: Inputs) -> Condition:
+    return x.above(x.part.family.sense, x.part.family.overcurrents[0].threshold)
 
 
-RULES = {"HM8250A": hm8250a, "HM5421": hm5421}
+def _charge_overcurrent(x: Inputs) -> Condition:
+    protection = x.part.family.charge_overcurrent
+    return x.below(protection.input, protection.threshold) if protection else ~ALWAYS
+
+
+def _overcharge(x: Inputs, attached: Attached, half: Sequence[int]) -> Rule:
+    protection, flags = x.part.family.overcharge, x.part.family.release
+
+    def release(cells: Sequence[int]) -> Condition:
+        released = x.recovered(protection, cells)
+        if flags.load_releases_overcharge:
+            released |= attached.load & x.inside(protection, cells)
+        return released & ~attached.strong_charger if flags.charger_holds_overcharge else released
+
+    text = f"below {protection.release_threshold}"
+    if flags.load_releases_overcharge:
+        text += f" or, with a load ({attached.load_text}), below {protection.threshold}"
+    if flags.charger_holds_overcharge:
+        text += f", and there is no charger ({attached.strong_charger_text})"
+    return _cell_rule(x, "Overcharge", protection, half, release, text)
+
+
+def _overdischarge(x: Inputs, attached: Attached, half: Sequence[int]) -> Rule:
+    family, strong = x.part.family, attached.strong_charger
+    protection, allowed, text = family.overdischarge, ALWAYS, f"above {family.overdischarge.release_threshold}"
+    if family.release.overdischarge_needs_charger:
+        allowed, text = attached.charger, f"{text} with a charger"
+    elif family.has_load_pin:
+        allowed, text = ~attached.load, f"{text} with no load ({attached.load_text})"
+
+    def release(cells: Sequence[int]) -> Condition:
+        ordinary, inside = allowed & x.recovered(protection, cells), x.inside(protection, cells)
+        if not family.release.charger_releases_overdischarge:
+            return ordinary
+        released = (strong & inside) | (~strong & ordinary)
+        # On a sense pin, units differ in which charger is strong. Where both ways release, every unit does.
+        return released if family.has_load_pin else released | (inside & ordinary)
+
+    if family.release.charger_releases_overdischarge:
+        text += f" or, with {attached.strong_charger_text}, above {protection.threshold}"
+    return _cell_rule(x, "Overdischarge", protection, half, release, text)
+
+
+def _cell_rule(
+    x: Inputs,
+    name: str,
+    protection: Protection,
+    half: Sequence[int],
+    release: Callable[[Sequence[int]], Condition],
+    release_text: str,
+) -> Rule:
+    family, fault = x.part.family, x.in_fault(protection, half)
+    if family.traits.current_pauses_cell_timers:
+        fault &= ~(_charge_overcurrent(x) if protection.rising else _overcurrent(x))
+    one, every, released = "a cell", "all cells", release(half)
+    if len(family.halves) > 1:
+        # A timer group may wait for its own cells, or for all of the chip's.
+        released = Condition(release(family.cells).sure, released.maybe)
+        one, every = f"one of cells {half[0]}-{half[-1]}", f"cells {half[0]}-{half[-1]}, or on some chips all cells,"
+    delay, slow = (x.cell_delay(protection, half[0], near_threshold) for near_threshold in (False, True))
+    text = f"{one} is {'above' if protection.rising else 'below'} {protection.threshold} for {protection.delay}"
+    return Rule(
+        name,
+        (protection.pin,),
+        [Trip(fault, delay, text, x.fully_in_fault(protection, half), slow[1])],
+        released,
+        x.delay(protection.release_delay, cell=half[0]),
+        f"{every} are {release_text}, for {protection.release_delay}",
+        misled=x.open_wire.maybe,
+    )
+
+
+def _current_rules(x: Inputs, attached: Attached) -> Iterator[Rule]:
+    def rule(name: str, levels: Sequence[Protection], release: Condition, removed: str) -> Rule:
+        first, pin, delays = levels[0], family.sense, [level.release_delay for level in levels]
+        past, side, back = (x.above, "above", "below") if first.rising else (x.below, "below", "above")
+        trips = [
+            Trip(past(pin, each.threshold), x.delay(each.delay), f"{pin} is {side} {each.threshold} for {each.delay}")
+            for each in levels
+        ]
+        text = f"{pin} is {back} {first.threshold}"
+        if family.has_load_pin:
+            text += f" and there is no {removed}"
+        return Rule(name, (first.pin,), trips, release, x.delay(*delays), f"{text}, for {' or '.join(delays)}")
+
+    family = x.part.family
+    yield rule("Overcurrent", family.overcurrents, ~_overcurrent(x) & ~attached.load, f"load ({attached.load_text})")
+    if charge := family.charge_overcurrent:
+        release = ~_charge_overcurrent(x) & ~attached.strong_charger
+        yield rule("Charge overcurrent", [charge], release, f"charger ({attached.strong_charger_text})")
+
+
+def _charging_from_zero(x: Inputs) -> Times:
+    family = x.part.family
+    if not (symbol := family.symbols.zero_volt_charging):
+        return Times()
+    charger = ~x.sum_above(dict.fromkeys(family.cell_inputs, -1) | {family.sense: 1}, -x.window(symbol)[1])
+    return (charger & ~x.cell_above(EMPTY_CELL)).sure.held(x.delay(family.overcharge.release_delay)[1])

@@ -52,7 +52,7 @@ class States:
         may_be_low = Times.union(self._may_hold[rule] for rule in rules)
         from_zero = self._rules.charging_from_zero if is_charge_pin else Times()
         either = self._why_either(rules, must_be_low.until(~may_be_low))
-        high = [(from_zero, "With both cells at 0 V, a charger of V_0CH turns the charge pin on.")]
+        high = [(from_zero, "With every cell at 0 V, a charger turns the charge pin on.")]
         return PinState(must_be_low, may_be_low - from_zero, low, either, high + self._why_high(rules, may_be_low))
 
     def _why_either(self, rules: list[Rule], was_low: Times) -> list[Reason]:
