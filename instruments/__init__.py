@@ -5,7 +5,6 @@ import sys
 from instruments.moved import OldPaths
 
 _MOVED = {
-    "clock": "transport",
     "keithley_2400": "drivers.smu",
     "keithley_2450": "drivers.smu",
     "keysight_b2900": "drivers.smu",

@@ -7,7 +7,7 @@ from typing import Any
 import serial
 from pyvisa.highlevel import VisaLibraryBase
 
-from instruments.transport.clock import Clock, SystemClock
+from instruments.clock import Clock, SystemClock
 
 
 @dataclass

@@ -15,7 +15,7 @@ from typing import Any
 import pyvisa
 from pyvisa.constants import ResourceAttribute, StatusCode
 
-from instruments.drivers.options import checked_option
+from instruments.checks import checked_option
 from instruments.errors import IdentityError, LinkError
 from instruments.roles import Instrument
 from instruments.transport.link import BRIEF, Link, Silence

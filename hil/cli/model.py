@@ -4,13 +4,17 @@ import math
 from itertools import islice
 from json import JSONEncoder
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hil.cli import options as o
 from hil.cli.output import print_json, print_lines
 from hil.errors import ExitCode, InputError, StoreError
+
+if TYPE_CHECKING:
+    from hil.files.captures import StimulusFile
+    from hil.parts import Part
 
 RealTimers = Annotated[bool, typer.Option("--real-timers", help="Allow for timers that jitter, scan or slow down.")]
 
@@ -25,7 +29,6 @@ def predict(
 ) -> None:
     """Say when each pin must be high, must be low or may be either."""
     from hil import model
-    from hil.files.captures import read_stimulus
     from hil.files.textfile import in_memory
     from hil.parts import load_part
     from hil.report.html import compare as report
@@ -35,7 +38,7 @@ def predict(
         raise InputError(f"--plot writes a web page, so {plot} must end in .html.")
     chip = load_part(part, limits)
     with in_memory(stimulus):
-        file = read_stimulus(stimulus, chip)
+        file = read_file(stimulus, chip)
         prediction = model.predict(
             chip, model.Stimulus.exact(file.times, file.levels), model.Slack(real_timers=real_timers)
         )
@@ -70,7 +73,6 @@ def compare(
 ) -> None:
     """Hold a capture against the model: exit 0 if it agrees, and 1 if not."""
     from hil import model
-    from hil.files.captures import read_stimulus
     from hil.files.textfile import in_memory
     from hil.model.recording import from_recording
     from hil.parts import load_part
@@ -85,7 +87,7 @@ def compare(
         raise InputError(f"--out: {out} is a file. Give a folder.")
     chip = load_part(part, limits)
     with in_memory(capture):
-        file = read_stimulus(capture, chip, with_pins=True)
+        file = read_file(capture, chip, with_pins=True)
         recording = from_recording(file.times, file.levels, tolerance=tolerance, lag=lag, real_timers=real_timers)
         comparison = model.compare(chip, recording.stimulus, file.pins, recording.slack)
     outcome = Outcome(chip, file, recording, comparison, lag, tolerance)
@@ -105,3 +107,15 @@ def compare(
     else:
         print_lines(*outcome.lines() + ([f"Report: {page}"] if page else []))
     raise typer.Exit({"pass": ExitCode.PASS, "fail": ExitCode.FAIL, "error": ExitCode.NO_VERDICT}[outcome.verdict])
+
+
+def read_file(path: Path, part: "Part", with_pins: bool = False) -> "StimulusFile":
+    """Read a stimulus or, with the gate pins, a capture."""
+    from hil.files.captures import StimulusColumns, read_stimulus
+    from hil.model.stimulus import OPEN_WIRE
+
+    family = part.family
+    pins, shunt = family.pins if with_pins else (), family.sense if family.has_load_pin else None
+    detects = family.symbols.open_wire_delay is not None
+    names = StimulusColumns(part.name, family.cell_inputs, family.inputs, pins, shunt, OPEN_WIRE, detects)
+    return read_stimulus(path, names)

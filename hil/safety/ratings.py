@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 
 from hil.errors import RatingError
 from hil.parts import Part
-from instruments.transport.clock import Clock
+from instruments.clock import Clock
 
 MARGIN = 0.02
 """Volts kept clear of each rating, for the sources' own errors."""

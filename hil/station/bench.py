@@ -12,10 +12,10 @@ from hil.results.record import BenchTiming, InstrumentInfo, Retry
 from hil.safety import safe_state
 from hil.station.station_file import Station
 from hil.station.traffic import Traffic
+from instruments.clock import SystemClock
 from instruments.connector import Connector
 from instruments.errors import InstrumentError, LinkError
 from instruments.roles import CellSource, Chamber, Instrument, RelayBoard, Scope, Smu
-from instruments.transport.clock import SystemClock
 
 PATIENT = safe_state.PATIENT
 HEAD_START = 0.25

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import IO
 
-from instruments.transport.clock import Clock
+from instruments.clock import Clock
 
 MOST_IN_MEMORY = 8_000_000
 """Bytes. A longer log goes on in a temporary file."""

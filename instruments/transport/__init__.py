@@ -1,1 +1,1 @@
-"""How bytes reach an instrument: links, retries and the clock."""
+"""How bytes reach an instrument: links and retries."""

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from hil.analysis.readings import from_table
+from hil.cli.model import read_file
 from hil.errors import InputError
-from hil.files.captures import read_stimulus
 from hil.parts import load_part
 from hil.runner.sweep import load_sweep
 from hil.sim.population import Population
@@ -48,7 +48,7 @@ def sweep_figures(path):
 
 
 def stimulus_figures(path, with_pins=False):
-    file = read_stimulus(path, HM5421, with_pins)
+    file = read_file(path, HM5421, with_pins)
     assert all(len(column) == len(file.times) for column in file.levels.values())
     assert np.all(np.diff(file.times) >= 0) and np.all(np.diff(file.table.lines) > 0)
     return np.concatenate([file.times, *file.levels.values()])

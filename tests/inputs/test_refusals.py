@@ -6,8 +6,7 @@ import re
 import pytest
 
 from hil.analysis import sampling
-from hil.files import captures as stimulus_file
-from hil.files import textfile, toml_limits
+from hil.files import captures, textfile, toml_limits
 from hil.files.table import size
 from hil.parts import loading
 from hil.runner import label, sweep
@@ -47,11 +46,11 @@ def test_the_manual_gives_the_limits_of_the_code():
         "Measurements": sweep.MAX_MEASUREMENTS,
         "Size of a table": size.MAX_BYTES / 1e6,
         "Lines of a table or a capture": size.MAX_LINES,
-        "Lines of a stimulus": stimulus_file.MAX_STIMULUS_LINES,
+        "Lines of a stimulus": captures.MAX_STIMULUS_LINES,
         "Columns": size.MAX_COLUMNS,
         "A line": size.MAX_LINE_LENGTH,
         "A cell": csv.field_size_limit(),
-        "Duration of a stimulus or a capture": stimulus_file.MAX_DAYS,
+        "Duration of a stimulus or a capture": captures.MAX_DAYS,
         "A serial, a lot's name or a person's name": label.LONGEST_NAME,
         "The reason for `hil void`": label.LONGEST_REASON,
         "A lot's `--size`": sampling.LARGEST_LOT,

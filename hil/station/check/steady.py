@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from instruments.transport.clock import Clock
+from instruments.clock import Clock
 
 INTERVAL = 0.05
 """The least time between two readings, in seconds."""

@@ -17,9 +17,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from instruments.checks import check_channel, check_range
+from instruments.checks import check_channel, check_choice, check_range, checked_option
 from instruments.connector import Connector
-from instruments.drivers.options import check_choice, checked_option
 from instruments.errors import InstrumentError, SettingError
 from instruments.roles import CellSource
 from instruments.scpi import Scpi, Setting, parse_number

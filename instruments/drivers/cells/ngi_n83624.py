@@ -19,9 +19,8 @@ import math
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
-from instruments.checks import check_channel, check_range
+from instruments.checks import check_channel, check_range, checked_option
 from instruments.connector import Connector
-from instruments.drivers.options import checked_option
 from instruments.errors import InstrumentError, LinkError, SettingError
 from instruments.roles import CellSource
 from instruments.scpi import Scpi, parse_number

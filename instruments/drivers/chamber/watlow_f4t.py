@@ -10,9 +10,8 @@ It needs firmware 04.05.0007 or later. Early firmware works in °F and has no co
 
 from collections.abc import Callable
 
-from instruments.checks import check_range
+from instruments.checks import check_choice, check_range, checked_option
 from instruments.connector import Connector
-from instruments.drivers.options import check_choice, checked_option
 from instruments.errors import IdentityError, InstrumentError, OptionError, SettingError
 from instruments.roles import Chamber
 from instruments.scpi import Scpi

@@ -8,9 +8,8 @@ A read-back shows what the coils are told, not where the contacts are.
 import re
 from collections.abc import Collection
 
-from instruments.checks import check_channel
+from instruments.checks import check_channel, check_choice, checked_option
 from instruments.connector import Connector
-from instruments.drivers.options import check_choice, checked_option
 from instruments.errors import IdentityError, SettingError
 from instruments.roles import RelayBoard
 from instruments.transport.console_link import ConsoleLink

@@ -9,8 +9,8 @@ levels of a pulse, sent as one line, reach the output; and that no relative offs
 The terminals, front or rear, stay as they are. It has no high-capacitance mode.
 """
 
+from instruments.checks import check_choice
 from instruments.connector import Connector
-from instruments.drivers.options import check_choice
 from instruments.drivers.smu.ranges import OVERRANGE, Ranges, Source
 from instruments.drivers.smu.scpi_smu import ScpiSmu
 from instruments.errors import SettingError

@@ -10,9 +10,8 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar
 
-from instruments.checks import check_channel, check_range
+from instruments.checks import check_channel, check_choice, check_range
 from instruments.connector import Connector
-from instruments.drivers.options import check_choice
 from instruments.drivers.smu.ranges import OVERRANGE, UNIT, Ranges, Source
 from instruments.errors import InstrumentError, RangeError, SettingError
 from instruments.roles import Reading, Smu
