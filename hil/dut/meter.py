@@ -14,11 +14,9 @@ from hil.station.currents import (
     read_on_finest_range,
     read_until_stable,
 )
+from hil.station.levels import PATH_TEST_VOLTS
 from hil.station.sources import Sources
 from instruments.roles import Reading
-
-PATH_TEST_VOLTS = 0.02
-"""Drives the meter to its limit through a closed contact, and means nothing to the chip."""
 
 
 class Meter:

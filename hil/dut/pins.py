@@ -9,19 +9,14 @@ from hil.errors import BenchError
 from hil.model import Stimulus
 from hil.parts import Part
 from hil.station.bench import Bench
+from hil.station.levels import GLANCE, STACK_SPAN
 from instruments.roles import Trigger, Waveform
 
 STACK = "stack"
-SCREEN = (-1.5, 13.0)
-"""Volts shown of a gate pin."""
-GLANCE = 1e-3
-"""The length of a capture that only looks for an edge or a level."""
 POLL_ALLOWANCE = 0.05
 """Seconds for the pause between two questions to the scope, and for a busy PC."""
 FIXTURE_FARADS = 200e-12
 """The most that a probe, a relay and their wires put on a pin in a socket."""
-STACK_SPAN = 3.6
-"""Volts on the screen. At a finer scale, scopes cannot offset as far as the top of ten cells."""
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,13 @@ from typing import TypeVar
 
 from hil.dut.chip import self_test as proof
 from hil.dut.meter import Meter
-from hil.dut.pins import SCREEN, Capture, Pins
+from hil.dut.pins import Capture, Pins
 from hil.errors import BenchError, Disturbed, NoResponse
 from hil.model.stimulus import OPEN_WIRE
 from hil.parts import Part
 from hil.parts.family import Protection
 from hil.station.bench import Bench
+from hil.station.levels import SCREEN
 from hil.station.sources import Levels, Move, Sources
 from hil.station.timing import measure_timing
 from instruments.errors import LinkError

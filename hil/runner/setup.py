@@ -14,6 +14,7 @@ from hil.runner.run import RunOptions
 from hil.runner.sweep import load_sweep
 from hil.runner.tester import Tester
 from hil.safety.watchdog import Watchdog
+from hil.station import watchdog_process
 from hil.station.bench import Bench
 from hil.station.locks import holding
 from hil.station.station_file import InstrumentEntry, Station, load_station
@@ -69,7 +70,7 @@ def open_tester(setup: Setup) -> Iterator[Tester]:
     station = _fitted(station, part, setup.station)
     with (
         holding(station),
-        closing(Watchdog(station, setup.out)) as watchdog,
+        closing(Watchdog(watchdog_process.__name__, station, setup.out)) as watchdog,
         _tester(part, Bench(station), setup.out, replace(options, watchdog=watchdog)) as tester,
     ):
         yield tester

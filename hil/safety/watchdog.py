@@ -17,12 +17,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Generic, TypeVar
 
 from hil.errors import BenchError, ExitCode
 from hil.results.record import RunVerdict
 from hil.safety.printing import shout, start_background
-from hil.station.station_file import Station
 
 if sys.platform == "win32":
     from hil.safety import win32
@@ -46,11 +45,12 @@ LOST = (
 DEBUGGING = f"{DEBUGGER_VARIABLE} is set, so the watchdog does not switch off if the tester is frozen."
 
 OnStop = Callable[[RunVerdict, str], None]
+StationT = TypeVar("StationT")
 
 
 @dataclass(frozen=True)
-class Briefing:
-    station: Station
+class Briefing(Generic[StationT]):
+    station: StationT
     out: Path
     debugging: bool
     console: list[int]
@@ -60,8 +60,9 @@ class Briefing:
 class Watchdog:
     """It learns of our death from the end of its standard input, which the system closes however we die."""
 
-    def __init__(self, station: Station, out: Path) -> None:
-        """Starts it and does not wait, so that it loads while the plan does."""
+    def __init__(self, module: str, station: object, out: Path) -> None:
+        """Starts `module`, which can switch this station off. Does not wait, so that it loads while the plan does."""
+        self._module = module
         console: list[int] = []
         if sys.platform == "win32":
             if win32.is_console(2):
@@ -75,7 +76,7 @@ class Watchdog:
         self._on_stop: OnStop | None = None
         self._disarmed = threading.Event()
         self._last_beat = 0.0
-        self._process = _Process(self._stderr, self._lose)
+        self._process = _Process(self._module, self._stderr, self._lose)
         _living.add(self)
 
     def arm(self, run_id: str, on_stop: OnStop) -> list[str]:
@@ -85,7 +86,7 @@ class Watchdog:
         """
         if self._process.ended.is_set():
             self._process.close()
-            self._process = _Process(self._stderr, self._lose)
+            self._process = _Process(self._module, self._stderr, self._lose)
         process = self._process
         ready = process.brief(self._briefing)
         self._disarmed, self._last_beat = threading.Event(), seconds_with_sleep()
@@ -137,7 +138,7 @@ class Watchdog:
 class _Process:
     """One watchdog process, outside our process group, console and job, so that what kills us spares it."""
 
-    def __init__(self, stderr: int, on_lost: Callable[["_Process"], None]) -> None:
+    def __init__(self, module: str, stderr: int, on_lost: Callable[["_Process"], None]) -> None:
         self.warnings: list[str] = []
         self.unanswered = 0
         self.ended = threading.Event()
@@ -145,7 +146,7 @@ class _Process:
         self._settled = threading.Event()
         """It is ready, or it has died."""
         self._on_lost = on_lost
-        arguments = ["-P", "-m", "hil.station.watchdog_process", str(os.getpid())]
+        arguments = ["-P", "-m", module, str(os.getpid())]
         # It must find the same drivers.
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
         settings: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": stderr}
@@ -162,7 +163,7 @@ class _Process:
         self.input: IO[bytes] = self._started.stdin
         start_background(self._listen, "watchdog's answers")
 
-    def brief(self, briefing: Briefing) -> bool:
+    def brief(self, briefing: Briefing[object]) -> bool:
         """Whether it is ready."""
         if not self._briefed:
             self._briefed = True

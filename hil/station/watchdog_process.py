@@ -25,6 +25,7 @@ from hil.safety.printing import shout, spooled
 from hil.safety.watchdog import ANSWER, BEAT, BEAT_SECONDS, FROZEN_SECONDS, READY, WARNING, Briefing, kill
 from hil.station.bench import Bench
 from hil.station.locks import guarding
+from hil.station.station_file import Station
 
 if sys.platform == "win32":
     from hil.safety import win32
@@ -116,7 +117,7 @@ def main() -> None:
     # Not sys.stdin, which Python cannot close at its exit while a thread reads it.
     pipe = open(0, "rb", closefd=False)  # noqa: SIM115
     try:
-        briefing: Briefing = pickle.load(pipe)
+        briefing: Briefing[Station] = pickle.load(pipe)
     except EOFError:
         return
     tester = WatchedTester(int(sys.argv[1]), pipe)
@@ -170,7 +171,7 @@ def _switch_off(bench: Bench) -> list[str]:
     return problems
 
 
-def _announce(briefing: Briefing, run_id: str, cause: str, problems: list[str]) -> str:
+def _announce(briefing: Briefing[Station], run_id: str, cause: str, problems: list[str]) -> str:
     """Returns the reason for the record."""
     if not problems:
         reason = f"{cause} Its watchdog switched every output off and confirmed it."
@@ -188,7 +189,7 @@ def _announce(briefing: Briefing, run_id: str, cause: str, problems: list[str]) 
     return reason
 
 
-def _tell(briefing: Briefing, text: str) -> None:
+def _tell(briefing: Briefing[Station], text: str) -> None:
     if sys.platform == "win32":
         if briefing.console:
             win32.tell(printable(text), briefing.console)
@@ -196,7 +197,7 @@ def _tell(briefing: Briefing, text: str) -> None:
     shout(text)
 
 
-def _amend(briefing: Briefing, run_id: str, reason: str, outputs_off: bool, simulated: bool) -> None:
+def _amend(briefing: Briefing[Station], run_id: str, reason: str, outputs_off: bool, simulated: bool) -> None:
     # Slow to import, and not needed on the way to the safe state.
     from hil.results.store.database import Store
 

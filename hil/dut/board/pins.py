@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from hil.dut.board.sources import IDLE, BoardSources
-from hil.dut.pins import FIXTURE_FARADS, GLANCE, Pins
+from hil.dut.pins import FIXTURE_FARADS, Pins
 from hil.parts import Part
 from hil.parts.board import GATE_VOLTS
 from hil.station.bench import Bench
+from hil.station.levels import GLANCE
 from instruments.roles import Waveform
 
 TIME_CONSTANTS = (0.8, 2.8)

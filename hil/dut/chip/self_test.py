@@ -2,9 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from hil.dut.pins import SCREEN, STACK
+from hil.dut.pins import STACK
 from hil.errors import BenchError
 from hil.parts.family import cell_input
+from hil.station.levels import SCREEN
 
 if TYPE_CHECKING:
     from hil.dut.unit import Dut

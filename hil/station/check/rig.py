@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.dut.meter import PATH_TEST_VOLTS, Meter
 from hil.errors import BenchError
 from hil.parts import Part
 from hil.parts.board import PACK
@@ -15,7 +14,8 @@ from hil.parts.family import cell_input
 from hil.station.bench import Bench
 from hil.station.check.findings import Findings, Status
 from hil.station.check.steady import when_steady
-from hil.station.currents import CURRENT_RANGES
+from hil.station.currents import CURRENT_RANGES, read_on_finest_range
+from hil.station.levels import GLANCE, PATH_TEST_VOLTS
 from hil.station.sources import PIN_RANGE, Sources
 from hil.station.timing import SLOWEST_CELL, SLOWEST_CONTACT
 from hil.station.wiring import Probe
@@ -24,7 +24,6 @@ from instruments.roles import Smu, Trigger
 LEVEL = 0.2
 """Volts. Every pin takes 0.3 V beyond either rail, so this is harmless on the wrong pin, and reversed."""
 SCREEN = 0.35
-GLANCE = 1e-3
 STEADY = 0.01
 """Two readings agree if they differ by less than this share of the level that is applied."""
 FLOATING = 0.9 * PIN_RANGE
@@ -49,7 +48,6 @@ class Rig:
     def __init__(self, bench: Bench, part: Part, findings: Findings) -> None:
         self.bench, self.family, self.board, self.wiring = bench, part.family, part.board, bench.wiring
         self.sources = Sources(bench, part)
-        self._meter = Meter(bench, part, self.sources)
         self._findings = findings
         scope, relays = self.wiring.scope, self.wiring.relays
         self.probes: dict[str, Probe] = {key: getattr(scope, key) for key in ("stack", "sense", "charge", "discharge")}
@@ -137,7 +135,7 @@ class Rig:
                 reading = smu.measure(channel, nplc=0.1)
                 shorted = reading.limited and abs(reading.volts) < LEVEL / 8
                 if not reading.limited:
-                    reading = self._meter.read_current()
+                    reading = read_on_finest_range(smu, channel)
                 self._responses[relays, volts] = Response(reading.amps, shorted, seen)
             self.hold()
         return self._responses[relays, volts]

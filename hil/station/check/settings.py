@@ -2,12 +2,12 @@
 
 from datetime import date
 
-from hil.dut.pins import GLANCE, SCREEN, STACK_SPAN
 from hil.errors import BenchError
 from hil.parts import Part
 from hil.station.bench import Bench
 from hil.station.check.findings import Findings
 from hil.station.currents import CURRENT_RANGES
+from hil.station.levels import GLANCE, SCREEN, STACK_SPAN
 from hil.station.sources import PIN_RANGE
 from hil.station.station_file import driver_options
 from instruments.roles import RelayBoard, Trigger

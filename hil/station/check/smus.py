@@ -1,8 +1,8 @@
 """The leads of the two SMUs, the ground relays, and a capture that the sense source triggers."""
 
-from hil.dut.meter import PATH_TEST_VOLTS
 from hil.station.check.probes import judge_probe, responding
 from hil.station.check.rig import LEVEL, Rig
+from hil.station.levels import PATH_TEST_VOLTS
 from instruments.roles import Trigger
 
 WINDOW = 0.01
