@@ -5,8 +5,8 @@ from hil.measure.behaviour.releasing import release_rules
 from hil.measure.behaviour.rules import just_inside, not_recovered, power_up, trip
 from hil.measure.behaviour.scenario import Scenario
 from hil.measure.captures import captures_against_model
+from hil.measure.jitter import delay
 from hil.measure.parametric.gates import gate_levels
-from hil.measure.parametric.mean_delays import delay
 from hil.measure.parametric.outputs import output_level, output_resistance, vm_pull_down, zero_volt_charging
 from hil.measure.parametric.supply import sleep_current, supply_current
 from hil.measure.parametric.sweeps import current_at, delay_at_overdrive, drift, trip_time

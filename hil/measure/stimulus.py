@@ -108,10 +108,11 @@ def prepare(dut: Dut, transition: Transition, from_step: bool = True) -> None:
 
 
 def waking_signal(dut: Dut, transition: Transition) -> dict[str, float]:
-    """The level that a chip needs beside its cells, if it leaves overdischarge only for a charger."""
-    if transition.wakes and "weak_charger" in dut.part.conditions:
-        return {dut.family.load_pin: dut.part.conditions["weak_charger"]}
-    return {}
+    """The charger that a chip needs for this release, if it needs one. Where it can be, it is too weak to act early."""
+    family = dut.family
+    if not (transition.wakes and family.release.overdischarge_needs_charger):
+        return {}
+    return {family.load_pin: dut.part.conditions["charger" if family.has_load_pin else "weak_charger"]}
 
 
 def stays(dut: Dut, transition: Transition) -> bool:

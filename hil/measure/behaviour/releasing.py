@@ -1,4 +1,4 @@
-"""What must hold a cell protection and what must release it, for any family. The datasheet plan spells these out."""
+"""What must hold a cell protection and what must release it, for any family."""
 
 from collections.abc import Collection, Iterator
 
@@ -6,15 +6,17 @@ from hil.dut.unit import Dut
 from hil.measure.behaviour.rules import just_inside, not_recovered, trip
 from hil.measure.parametric.thresholds import thresholds
 from hil.measure.result import Result, known, several_results
+from hil.measure.stimulus import Transition, waking_signal
 from hil.parts import Part
 from hil.parts.family import Protection, cell_input
+from hil.parts.implied import rules_of
 
 RULES = ("LOAD_HOLD", "CHARGER_HOLD", "SLEEP_HOLD", "OTHER_HOLD", "LOAD_RELEASE", "CHARGER_RELEASE")
 
 
 def release_symbols(part: Part, protection: Protection) -> list[str]:
     prefix = "OV" if protection.rising else "UV"
-    return [symbol for rule in RULES if (symbol := f"{prefix}_{rule}") in part.data.parameters]
+    return [symbol for rule in RULES if (symbol := f"{prefix}_{rule}") in rules_of(part.family)]
 
 
 @several_results
@@ -27,7 +29,7 @@ def release_rules(dut: Dut, protection: Protection, without: Collection[str] = (
 
 def _of_half(dut: Dut, protection: Protection, symbols: list[str], cell: int, other: int) -> Iterator[Result]:
     assert protection.release_threshold
-    conditions, pin = dut.part.conditions, dut.family.load_pin
+    family, conditions, pin = dut.family, dut.part.conditions, dut.family.load_pin
     rest, load, charger = conditions["cell"], conditions["load"], conditions["charger"]
     this, neighbour = cell_input(cell), cell_input(other)
     low, high = known(dut, protection.release_threshold, cell)
@@ -37,6 +39,8 @@ def _of_half(dut: Dut, protection: Protection, symbols: list[str], cell: int, ot
         yield from (result for result in thresholds(dut, protection.threshold, cell) if result.failure)
     unrecovered = not_recovered(dut, protection.release_threshold, other)
     barely = just_inside(dut, protection.threshold, cell)
+    waking = waking_signal(dut, Transition(protection, cell, releases=True))
+    restored = {neighbour: rest} if other != cell else {}
     # Each rule starts where the one before it ended. Inputs are set in the order given.
     steps: dict[str, dict[str, float | None]] = {
         "OV_LOAD_HOLD": {pin: load},
@@ -45,13 +49,12 @@ def _of_half(dut: Dut, protection: Protection, symbols: list[str], cell: int, ot
         "OV_LOAD_RELEASE": {this: barely, pin: load},
         "UV_CHARGER_HOLD": {pin: charger},
         "UV_LOAD_HOLD": {pin: load, this: rest},
-        "UV_SLEEP_HOLD": {pin: None, this: rest},
-        "UV_OTHER_HOLD": {neighbour: unrecovered, pin: conditions.get("weak_charger", 0.0), this: rest},
-        "UV_CHARGER_RELEASE": {this: barely, neighbour: rest, pin: charger},
+        # A pin that also senses the current would see a charger at 0 V, so it floats.
+        "UV_SLEEP_HOLD": {pin: 0.0 if family.has_load_pin else None, this: rest},
+        "UV_OTHER_HOLD": {neighbour: unrecovered, pin: 0.0, **waking, this: rest},
+        # A chip that any charger wakes must not see the weak one while all of its cells are recovered.
+        "UV_CHARGER_RELEASE": {this: barely} | ({pin: charger} | restored if waking else restored | {pin: charger}),
     }
-    if "weak_charger" in conditions:
-        # This chip must not see the weak charger while both of its cells are recovered.
-        steps["UV_CHARGER_RELEASE"] = {this: barely, pin: charger, neighbour: rest}
     fault = trip(dut, protection.threshold, cell)
     for symbol, levels in steps.items():
         if symbol in symbols:

@@ -24,9 +24,12 @@ class Fault:
         self._also = also
         self._steps: list[Levels] = []
         self._held = False
-        self._release = max(
-            known(dut, transition.delay, transition.cell)[1], dut.part.limit(transition.delay, transition.cell).span[1]
-        )
+        delays, family = [transition.delay], dut.family
+        if family.side_by_side and not family.has_load_pin:
+            # A load or a charger also trips overcurrent, and the release of that must not hide this one.
+            delays += [each.release_delay for each in family.sense_protections if each.pin == transition.pin]
+        cell = transition.cell
+        self._release = max(max(known(dut, each, cell)[1], dut.part.limit(each, cell).span[1]) for each in delays)
 
     def holds(self, symbol: str, levels: Levels) -> Result:
         """The pin stays low, without a glitch, for longer than any release takes."""

@@ -8,6 +8,7 @@ from hil.dut.unit import Dut
 from hil.files.units import quantity
 from hil.measure.bounds import level_error
 from hil.measure.captures import pin_lag
+from hil.measure.stimulus import Transition, waking_signal
 from hil.model.allowances import HYSTERESIS, RELEASE_OFFSET, SCAN, SCATTER, SLOWDOWN
 from hil.model.stimulus import OPEN_WIRE
 from hil.parts.family import CELL, Protection, cell_input
@@ -57,12 +58,18 @@ class Scenario:
         self.steps.append({OPEN_WIRE: cell})
         return self
 
+    def wake(self) -> Self:
+        """Attach a charger, if this family leaves overdischarge only for one."""
+        release = Transition(self._dut.family.overdischarge, self.cell or 1, releases=True)
+        return self.set(waking_signal(self._dut, release))
+
     def outlast(self, delay: str, times: float = 1.0) -> Self:
         """Wait until every good unit has acted. The model must then be sure of the pin, or the scenario is void."""
         slowdown = 1 + SLOWDOWN if self._is_cell_detection(delay) else 1.0
         # A chip that scans its cells may go on seeing a fault that has ended.
         self.wait(times * slowdown * self._longest(delay) + SCAN + self._spare())
-        self.steps.append({"judge": self._dut.family.pins[1] if delay == "T_OPEN" else self._protection(delay).pin})
+        is_open_wire = delay == self._dut.family.symbols.open_wire_delay
+        self.steps.append({"judge": self._dut.family.pins[1] if is_open_wire else self._protection(delay).pin})
         return self
 
     def trip(self, threshold: str, cell: int | None = None) -> Self:

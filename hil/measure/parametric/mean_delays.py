@@ -8,33 +8,21 @@ from hil.errors import BenchError, NoResponse
 from hil.files.units import quantity
 from hil.measure.parametric.delays import Timing, time_transition
 from hil.measure.parametric.thresholds import threshold
-from hil.measure.repeats import LEAST_SCATTER, MOST_TRIPS, scan_allowance, uncertainty_of_mean
+from hil.measure.repeats import MOST_TRIPS, scan_allowance, uncertainty_of_mean
 from hil.measure.result import Result, measuring
-from hil.measure.screening.judge import judge
-from hil.measure.screening.player import play
-from hil.measure.screening.schedule import in_turn
-from hil.measure.screening.trials import timing_trial
 from hil.measure.stimulus import Transition, step_level
 from hil.model.allowances import SCAN
 
 GOLDEN_RATIO = 0.618
-JITTER_TRIPS = 8
 JITTER_COVERAGE = 4.0
 """So many times the standard deviation of eight trips covers another trip 199 times in 200."""
 THRESHOLD_SHARE = 0.03
 """If not knowing the threshold costs more than this share of a delay, the threshold is measured first."""
 
 
-def delay(dut: Dut, symbol: str, cell: int | None = None) -> Result:
-    """A detection or release delay, at the datasheet's step. Near a limit, it is the mean of several trips."""
-    if symbol != Transition.of(dut, symbol, cell).delay:
-        raise ValueError(f"{symbol} is not a delay")
-    return measuring(dut, symbol, cell, lambda: _mean_delay(dut, symbol, cell, _jitter(dut)))
-
-
 def guarded_delay(dut: Dut, symbol: str, cell: int | None) -> Result:
-    """As `delay`, but a single trip gets the largest jitter that is allowed for as its uncertainty."""
-    return measuring(dut, symbol, cell, lambda: _mean_delay(dut, symbol, cell, None))
+    """A single trip gets the largest jitter that is allowed for as its uncertainty."""
+    return measuring(dut, symbol, cell, lambda: mean_delay(dut, symbol, cell, None))
 
 
 def hidden_fall_note(dut: Dut, symbol: str) -> str:
@@ -49,7 +37,7 @@ def hidden_fall_note(dut: Dut, symbol: str) -> str:
     return f"{protection.pin} has no test point, so {taken} was taken off for its fall. {basis} mosfets.gate_farads."
 
 
-def _mean_delay(dut: Dut, symbol: str, cell: int | None, jitter: float | None) -> Result:
+def mean_delay(dut: Dut, symbol: str, cell: int | None, jitter: float | None) -> Result:
     transition = Transition.of(dut, symbol, cell)
     slot = dut.part.slot(symbol, transition.cell)
     timings = _timings(dut, transition)
@@ -126,14 +114,3 @@ def _out_of_reach(dut: Dut, transition: Transition, timing: Timing) -> str | Non
         f"{transition.input} takes {quantity(dut.sources.settle_seconds(transition.input), 's')} to settle. "
         "Use a quicker source or a smaller filter capacitor, or fit larger delay capacitors."
     )
-
-
-def _jitter(dut: Dut) -> float | None:
-    """The scatter of one quick timer, as a share of its delay. None if that protection does not work."""
-    if dut.jitter is None and dut.sources.forced:
-        trial = timing_trial(dut, dut.family.charge_overcurrent, None)
-        findings = judge(dut, play(dut, in_turn([trial] * JITTER_TRIPS)))
-        timings = [steps[0].timing.seconds for steps in findings if steps[0].timing]
-        if len(timings) == JITTER_TRIPS and min(timings) > 0:
-            dut.jitter = max(statistics.stdev(timings) / statistics.fmean(timings), LEAST_SCATTER)
-    return dut.jitter

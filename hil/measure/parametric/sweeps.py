@@ -35,7 +35,11 @@ def delay_at_overdrive(dut: Dut, symbol: str, cell: int, overdrive: float) -> Re
 def trip_time(dut: Dut, volts: float) -> Result:
     """One point of the trip curve: the time from a step of the sense pin to whichever protection acts first."""
     protection = dut.family.overcurrents[0] if volts > 0 else dut.family.charge_overcurrent
-    result = _timed(dut, "T_TRIP" if volts > 0 else "T_TRIP_CHARGE", Transition(protection, None, False), volts)
+    symbol = "T_TRIP" if volts > 0 else "T_TRIP_CHARGE"
+    if protection:
+        result = _timed(dut, symbol, Transition(protection, None, False), volts)
+    else:
+        result = Result(symbol, unit="s", untested=f"The {dut.family.name} has no charge overcurrent protection.")
     title = f"{'Discharge' if volts > 0 else 'Charge'} trip time against sense voltage"
     return replace(result, title=title, conditions={dut.family.sense: volts})
 

@@ -9,8 +9,8 @@ from hil.dut.pins import STACK
 from hil.dut.unit import Dut
 from hil.measure.edges import Edge, PinTrace, pin_trace
 from hil.measure.parametric.delays import StepResponse, Timing, timing_of
-from hil.measure.screening.player import Playback, Played
-from hil.measure.screening.schedule import Must, Step
+from hil.measure.screening.player import Playback, Played, play
+from hil.measure.screening.schedule import Must, Step, Trial, in_turn
 from hil.parts.family import CELL
 from instruments.roles import Waveform
 
@@ -30,6 +30,10 @@ class Finding:
     waited: tuple[float, float] = (0.0, 0.0)
     """The least and the most time from the arrival of the levels to the edge."""
     timing: Timing | None = None
+
+
+def play_and_judge(dut: Dut, trials: list[Trial], spare: float = 1.0) -> list[list[Finding]]:
+    return judge(dut, play(dut, in_turn(trials), spare))
 
 
 def judge(dut: Dut, playback: Playback) -> list[list[Finding]]:

@@ -179,8 +179,9 @@ def _lead(dut: Dut, spare: float) -> float:
     A late command can do that on any SMU, so a capture with time to spare always allows for it.
     """
     charge = dut.family.charge_overcurrent
-    slow = dut.sources.pace(dut.family.sense) > 1.5 * dut.part.limit(charge.delay).span[0]
-    if dut.sources.forced and (slow or spare > 1):
+    if not (charge and dut.sources.forced):
+        return LEAD
+    if spare > 1 or dut.sources.pace(dut.family.sense) > 1.5 * dut.part.limit(charge.delay).span[0]:
         return LEAD + dut.part.limit(charge.release_delay).span[1] + dut.pins.fall_seconds(charge.pin)
     return LEAD
 

@@ -18,10 +18,10 @@ from hil.measure.parametric.mean_delays import guarded_delay, hidden_fall_note
 from hil.measure.parametric.supply import sleep_current, supply_current
 from hil.measure.result import Result, known, safely_inside, several_results, undisturbed
 from hil.measure.screening import trials
-from hil.measure.screening.judge import Finding, judge
-from hil.measure.screening.player import in_batches, play
+from hil.measure.screening.judge import Finding, play_and_judge
+from hil.measure.screening.player import in_batches
 from hil.measure.screening.points import Point, between, beyond
-from hil.measure.screening.schedule import Trial, in_turn
+from hil.measure.screening.schedule import Trial
 from hil.measure.stimulus import Transition
 from hil.parts.family import CELL, DURING_OVERCHARGE, Protection
 
@@ -169,7 +169,7 @@ class _Screen:
         dut = self._dut
         if not self._together:
             return [[] for _ in planned]
-        takes = [partial(_judged, dut, batch) for batch in in_batches(dut, planned)]
+        takes = [partial(play_and_judge, dut, batch) for batch in in_batches(dut, planned)]
         return [found for take in takes for found in undisturbed(dut, "The screen", take)]
 
     def _settled(self, found: list[Finding], build: Callable[[bool], Trial]) -> list[Finding]:
@@ -180,7 +180,7 @@ class _Screen:
 
         def take() -> list[Finding]:
             # On a congested network, each attempt leaves twice as much time for its commands.
-            (found,) = _judged(self._dut, [trial], SPARE_WHEN_ALONE * 2 ** next(attempts))
+            (found,) = play_and_judge(self._dut, [trial], SPARE_WHEN_ALONE * 2 ** next(attempts))
             if found[-1].outcome == "unclear":
                 raise Disturbed(found[-1].text)
             return found
@@ -201,10 +201,6 @@ class _Screen:
                 self._missing[slot] -= 1
                 if not self._missing[slot]:
                     yield between(*slot, *self._points[slot]) if claim.point else Result(*slot)
-
-
-def _judged(dut: Dut, planned: list[Trial], spare: float = 1.0) -> list[list[Finding]]:
-    return judge(dut, play(dut, in_turn(planned), spare))
 
 
 def _same(trial: Trial, patient: bool) -> Trial:

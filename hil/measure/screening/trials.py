@@ -105,7 +105,9 @@ def _stay_tripped(dut: Dut, steps: _Steps, trip: Transition, patient: bool) -> N
     """Meanwhile, a full pack must still be protected against overcurrent."""
     seconds = LATCH_DELAYS * sum(known(dut, trip.delay, trip.cell)) / 2
     if trip.protection.rising and can_trip_during_overcharge(dut):
-        overcurrent, claim = dut.family.overcurrents[-1], Claim(DURING_OVERCHARGE)
+        # A charge pin that swings between the rails is pulled to the sense pin. During a short, it would read as high.
+        overcurrent = dut.family.overcurrents[-1 if dut.family.has_regulated_gates else 0]
+        claim = Claim(DURING_OVERCHARGE)
         for level, must in ((dut.part.level(overcurrent.delay, "step"), Must.FALL), (0.0, Must.RISE)):
             step = _awaiting(dut, Transition(overcurrent, None, must is Must.RISE), patient, claim)
             steps.add({overcurrent.input: level}, overcurrent.pin, must, replace(step, must={trip.pin: Must.STAY_LOW}))
