@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from functools import reduce
 from pathlib import Path
 
-from hil.dut.unit import Dut
+from hil.dut.opening import open_dut
 from hil.parts import Limit
 from hil.parts.family import CELL
 from hil.runner.label import Label
@@ -36,7 +36,7 @@ def powered(part, unit, bench="keysight"):
     ):
         tester.bench.connect()
         tester.bench.switch_off()
-        dut = Dut(tester.bench, part)
+        dut = open_dut(tester.bench, part)
         dut.power_up()
         yield dut
 

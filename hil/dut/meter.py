@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
+from hil.dut.routes import OPEN_GROUND, Routes, meter_to
 from hil.errors import BenchError
 from hil.parts import Part
 from hil.station.bench import Bench
@@ -24,18 +25,21 @@ class Meter:
         self._smu = bench.meter
         self._channel = bench.wiring.meter.channel
         self._clock = bench.clock
-        self._wiring = bench.wiring.relays
+        self._nets = set(bench.wiring.relays.meter_to)
+        self.routes = Routes(bench.wiring.relays, sources.relays)
         self._sources = sources
         self._lent = False
         self._parked: ExitStack | None = None
-        # Between loans it drives VM, on a chip that has one. Meanwhile a relay ties VM to ground.
-        self._home = part.family.load_pin if part.family.load_pin != part.family.sense else None
+        # Between loans it drives the load pin, if the chip has one. During a loan, a relay ties that pin to ground.
+        self._home = part.family.load_pin if part.family.has_load_pin else None
+        # A gate that swings between the rails goes as high as the stack.
+        self._gate_range = 20.0 if part.family.has_regulated_gates else max(20.0, 5.0 * len(part.family.cells))
 
-    def voltages(self, *pins: str, max_volts: float = 20.0) -> list[Reading]:
+    def voltages(self, *pins: str, max_volts: float | None = None) -> list[Reading]:
         """Each pin against the bottom of the stack, with no current drawn."""
         readings = []
         with self._borrowed():
-            self._smu.source_current(self._channel, CURRENT_RANGES[-1], max_volts)
+            self._smu.source_current(self._channel, CURRENT_RANGES[-1], max_volts or self._gate_range)
             for pin in pins:
                 with self._connected(pin):
                     readings.append(self.read())
@@ -78,7 +82,6 @@ class Meter:
 
         A meter with nothing else to do stays in place, bypassed, for the next time.
         """
-        bypass = [self._wiring.open_ground]
         loan, self._parked = self._parked, None
         if loan:
             self._lent = True
@@ -88,7 +91,7 @@ class Meter:
             loan.enter_context(self.forcing("GND", PATH_TEST_VOLTS, 0.2, CURRENT_RANGES[0]))
         if not self._shorted():
             raise BenchError("The meter does not reach the chip's ground pin. Check its lead and relay meter_to.GND.")
-        self._sources.relays.switch(on=bypass)
+        self.routes.switch(on=[OPEN_GROUND])
         # A capacitor that is still discharging looks like a closed contact for a while.
         deadline = self._clock.now() + LIMITED_SECONDS
         while self._shorted():
@@ -97,7 +100,7 @@ class Meter:
             self._clock.sleep(0.01)
         self.force("GND", 0.0)
         yield
-        self._sources.relays.switch(off=bypass)
+        self.routes.switch(off=[OPEN_GROUND])
         if self._home:
             loan.close()
         else:
@@ -109,12 +112,11 @@ class Meter:
 
     @contextmanager
     def _connected(self, pin: str) -> Iterator[None]:
-        relay = [self._wiring.meter_to[pin]]
-        self._sources.relays.switch(on=relay)
+        self.routes.switch(on=[meter_to(pin)])
         self._smu.set_output(self._channel, True)
         yield
         self._smu.set_output(self._channel, False)
-        self._sources.relays.switch(off=relay)
+        self.routes.switch(off=[meter_to(pin)])
 
     @contextmanager
     def _borrowed(self) -> Iterator[None]:
@@ -125,7 +127,7 @@ class Meter:
             loan.close()
             self._lent = True
         if self._home:
-            self._sources.relays.switch(off=[self._wiring.meter_to[self._home]])
+            self.routes.switch(off=[meter_to(self._home)])
         yield
         if self._home:
             self._sources.connect(self._home)
@@ -139,9 +141,9 @@ class Meter:
     def take_back(self) -> None:
         """End a loan that an exception cut short."""
         if self._lent:
-            self._sources.relays.switch(off=[self._wiring.open_ground])
+            self.routes.switch(off=[OPEN_GROUND])
             with self._borrowed():
                 self._smu.set_output(self._channel, False)
-                self._sources.relays.switch(off=self._wiring.meter_to.values())
-            for pin in self._wiring.meter_to.keys() - {self._home}:
+                self.routes.switch(off=map(meter_to, self._nets))
+            for pin in self._nets - {self._home}:
                 self._sources.ratings.confirm(pin, None, 0.0)

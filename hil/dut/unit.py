@@ -1,22 +1,24 @@
-"""The unit in the socket, as a test sees it: cells and pins, whatever instruments are behind them."""
+"""The protocol of a unit under test. A bare chip and an assembled board each implement it."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from copy import deepcopy
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
-from hil.dut.chip import self_test as proof
 from hil.dut.meter import Meter
 from hil.dut.pins import Capture, Pins
 from hil.errors import BenchError, Disturbed, NoResponse
 from hil.model.stimulus import OPEN_WIRE
 from hil.parts import Part
+from hil.parts.board import Board
 from hil.parts.family import Protection
 from hil.station.bench import Bench
 from hil.station.levels import SCREEN
 from hil.station.sources import Levels, Move, Sources
 from hil.station.timing import measure_timing
 from instruments.errors import LinkError
+from instruments.roles import Reading
 
 PATIENCE = 3.0
 """How many times its limit a delay may take before the pin counts as stuck."""
@@ -25,15 +27,36 @@ POWER_UP_ATTEMPTS = 3
 T = TypeVar("T")
 
 
-class Dut:
-    def __init__(self, bench: Bench, part: Part) -> None:
+class Pack(Protocol):
+    """The pack's negative terminal P-, which the two MOSFETs join to B-."""
+
+    board: Board
+
+    def pack_current(self, volts: float, within: float, gate_tied: bool = False) -> Reading: ...
+
+
+class Dut(ABC):
+    """A method never asks whether it has a chip or a board. It asks for a capability.
+
+    These are the three attributes below, `pins.sees_gates` and `sources.forced`.
+    """
+
+    reaches_every_pin: bool
+    """The fixture has a contact on each pin of the chip."""
+    includes_filters: bool
+    """The input filters are a part of the unit, so its thresholds count ahead of them."""
+    pack: Pack | None = None
+    """None if the unit has no MOSFETs."""
+
+    def __init__(self, bench: Bench, part: Part, sources: Sources, pins: Pins, meter: Meter) -> None:
         self.bench = bench
         self.part = part
         self.family = part.family
         self.clock = bench.clock
-        self.sources = Sources(bench, part)
-        self.pins = Pins(bench, part)
-        self.meter = Meter(bench, part, self.sources)
+        self.sources = sources
+        self.pins = pins
+        self.meter = meter
+        self.routes = meter.routes
         self.measured: dict[tuple[str, int | None], tuple[float, float]] = {}
         """Values with their uncertainties, which later methods build on."""
         self.tripped: tuple[Protection, int | None] | None = None
@@ -43,14 +66,13 @@ class Dut:
         self.jitter: float | None = None
         """The measured scatter of the chip's timers, as a share of a delay."""
         self.pull_up_siemens: float | None = None
-        """Measured, of a sleeping HM5421's pull-up on CS."""
-        self.vc5_checked = False
-        """The chip was seen to draw no current through a large resistor in VC5."""
+        """The measured conductance that pulls the sense pin up while the chip sleeps."""
+        self.middle_tap_checked = False
+        """The chip was seen to draw no current through a large resistor in the tap between its timer groups."""
         self.ramp_delays: dict[tuple[str, int | None], list[float]] = {}
         self.held_delays: dict[tuple[str, int | None], list[float]] = {}
         """By timer: the delays that were seen near a threshold. They only make the next search quicker."""
         self._at_rest = False
-        self._held: list[int] = []
 
     @property
     def resting_levels(self) -> dict[str, float]:
@@ -65,7 +87,7 @@ class Dut:
         return dict.fromkeys(self.family.cell_inputs, volts)
 
     def apply(self, levels: Levels | None = None, /, *, settle: bool = True, **more: float | None) -> None:
-        """Set inputs in the order given, as in `apply(cell3=4.4, VM=1.0)`, and wait until they reach the chip."""
+        """Set inputs in the order given, as in `apply(cell1=4.4, cell2=3.0)`, and wait until they reach the chip."""
         levels = {**(levels or {}), **more}
         moves = len(self.sources.moves)
         self.sources.set(levels)
@@ -100,18 +122,22 @@ class Dut:
         self._repeat_if_disturbed(self._start, any_retry=False)
 
     def power_down(self) -> None:
-        """Bring the stack to 0 V in one piece. Bench.switch_off follows, and also works without this."""
+        """Bench.switch_off follows, and also works without this."""
         with suppress(Disturbed):
-            self._undo_routes()
-            self.apply(dict.fromkeys((self.family.sense, self.family.load_pin), 0.0))
-            self.apply(self.all_cells(0.0))
+            self.remove_power()
+
+    def remove_power(self) -> None:
+        """Bring the pins to 0 V, and then all cells together."""
+        self._undo_routes()
+        self.apply(dict.fromkeys((self.family.sense, self.family.load_pin), 0.0))
+        self._lower_cells()
 
     def _measure_bench(self) -> None:
         self.bench.timing = measure_timing(self.bench, self.part, self.sources)
 
     def _start(self) -> None:
         self._undo_routes()
-        self._rise()
+        self._raise_cells()
 
     def confirmed(self, work: Callable[[], T]) -> T:
         """Do the work, and then show that no source was reset meanwhile. That would explain any complaint, too."""
@@ -158,7 +184,7 @@ class Dut:
         self.jitter = self.pull_up_siemens = None
 
     def checkpoint(self) -> Callable[[], None]:
-        """Gives a function that forgets whatever is measured from now on, for an attempt that turns out spoilt."""
+        """Gives a function that forgets whatever is measured from now on, for an attempt that must be repeated."""
         kept = deepcopy((self.measured, self.ramp_delays, self.held_delays, self.jitter, self.pull_up_siemens))
         captures = len(self.captures or ())
 
@@ -181,29 +207,26 @@ class Dut:
 
     def open_wire(self, cell: int) -> None:
         """Open the wire to this cell's positive terminal, and close any other. 0 closes all, and so does `rest`."""
-        wires = self.bench.wiring.relays.open_wire
-        if not 0 <= cell <= len(wires):
-            raise ValueError(f"this fixture cannot open the wire to cell {cell}")
         self.unsettle()
         sent = self.clock.now()
-        self._hold(wires[cell - 1 : cell] if cell else [])
+        self.routes.open_wire(cell)
         self.sources.moves.append(Move(OPEN_WIRE, cell, sent, self.clock.now()))
 
     @contextmanager
     def probes_lifted(self) -> Iterator[None]:
         """An exception leaves them lifted, until `rest` or the safe state."""
-        self._hold(self.bench.wiring.relays.open_probes)
+        self.routes.lift_probes(True)
         yield
-        self._hold([])
+        self.routes.lift_probes(False)
 
-    def prove_bench(self, after_failure: bool = True) -> None:
+    def self_test(self, after_failure: bool = True) -> None:
         """Raise BenchError unless the sources, the scope and the meter agree. A failure counts only after this."""
         if not after_failure:
-            self._repeat_if_disturbed(self._prove, any_retry=False)
+            self._repeat_if_disturbed(self._self_test, any_retry=False)
             return
         retries = len(self.bench.retries)
         try:
-            self.confirmed(self._prove)
+            self.confirmed(self._self_test)
         except BenchError:
             if len(self.bench.retries) == retries:
                 raise
@@ -211,28 +234,21 @@ class Dut:
         if since := self.bench.retries[retries:]:
             raise BenchError(f"A link had failed, perhaps while the unit was measured: {since[0].cause}")
 
-    def _prove(self) -> None:
+    def _self_test(self) -> None:
         self._undo_routes()
-        self.apply(self.resting_levels)
-        proof.prove_stack(self)
-        self.sources.verify(self.family.inputs)
-        # Let every release run out, so that the pins stand still for both instruments.
-        with suppress(NoResponse):
-            self.rest()
-        self._prove_routes()
+        self._check_fixture()
 
-    def _rise(self) -> None:
-        self.apply(self.resting_levels)
+    @abstractmethod
+    def _raise_cells(self) -> None:
+        """From 0 V to the resting levels."""
 
-    def _prove_routes(self) -> None:
-        proof.prove_pins(self)
-        proof.prove_load_pin(self)
-        proof.prove_sense(self)
+    @abstractmethod
+    def _lower_cells(self) -> None:
+        """To 0 V. The pins are there already."""
 
-    def _hold(self, relays: list[int]) -> None:
-        self._held += relays
-        self.sources.relays.switch(on=relays, off=self._held)
-        self._held = list(relays)
+    @abstractmethod
+    def _check_fixture(self) -> None:
+        """Raise BenchError unless every lead, probe and relay works, whatever the unit does."""
 
     def _undo_routes(self) -> None:
         if self.bench.pins_cut:
@@ -246,8 +262,7 @@ class Dut:
                 self.bench.pins_cut = True
                 raise
         self.meter.take_back()
-        if self._held:
-            self._hold([])
+        self.routes.release()
 
     def _await_high(self, timeout: float) -> None:
         deadline = self.clock.now() + timeout

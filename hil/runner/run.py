@@ -8,8 +8,7 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from hil.dut.board.unit import BoardDut
-from hil.dut.unit import Dut
+from hil.dut.opening import open_dut
 from hil.errors import BenchError, InputError, Misassembled, StoreError, fault_text
 from hil.parts import Part
 from hil.results.bins import BINS, PASS, bin_of
@@ -50,7 +49,7 @@ class Run:
     def __init__(self, part: Part, bench: Bench, store: Store, out: Path, label: Label, options: RunOptions) -> None:
         """Raises InputError if a calibration has expired."""
         self.part = part = part.with_cell_filter(bench.wiring.components.cell_farads)
-        self.dut = BoardDut(bench, part) if part.board else Dut(bench, part)
+        self.dut = open_dut(bench, part)
         self.on_measurement: Callable[[Measurement], None] = lambda _: None
         self.record = new_record(part, bench.station, label, options.allow_expired_calibration)
         self.record.simulated = bench.simulated
@@ -99,7 +98,7 @@ class Run:
     def prepare(self, plan: Plan) -> None:
         """Raises InputError if the plan does not suit the station or the options. Nothing is powered yet."""
         bench, chamber = self._bench, self._bench.chamber
-        if self.part.board and plan.chips_only:
+        if plan.chips_only and not self.dut.reaches_every_pin:
             raise InputError(
                 "This plan needs every pin of a bare chip. For a board, use production or production-thorough."
             )
@@ -122,7 +121,7 @@ class Run:
             self.record.simulated = bench.identify()
             earlier = interrupted_run(self._store, self.record, plan.name)
             self.record.resumed_from, self.record.finished_tests = earlier.id, earlier.finished_tests
-            # Not those of a test that was cut short, or spoilt by what ended the run.
+            # Not those of a test that was cut short, or disturbed by what ended the run.
             self.record.measurements = [each for each in earlier.measurements if each.test in earlier.finished_tests]
 
     def finish_test(self) -> None:
@@ -213,7 +212,7 @@ class Run:
                 raise BenchError(" ".join(problems))
             self._store.finish(self.record)
             try:
-                self.dut.power_up(None if self.part.board else self.plan.while_powering)
+                self.dut.power_up(self.plan.while_powering)
             except Misassembled as found:
                 self._reject(found)
                 return
@@ -222,7 +221,7 @@ class Run:
             if self.plan.screens:
                 self.dut.captures = None
             else:
-                self.dut.prove_bench(after_failure=False)
+                self.dut.self_test(after_failure=False)
 
     def _reject(self, found: Misassembled) -> None:
         symbol = "SENSE_WIRES"

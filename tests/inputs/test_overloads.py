@@ -16,8 +16,6 @@ HM8250A = ["HM8250A", "--board", EXAMPLES / "hm8250a-board.toml"]
 
 
 PLAN = """
-from hil.dut.board.self_test import prove_fixture
-
 def test_step(dut):
     {}
 """
@@ -26,8 +24,8 @@ def test_step(dut):
 @pytest.mark.parametrize(
     ("step", "call", "value"),
     [
-        ("_prove_pack", "prove_fixture(dut)", math.inf),
-        ("_prove_test_point", "prove_fixture(dut)", -math.inf),
+        ("_check_pack", "dut.self_test()", math.inf),
+        ("_check_test_point", "dut.self_test()", -math.inf),
         ("current", "dut.apply(dict(VIN=0.01)); dut.sources.current('VIN')", -math.inf),
         ("pack_volts", "dut.sources.pack_volts()", math.inf),
     ],

@@ -26,13 +26,12 @@ def turn_off_seconds(part: Part, pin: str, probe_ohms: float = np.inf) -> tuple[
     assert part.board
     given, pull_down = part.board.mosfets.gate_farads, part.board.pull_down
     farads = (given * (1 - FARADS_TOLERANCE), given * (1 + FARADS_TOLERANCE)) if given else UNKNOWN_GATE_FARADS
-    if not pull_down:
-        ohms = UNKNOWN_PIN_OHMS
-    elif pin == part.family.pins[0]:
+    low_resistance = part.family.output_resistances.get((pin, False))
+    if pull_down and pin == part.family.pins[0]:
         # The larger one is the most that passes the test of I_PULL.
         ohms = pull_down.ohms * (1 - pull_down.tolerance), GATE_VOLTS[1] / part.limit("I_PULL").span[0]
     else:
-        ohms = part.limit("R_DOL").span
+        ohms = part.limit(low_resistance).span if low_resistance else UNKNOWN_PIN_OHMS
     least, most = (1 / (1 / each + 1 / probe_ohms) for each in ohms)
     return TIME_CONSTANTS[0] * least * farads[0], TIME_CONSTANTS[1] * most * (farads[1] + FIXTURE_FARADS)
 

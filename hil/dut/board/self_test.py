@@ -1,36 +1,36 @@
-"""Proving a board's fixture, whatever the board does. Every net has two contacts, so that one can show the other."""
+"""The self-test of a board's fixture. Every net has two contacts, so that one can check the other."""
 
 import itertools
-from typing import TYPE_CHECKING
 
+from hil.dut import self_test
+from hil.dut.board.meter import BoardMeter
 from hil.dut.board.pins import PackPins
-from hil.dut.board.sources import IDLE
-from hil.dut.chip import self_test as proof
+from hil.dut.board.sources import IDLE, BoardSources
+from hil.dut.routes import KELVIN, OPEN_GROUND
+from hil.dut.unit import Dut
 from hil.errors import BenchError
 from hil.parts.family import cell_input
 from hil.station.currents import possible
 
-if TYPE_CHECKING:
-    from hil.dut.board.unit import BoardDut
-
-KELVIN_TEST = (0.05, 100e-6)
-"""Volts, and the limit in amperes."""
+KELVIN_VOLTS, KELVIN_AMPS = 0.05, 100e-6
 
 
-def prove_fixture(dut: "BoardDut") -> None:
-    prove_taps(dut)
-    with dut.meter.in_ground_lead():
+def check_fixture(dut: Dut, sources: BoardSources, meter: BoardMeter) -> None:
+    self_test.check_sources(dut)
+    check_taps(dut)
+    # On its way into the lead, the meter tests both contacts.
+    with meter.in_ground_lead():
         pass
-    _prove_pack(dut)
+    _check_pack(dut, meter, sources.idle)
     if dut.pins.sees_gates:
-        proof.prove_pins(dut)
-    if dut.sources.forced:
-        proof.prove_sense(dut)
-        _prove_test_point(dut)
+        self_test.check_gates(dut)
+    if sources.forced:
+        self_test.check_sense(dut)
+        _check_test_point(dut, meter.board.filters.sense_ohms)
 
 
-def prove_taps(dut: "BoardDut") -> None:
-    """At the board's connector. The scope has the top one."""
+def check_taps(dut: Dut) -> None:
+    """At the board's connector. The scope has checked the top of the stack."""
     levels = [dut.sources.levels[cell_input(cell)] or 0.0 for cell in dut.family.stack]
     taps = {f"B{tap}": volts for tap, volts in enumerate(itertools.accumulate(levels[:-1]), 1)}
     readings = dut.meter.voltages(*taps, max_volts=sum(levels) + 1.0)
@@ -42,23 +42,22 @@ def prove_taps(dut: "BoardDut") -> None:
             )
 
 
-def _prove_pack(dut: "BoardDut") -> None:
-    """With B- let go, P- follows the meter even through MOSFETs that conduct."""
-    relays, sense, idle = dut.bench.wiring.relays, dut.family.sense, dut.sources.idle
-    assert relays.kelvin is not None
-    with dut.meter.sense_borrowed():
-        dut.sources.relays.switch(on=[relays.kelvin, relays.open_ground])
+def _check_pack(dut: Dut, meter: BoardMeter, idle: float) -> None:
+    """With B- disconnected, P- follows the meter even through MOSFETs that conduct."""
+    sense = dut.family.sense
+    with meter.sense_borrowed():
+        dut.routes.switch(on=[KELVIN, OPEN_GROUND])
         dut.pins.show(sense, -2 * IDLE, 2 * IDLE)
         dut.pins.glance()
         seen = {"The sense probe, through relay kelvin,": dut.pins.level(sense)[0]}
         if isinstance(dut.pins, PackPins):
             seen["The probe on P-"] = dut.pins.pack_level()
-        dut.sources.relays.switch(off=[relays.open_ground])
+        dut.routes.switch(off=[OPEN_GROUND])
         smu, channel = dut.bench.sense, dut.bench.wiring.sense.channel
-        smu.source_voltage(channel, 0.2, KELVIN_TEST[1])
-        smu.set_level(channel, KELVIN_TEST[0])
+        smu.source_voltage(channel, 0.2, KELVIN_AMPS)
+        smu.set_level(channel, KELVIN_VOLTS)
         smu.set_output(channel, True)
-        returns = possible(smu.measure(channel, nplc=0.1), smu).amps > KELVIN_TEST[1] / 2
+        returns = possible(smu.measure(channel, nplc=0.1), smu).amps > KELVIN_AMPS / 2
     for probe, volts in seen.items():
         if not abs(volts - idle) < IDLE / 2:
             raise BenchError(
@@ -69,10 +68,10 @@ def _prove_pack(dut: "BoardDut") -> None:
         raise BenchError("The sense SMU's current does not return. Check its leads, and the second contact on B-.")
 
 
-def _prove_test_point(dut: "BoardDut") -> None:
-    sense, volts = dut.family.sense, -proof.SENSE_TEST_VOLTS
+def _check_test_point(dut: Dut, filter_ohms: float) -> None:
+    sense, volts = dut.family.sense, -self_test.SENSE_TEST_VOLTS
     dut.apply({sense: volts})
     amps = possible(dut.bench.sense.measure(dut.bench.wiring.sense.channel, nplc=0.1), dut.bench.sense).amps
     dut.apply({sense: 0.0})
-    if not amps < 0.3 * volts / dut.board.filters.sense_ohms:
+    if not amps < 0.3 * volts / filter_ohms:
         raise BenchError(f"No current flows into the test point {sense}. Check its contact and relay connect_sense.")

@@ -13,7 +13,7 @@ from hil.station.sources import PIN_CURRENT_LIMIT, PIN_RANGE, Move, Sources
 from instruments.roles import Reading, Smu
 
 IDLE = 0.08
-"""Volts on P- for neither load nor charger: inside VM's window, and short of every overcurrent level of CS."""
+"""Volts on P- for neither load nor charger: inside the load pin's window, and short of every overcurrent level."""
 LARGEST_STEP = 1.8
 """Volts of one cell, while a gate is off."""
 GROUND_OHMS = 0.2
@@ -27,7 +27,7 @@ class BoardSources(Sources):
         family = part.family
         self.forced = family.sense in part.board.test_points
         """The sense pin has a test point."""
-        self.follower = None if self.forced and family.load_pin == family.sense else family.load_pin
+        self.follower = None if self.forced and not family.has_load_pin else family.load_pin
         """The input that P- sets."""
         self._sign = -1
         self.reversals = 0
@@ -48,11 +48,11 @@ class BoardSources(Sources):
 
     @property
     def _pack_limit(self) -> float:
-        # A forced CS draws its current from P-.
+        # A forced sense pin that is tied to P- draws its current from P-.
         return self.pack_amps + (0.0 if self.follower else self._sense_limit)
 
     def idle_below_zero(self) -> None:
-        """After a load, the idle level stays positive. An HM5421 leaves overdischarge only at a negative one."""
+        """After a load, the idle level stays positive. Some chips leave overdischarge only at a negative one."""
         if self._sign > 0 and not (self.follower and self.levels.get(self.follower)):
             self._bench.meter.set_level(self._wiring.meter.channel, -IDLE)
             self._take_sign(-IDLE)
@@ -89,10 +89,10 @@ class BoardSources(Sources):
 
     def accuracy(self, name: str, volts: float) -> float:
         lowest = name == cell_input(self._family.stack[0])
-        return super().accuracy(name, volts) + lowest * self._pack_limit * GROUND_OHMS
+        return super().accuracy(name, volts) + (self._pack_limit * GROUND_OHMS if lowest else 0.0)
 
     def current(self, name: str) -> float:
-        """What the chip takes at CS. It is read at the idle level, where no body diode conducts."""
+        """What the chip takes at its sense pin. It is read at the idle level, where no body diode conducts."""
         smu, channel = self._bench.meter, self._wiring.meter.channel
         if level := self.follower and self.levels[self.follower]:
             smu.set_level(channel, self.idle)

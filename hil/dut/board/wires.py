@@ -11,7 +11,6 @@ import numpy as np
 
 from hil.dut.unit import Dut
 from hil.errors import BenchError
-from hil.parts import Part
 
 BLEED_OHMS = 220.0
 MOST_AMPS = 4e-3
@@ -38,7 +37,9 @@ ATTEMPTS = 20
 
 def reversed_cell(dut: Dut) -> int | None:
     """The cell whose input is reversed, if there is one. The cells then stay at a level that opens no diode."""
-    least_ohms, most_ohms = _loop_ohms(dut.part)
+    if len(dut.family.cells) == 1:
+        return None
+    least_ohms, most_ohms = _loop_ohms(dut)
     tops = _top_levels(least_ohms, MOST_AMPS)
     if (tops[-1] - DIODE_VOLTS[1]) / most_ohms < WEAK_AMPS:
         tops = _top_levels(least_ohms, RAISED_AMPS)
@@ -61,13 +62,11 @@ def reversed_cell(dut: Dut) -> int | None:
     return None
 
 
-def _loop_ohms(part: Part) -> tuple[float, float]:
+def _loop_ohms(dut: Dut) -> list[float]:
     """The least and the most resistance in series with a diode: that of the two leads beside it."""
-    assert part.board
-    filters = part.board.filters
-    other = filters.cell_ohms if filters.vc5_ohms is None or len(part.family.halves) == 1 else filters.vc5_ohms
-    least, most = sorted((2 * filters.cell_ohms, filters.cell_ohms + other))
-    return least, most
+    filters = dut.bench.wiring.components
+    other = filters.middle_ohms if len(dut.family.halves) > 1 else filters.cell_ohms
+    return sorted((2 * filters.cell_ohms, filters.cell_ohms + other))
 
 
 def _top_levels(ohms: float, channel_amps: float) -> list[float]:
@@ -90,8 +89,7 @@ def _excess(dut: Dut, top: float, count: int, noise: float) -> np.ndarray:
 
 def _currents(dut: Dut, volts: float, count: int, noise: float) -> np.ndarray:
     """The mean of so many readings of each channel, once its level has arrived and the capacitors have charged."""
-    assert dut.part.board
-    names, channels, filters = dut.family.cell_inputs, dut.bench.wiring.cells.channels, dut.part.board.filters
+    names, channels, filters = dut.family.cell_inputs, dut.bench.wiring.cells.channels, dut.bench.wiring.components
     step = abs(volts - (dut.sources.levels.get(names[0]) or 0.0))
     dut.apply(dut.all_cells(volts), settle=False)
     sent = dut.clock.now()

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hil.dut.chip.self_test import prove_tap
 from hil.dut.pins import STACK, Capture
+from hil.dut.self_test import check_tap
 from hil.dut.unit import Dut
 from hil.errors import Disturbed, NoResponse
 from hil.files.units import quantity
@@ -55,7 +55,7 @@ def play(dut: Dut, symbol: str, scenario: Scenario | Sequence[Step], cell: int |
         if result.failure:
             for wire in {int(step[OPEN_WIRE]) for step in steps if step.get(OPEN_WIRE)}:
                 dut.open_wire(wire)
-                prove_tap(dut, wire)
+                check_tap(dut, wire)
             return result
         if too_slow:
             return replace(result, untested=too_slow)

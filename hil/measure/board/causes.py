@@ -8,6 +8,7 @@ import numpy as np
 
 from hil.dut.board.sources import IDLE
 from hil.dut.board.unit import BoardDut
+from hil.dut.routes import KELVIN
 from hil.dut.unit import PATIENCE
 from hil.errors import NoResponse
 from hil.measure.board.gates import board_gate_level
@@ -76,12 +77,11 @@ def _not_conducting(dut: BoardDut) -> Result | None:
 
 def _blocks(dut: BoardDut, volts: float) -> bool:
     """By the sense probe on P-, in the first moment of a step."""
-    sense, kelvin, channel = dut.family.sense, dut.bench.wiring.relays.kelvin, dut.bench.wiring.meter.channel
-    assert kelvin is not None
+    sense, channel = dut.family.sense, dut.bench.wiring.meter.channel
     # The meter must first charge the capacitors on P-.
     moment = max(MOMENT, 1.4 * PROBING_VOLTS * dut.board.pack_node_farads / dut.sources.pack_amps)
     with dut.meter.sense_borrowed():
-        dut.sources.relays.switch(on=[kelvin])
+        dut.routes.switch(on=[KELVIN])
         # From the other side of zero, so that the step is large enough for the scope's trigger.
         dut.bench.meter.set_level(channel, -math.copysign(IDLE, volts))
         dut.pins.show(sense, -1.2 * PROBING_VOLTS, 1.2 * PROBING_VOLTS)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from hil.dut.board.meter import Pair
 from hil.dut.board.unit import BoardDut
+from hil.dut.routes import CONNECT_SENSE, KELVIN
 from hil.measure.result import Result, undisturbed
 from hil.parts.board_limits import CONDUCTS, sensing_resistance, trip_symbol
 
@@ -18,10 +19,10 @@ def conducting(dut: BoardDut) -> list[Result]:
 
 
 def _conducting(dut: BoardDut) -> list[Result]:
-    board, part, relays = dut.board, dut.part, dut.bench.wiring.relays
+    board, part = dut.board, dut.part
     lowest = min(abs(end) for each in dut.family.sense_protections for end in part.limit(each.threshold).span)
     wanted = round(min(PATH_AMPS, lowest / 2 / part.limit(sensing_resistance(board)).span[1]), 3)
-    routes = [relay for relay in (relays.kelvin, relays.connect_sense if board.shunt else None) if relay is not None]
+    routes = [KELVIN, CONNECT_SENSE] if board.shunt and dut.sources.forced else [KELVIN]
     dut.rest()
     (forward, back), sensed = dut.meter.four_wire(wanted, routes)
     cause = "the shunt is wrong, or a MOSFET or a joint is poor" if board.shunt else "a MOSFET or a joint is poor"

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.dut.chip.self_test import prove_stack
 from hil.dut.pins import STACK
+from hil.dut.self_test import check_stack
 from hil.dut.unit import Dut
 from hil.errors import BenchError, NoResponse
 from hil.files.units import quantity
@@ -157,7 +157,7 @@ def capture_step(dut: Dut, transition: Transition, end: float, window: float) ->
     start = dut.sources.levels[name] or 0.0
     if transition.cell:
         if not pins.knows_stack:
-            prove_stack(dut)
+            check_stack(dut)
         seen_on, base = STACK, dut.stack_volts - start
         pins.show_stack(*sorted((base + start, base + end)))
     else:

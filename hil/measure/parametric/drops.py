@@ -68,9 +68,9 @@ def _through_vc5(dut: Dut, cell: int) -> Drop:
         return Drop()
     if (most := most_vc5_drop(dut)) <= LARGEST_VC5_DROP:
         return Drop(sign * most / 2, most / 2)
-    if not dut.part.board and not dut.vc5_checked:
+    if not dut.includes_filters and not dut.middle_tap_checked:
         _refuse_a_loaded_vc5(dut)
-        dut.vc5_checked = True
+        dut.middle_tap_checked = True
     return Drop()
 
 

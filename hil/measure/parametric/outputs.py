@@ -2,7 +2,7 @@
 
 import math
 
-from hil.dut.chip.self_test import AGREEMENT
+from hil.dut.self_test import AGREEMENT
 from hil.dut.unit import Dut
 from hil.errors import BenchError, NoResponse
 from hil.measure.parametric.thresholds import bisect

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from hil.dut.chip.self_test import prove_tap
+from hil.dut.self_test import check_tap
 from hil.dut.unit import Dut
 from hil.errors import Disturbed, NoResponse
 from hil.measure.result import Result, require_symbol, several_results, undisturbed
@@ -37,7 +37,7 @@ def _open_and_close(dut: Dut, cell: int) -> tuple[float, float]:
     try:
         detected = _switch(dut, cell)
     except NoResponse:
-        prove_tap(dut, cell)
+        check_tap(dut, cell)
         raise
     dut.pins.watch(watched, rising=True)
     if dut.pins.wait_seen(0.0):

@@ -95,7 +95,7 @@ def play(dut: Dut, schedule: Schedule, spare: float = 1.0) -> Playback:
     waves = {name: pins.read(name, count) for name, count in points.items()}
     # A 10x probe that is switched to 1x still shows every edge, but it loads the pin and shows it far too high.
     if any(np.median(waves[pin].volts[:10]) > SCREEN[1] for pin in dut.family.pins if pin in waves):
-        dut.prove_bench(after_failure=False)
+        dut.self_test(after_failure=False)
     return Playback(trials, waves)
 
 

@@ -142,7 +142,7 @@ class Session:
                 self._fail(item, error)
             raise
         if failed := [each for each in run.record.measurements[before:] if each.verdict == "fail"]:
-            run.dut.prove_bench()
+            run.dut.self_test()
             lines = [f"{progress_line(each).plain} {each.note}" for each in failed]
             self._recorded = pytest.fail.Exception("\n".join(lines), pytrace=False)
             raise self._recorded
@@ -154,7 +154,7 @@ class Session:
     def _fail(self, item: pytest.Item, error: BaseException) -> None:
         self._recorded = error
         self.run.add(Measurement(symbol=item.name, verdict="fail", note=str(error) or "An assertion failed."))
-        self.run.dut.prove_bench()
+        self.run.dut.self_test()
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_makereport(

@@ -1,22 +1,29 @@
-"""Proving the bench with a unit in it: one instrument against another, whatever the unit does."""
+"""The self-test with a unit on the bench. It compares one instrument with another, whatever the unit does."""
 
-from typing import TYPE_CHECKING
+from contextlib import suppress
 
 from hil.dut.pins import STACK
-from hil.errors import BenchError
+from hil.dut.routes import meter_to
+from hil.dut.unit import Dut
+from hil.errors import BenchError, NoResponse
 from hil.parts.family import cell_input
 from hil.station.levels import SCREEN
 
-if TYPE_CHECKING:
-    from hil.dut.unit import Dut
-
 SENSE_TEST_VOLTS = 0.25
-VM_TEST_VOLTS = 1.0
 AGREEMENT = 0.5
 """Volts by which two instruments may differ beyond their errors. A wrong lead or probe makes far more."""
 
 
-def prove_stack(dut: "Dut") -> None:
+def check_sources(dut: Dut) -> None:
+    dut.apply(dut.resting_levels)
+    check_stack(dut)
+    dut.sources.verify(dut.family.inputs)
+    # Wait until every protection is released, so that both instruments see the same levels on the gates.
+    with suppress(NoResponse):
+        dut.rest()
+
+
+def check_stack(dut: Dut) -> None:
     dut.sources.verify(dut.family.cell_inputs)
     volts = dut.stack_volts
     dut.pins.show_stack(volts, volts)
@@ -30,8 +37,8 @@ def prove_stack(dut: "Dut") -> None:
     dut.pins.stack_error, dut.pins.knows_stack = seen - volts, True
 
 
-def prove_pins(dut: "Dut") -> None:
-    """The pins must stand still meanwhile."""
+def check_gates(dut: Dut) -> None:
+    """The gates must not move meanwhile."""
     readings = dut.meter.voltages(*dut.family.pins)
     dut.pins.glance()
     for pin, reading in zip(dut.family.pins, readings, strict=True):
@@ -44,11 +51,11 @@ def prove_pins(dut: "Dut") -> None:
             )
 
 
-def prove_sense(dut: "Dut") -> None:
+def check_sense(dut: Dut) -> None:
     """Below zero, which is within the ratings at any supply. It may trip charge overcurrent."""
     sense, volts = dut.family.sense, -SENSE_TEST_VOLTS
     dut.apply({sense: volts})
-    if sense in dut.bench.wiring.relays.meter_to:
+    if dut.routes.relays_of(meter_to(sense)):
         seen = dut.meter.voltages(sense)[0].volts
     else:
         dut.pins.show(sense, -0.5, 0.5)
@@ -59,19 +66,7 @@ def prove_sense(dut: "Dut") -> None:
         raise BenchError(f"{sense} is set to {volts} V, but {seen:.3f} V arrives. Check its lead and relay.")
 
 
-def prove_load_pin(dut: "Dut") -> None:
-    """Nothing watches VM, so a resistor on its lead shows that the meter gets there."""
-    ohms, pin = dut.bench.wiring.components.vm_bleed_ohms, dut.family.load_pin
-    if ohms is None:
-        return
-    dut.apply({pin: VM_TEST_VOLTS})
-    amps = dut.meter.read_current().amps
-    dut.apply({pin: 0.0})
-    if not amps > 0.7 * VM_TEST_VOLTS / ohms:
-        raise BenchError(f"The meter does not reach {pin}. Check its lead, its resistor and relay meter_to.{pin}.")
-
-
-def prove_tap(dut: "Dut", cell: int) -> None:
+def check_tap(dut: Dut, cell: int) -> None:
     """While this cell's wire is open, the other side of its relay brings the tap to the meter."""
     below = dut.family.stack[: dut.family.stack.index(cell) + 1]
     volts = sum(dut.sources.levels[name] or 0.0 for name in map(cell_input, below))
