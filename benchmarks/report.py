@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import cost, table
-from hil.results.bins import bin_of
+from hil.parts.bins import bin_of
 from hil.results.record import Record
 from hil.results.store import schema
 from hil.results.store.database import FILE_NAME, Store

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from itertools import count
 from pathlib import Path
 
-from hil.results.bins import bin_of
+from hil.parts.bins import bin_of
 from hil.results.record import Measurement, Record
 from hil.results.store import schema, sqlite
 from hil.results.store.database import Store

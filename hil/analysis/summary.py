@@ -12,7 +12,7 @@ from hil.analysis import control
 from hil.analysis.control import Control
 from hil.analysis.summary_values import Series, series_of
 from hil.analysis.yields import Unit, Yield, identity, units_of
-from hil.results.bins import BINS, OTHER, bin_of
+from hil.parts.bins import BINS, OTHER, bin_of
 from hil.results.run_warnings import warnings_of
 from hil.results.store import queries
 from hil.results.store.queries import Kind, Run

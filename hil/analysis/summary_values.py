@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from hil.analysis import control
 from hil.analysis.control import Control, Floats, Integers
 from hil.analysis.yields import Unit
-from hil.results.bins import bin_of
+from hil.parts.bins import bin_of
 from hil.results.store import queries
 from hil.results.store.queries import Parameter
 

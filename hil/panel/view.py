@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from hil.parts.bins import bin_of
 from hil.results import wording
-from hil.results.bins import bin_of
 from hil.results.record import Measurement, Record
 
 Phase = Literal["ready", "testing", "pass", "fail", "error", "stopped", "refused"]

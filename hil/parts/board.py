@@ -9,13 +9,13 @@ from hil.parts.part_tables import Name, Override
 
 PACK = "P-"
 GATE_VOLTS = (9.0, 12.0)
-"""Of the HM8250A's CO when high. The datasheet gives the upper end; the lower is an assumption."""
+"""Of a regulated gate when high. The HM8250A's datasheet gives the upper end; the lower is an assumption."""
 BLOCK_VOLTS = 5.0
 """Across a MOSFET that is off, while its leakage is measured."""
 PACK_CLAMP_VOLTS = 12.0
-"""A Zener diode on an HM8250A board's fixture keeps P- from falling further below the bottom of the stack."""
+"""A Zener diode keeps P- from falling further below the bottom of the stack, on a board with regulated gates."""
 VCC_FARADS = 10e-6
-"""On the HM8250A's VCC in a chip's fixture: the typical value of its datasheet."""
+"""Of the supply filter in a chip's fixture: the typical value of the HM8250A's datasheet."""
 UNKNOWN_VCC_FARADS = 100e-6
 """For a board file that does not give it. A ramp and a wait that suit this capacitor suit any smaller one."""
 
@@ -26,13 +26,13 @@ class Filters(Table):
     cell_ohms: Annotated[float, Field(ge=100, le=10e3)]
     cell_farads: Annotated[float, Field(ge=0, le=100e-6)]
     sense_ohms: Annotated[float, Field(ge=100, le=10e3)]
-    """From the shunt to VIN, or from P- to CS."""
+    """To the sense pin, from the shunt or else from P-."""
     vc5_ohms: Annotated[float, Field(ge=0, le=10e3)] | None = None
-    """In the lead of an HM8250A's VC5, if it differs from `cell_ohms`."""
+    """In the lead of the tap between two timer groups, if it differs from `cell_ohms`."""
     vcc_farads: Annotated[float, Field(ge=0, le=470e-6)] = UNKNOWN_VCC_FARADS
-    """From an HM8250A's VCC to B-."""
+    """Of the supply filter, if the family has one."""
     vm_ohms: Annotated[float, Field(ge=100, le=680e3)] = 1e3
-    """From P- to an HM8250A's VM. Behind a larger one, the chip might not see the tester's load."""
+    """From P- to the load pin. Behind a larger one, the chip might not see the tester's load."""
 
 
 class Shunt(Table):

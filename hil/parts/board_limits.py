@@ -14,7 +14,7 @@ LEAKAGE = ("I_LEAK_C", "I_LEAK_D")
 """In the order of a family's pins, as is CONDUCTS."""
 CONDUCTS = ("FET_C_ON", "FET_D_ON")
 LEAST_LEAKAGE = 1.2e-6
-"""The lowest limit on an HM8250A board, whose fixture has no relays to lift its probes."""
+"""The lowest limit with regulated gates, for which the fixture has no relays to lift its probes."""
 
 
 def trip_symbol(protection: Protection) -> str:
@@ -27,8 +27,9 @@ def sensing_resistance(board: Board) -> str:
 
 
 def allowed_leakage(part: Part, symbol: str) -> float:
-    """What a board adds to this limit. Asleep, an HM5421 pulls P- up through CS, and so feeds a MOSFET's leakage."""
-    return part.board.mosfets.leakage_amps if part.board and symbol == "I_PD" else 0.0
+    """What a board adds to this limit. Asleep, a chip with no load pin pulls P- up, and feeds a MOSFET's leakage."""
+    feeds_leakage = symbol == part.family.symbols.sleep_current and not part.family.has_load_pin
+    return part.board.mosfets.leakage_amps if part.board and feeds_leakage else 0.0
 
 
 def on_board(part: Part, board: Board, path: Path) -> Part:
@@ -38,7 +39,7 @@ def on_board(part: Part, board: Board, path: Path) -> Part:
 
 def mounted(part: Part, board: Board) -> Part:
     """With the parameters and the limits that follow from the board's components."""
-    parameters = part.data.parameters | _assembly(board)
+    parameters = part.data.parameters | _assembly(board, part.family.pins[0])
     data = part.data.model_copy(update={"capacitors": board.capacitors, "parameters": parameters})
     part, overrides = replace(part, data=data, board=board), {}
     for symbol in parameters:
@@ -58,7 +59,7 @@ def with_trip_currents(part: Part) -> Part:
     return replace(part, data=part.data.model_copy(update={"parameters": part.data.parameters | added}))
 
 
-def _assembly(board: Board) -> dict[str, Parameter]:
+def _assembly(board: Board, charge_pin: str) -> dict[str, Parameter]:
     def rule(title: str) -> Parameter:
         return Parameter(title=title, plan=PLAN)
 
@@ -81,7 +82,7 @@ def _assembly(board: Board) -> dict[str, Parameter]:
         added["R_PATH"] = ohms("Path from B- to P-", low, high, (low + high) / 2)
     if pull := board.pull_down:
         added["I_PULL"] = Parameter(
-            title="Current in CO's pull-down",
+            title=f"Current in {charge_pin}'s pull-down",
             unit="A",
             low=round(GATE_VOLTS[0] / (pull.ohms * (1 + pull.tolerance)), 10),
             typical=GATE_VOLTS[1] / pull.ohms,
@@ -103,10 +104,12 @@ def _check(part: Part, board: Board, path: Path) -> None:
         raise bad_key(path, f"capacitors.{name}", unknown("capacitor", name, part.data.capacitors))
     for name in sorted(part.data.capacitors.keys() - board.capacitors.keys()):
         raise bad_key(path, f"capacitors.{name}", "this key is missing. Add it, in farads.")
-    wanted = {"capacitor_tolerance": timed, "shunt": family.name == "HM8250A", "pull_down": family.name == "HM8250A"}
+    wanted = {"capacitor_tolerance": timed, "shunt": family.has_load_pin, "pull_down": family.has_regulated_gates}
     for key, needed in wanted.items():
         if needed != (getattr(board, key) is not None):
-            problem = "this key is missing. Add it." if needed else f"an {family.name} board has none. Remove it."
+            problem = (
+                "this key is missing. Add it." if needed else f"a board with the {family.name} has none. Remove it."
+            )
             raise bad_key(path, key, problem)
     if fets.on_ohms_low >= fets.on_ohms_high:
         raise bad_key(path, "mosfets.on_ohms_low", "it is not below on_ohms_high. Give both, in ohms.")

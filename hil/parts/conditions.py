@@ -73,7 +73,7 @@ def _requirements(part: Part, window: Window) -> Iterator[Requirement]:
         return Requirement(f"conditions.{name}", conditions[name], above, below)
 
     over, under = family.overcharge, family.overdischarge
-    least_supply = ("each cell's share of min_supply", conditions["min_supply"] / len(family.halves[0]))
+    least_supply = ("each cell's share of min_supply", conditions["min_supply"] / min(map(len, family.halves)))
     yield condition("supply_cell", high(under.threshold), low(over.threshold))
     yield condition("sleep_cell", least_supply, low(under.threshold))
     if not family.has_load_pin:

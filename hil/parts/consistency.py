@@ -4,8 +4,22 @@ from collections.abc import Iterator
 
 from hil.files.userfile import unknown
 from hil.parts.family import CELL, Protection
+from hil.parts.implied import parameter_forms
 from hil.parts.part import Part, PartFile
 from hil.parts.part_tables import ENDS, Problem
+
+CONDITIONS = (
+    "cell",
+    "supply_cell",
+    "sleep_cell",
+    "load",
+    "charger",
+    "pin_threshold",
+    "coldest",
+    "hottest",
+    "min_supply",
+)
+MISSING = "this key is missing. Add it."
 
 
 def structure_problems(part: Part) -> Iterator[Problem]:
@@ -32,6 +46,31 @@ def structure_problems(part: Part) -> Iterator[Problem]:
             yield f"ratings.{name}", unknown("pin", term, terms)
         if rating.reading and rating.reading not in data.readings:
             yield f"ratings.{name}", unknown("reading", rating.reading, data.readings)
+
+
+def own_family_problems(part: Part) -> Iterator[Problem]:
+    """Of a part of a user's own family, which no built-in part completes or can be compared with."""
+    family, data = part.family, part.data
+    sensing = (
+        ("vm_window", "pin_current") if family.has_load_pin else ("weak_charger", "charger_level", "no_charger_margin")
+    )
+    conditions = (*CONDITIONS, *sensing)
+    for name in [*data.conditions, *conditions]:
+        if name not in conditions or name not in data.conditions:
+            yield f"conditions.{name}", MISSING if name in conditions else unknown("condition", name, conditions)
+    for symbol, form in parameter_forms(family).items():
+        key, parameter = f"parameters.{symbol}", data.parameters.get(symbol)
+        if parameter is None:
+            yield key, "the family names this symbol, but it is missing. Add it."
+            continue
+        for name, allowed in (("unit", [form.unit]), ("per", form.per), ("plan", form.plans)):
+            if getattr(parameter, name) not in allowed:
+                yield f"{key}.{name}", f'write {name} = "{allowed[0]}".' if allowed[0] is not None else "remove it."
+        yield from ((f"{key}.{name}", MISSING) for name in form.keys if getattr(parameter, name) is None)
+    yield from structure_problems(part)
+    rated = {term for _, _, weights in part.rated_sums() for term in weights}
+    if unrated := [name for name in (*family.inputs, *family.pins) if name not in rated]:
+        yield "ratings", f"{unrated[0]} has no rating, so nothing would protect it. Add its absolute maximum."
 
 
 def unit_problems(data: PartFile, datasheet: PartFile) -> Iterator[Problem]:
@@ -62,7 +101,7 @@ def level_problems(part: Part, table: str) -> Iterator[Problem]:
         pin = part.family.load_pin if "load" in name or "charger" in name else CELL
         if name.endswith(("cell", "load", "charger")) and (problem := _rating_problem(part, pin, volts, every=True)):
             yield f"conditions.{name}", problem
-    supply = part.conditions["cell"] * len(part.family.halves[0])
+    supply = part.conditions["cell"] * min(map(len, part.family.halves))
     for name in ("pin_threshold", "min_supply"):
         if not 0 < part.conditions[name] < supply:
             found_text = f"found {part.conditions[name]:g} V."

@@ -37,14 +37,10 @@ def limits_digest(part: Part) -> str:
         name: [sorted(rating.of), sorted(rating.minus), rating.low, rating.high]
         for name, rating in part.data.ratings.items()
     }
-    return _digest(
-        {
-            "parameters": parameters,
-            "conditions": part.conditions,
-            "capacitors": part.data.capacitors,
-            "ratings": ratings,
-        }
-    )
+    values = {"parameters": parameters, "conditions": part.conditions, "capacitors": part.data.capacitors}
+    if part.family.origin:
+        values["family"] = part.family.file.model_dump(exclude={"wiring", "bins"}, exclude_defaults=True)
+    return _digest(values | {"ratings": ratings})
 
 
 def board_digest(board: Board) -> str:

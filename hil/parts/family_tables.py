@@ -144,4 +144,5 @@ class FamilyFile(Table):
     charge_overcurrent: SenseProtection | None = None
     release: Release
     wiring: StandardWiring
-    bins: dict[Word, int] = {}
+    bins: dict[Word, Literal[2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 20]] = {}
+    """Of the symbols that go to another than their usual bin. A failure cannot have bin 1."""

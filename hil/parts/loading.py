@@ -13,7 +13,13 @@ from hil.files.quantities import KINDS, convert
 from hil.files.userfile import Table, bad_key, fingerprint, read_toml, refuse, same_name, unknown, validate
 from hil.parts.board import Board
 from hil.parts.board_limits import on_board, trip_symbol, with_trip_currents
-from hil.parts.consistency import level_problems, structure_problems, typical_problems, unit_problems
+from hil.parts.consistency import (
+    level_problems,
+    own_family_problems,
+    structure_problems,
+    typical_problems,
+    unit_problems,
+)
 from hil.parts.family import Family
 from hil.parts.family_file import built_in_family, family_names, load_family
 from hil.parts.implied import READINGS, implied_parameters
@@ -106,8 +112,7 @@ def _part_file(path: Path) -> Layer:
         problem = f"{data.name!r} is a built-in part. Give the variant a name of its own, or use a --limits file."
         raise bad_key(path, "name", problem)
     elif data.family.origin:
-        part = Part(_with_implied(data), f"{data.source}; {fingerprint(path)}; {data.family.origin}")
-        refuse(path, structure_problems(part))
+        part = _of_own_family(_with_implied(data), path, base)
     else:
         part = _variant(data, path, base)
     layer = Layer(part, path, frozenset(with_unit))
@@ -115,13 +120,22 @@ def _part_file(path: Path) -> Layer:
     return layer
 
 
-def _variant(data: PartFile, path: Path, base: str | None) -> Part:
+def _variant(data: PartFile, path: Path, base: Path) -> Part:
     """A user's part of a built-in family. It is compared with the built-in part `base`, or with the nearest one."""
     built_in = [each for name in part_names() if (each := load_part(name).data).family == data.family]
     part = Part(_completed(data, built_in[0]), f"{data.source}; {fingerprint(path)}")
     refuse(path, chain(structure_problems(part), unit_problems(part.data, built_in[0])))
-    extended = next((each for each in built_in if each.name == base), None)
+    extended = next((each for each in built_in if DATA / f"{each.name}.toml" == base), None)
     return replace(part, datasheet=extended or nearest_datasheet(part, built_in))
+
+
+def _of_own_family(data: PartFile, path: Path, base: Path) -> Part:
+    """The file that extends no other stands for the datasheet."""
+    part = Part(data, f"{data.source}; {fingerprint(path)}; {data.family.origin}", datasheet=data)
+    refuse(path, own_family_problems(part))
+    if base != path and (extended := _part_file(base).part.data).family == data.family:
+        return replace(part, datasheet=extended)
+    return part
 
 
 def _with_implied(data: PartFile) -> PartFile:
@@ -138,17 +152,17 @@ def _family(name: object, part_file: Path) -> Family:
     return built_in_family(str(name))
 
 
-def _read(path: Path, seen: tuple[Path, ...]) -> tuple[dict[str, Any], str | None, set[str]]:
+def _read(path: Path, seen: tuple[Path, ...]) -> tuple[dict[str, Any], Path, set[str]]:
     """The file's values, laid over those that it extends.
 
-    Also the name of the first built-in part among the files, and the keys that were written with a unit.
+    Also the first built-in part among the files, or else the last file, and the keys that were written with a unit.
     """
     data = read_toml(path)
     if "family" in data:
         data["family"] = _family(data["family"], path)
-    base, built_in = data.pop("extends", None), path.stem if path.parent == DATA else None
+    base, built_in = data.pop("extends", None), path.parent == DATA
     if base is None:
-        return data, built_in, convert(data, _units(data), path)
+        return data, path, convert(data, _units(data), path)
     if path.resolve() in seen:
         raise bad_key(path, "extends", "the files extend each other in a circle. Extend a built-in part.")
     if len(seen) >= MAX_EXTENDS and not built_in:
@@ -169,7 +183,7 @@ def _read(path: Path, seen: tuple[Path, ...]) -> tuple[dict[str, Any], str | Non
             merged["parameters"][symbol]["typical"] = typical
             # It follows from the limits, which are checked for slips themselves.
             with_unit.add(f"parameters.{symbol}.typical")
-    return merged, built_in or root, with_unit
+    return merged, path if built_in else root, with_unit
 
 
 def _tables(values: dict[str, Any], name: str) -> list[tuple[str, dict[str, Any]]]:
@@ -199,8 +213,10 @@ def _moved_typical(parameter: dict[str, Any]) -> float | None:
 
 
 def _completed(data: PartFile, built_in: PartFile) -> PartFile:
-    """A file that extends no built-in part need not list the conditions, the gate levels or the rules of production."""
-    missing = [symbol for symbol in data.family.screened_symbols if symbol not in data.parameters]
+    """A file need not list the conditions, the gate levels, the rules of production or what the built-in part omits."""
+    listed = _read(DATA / f"{built_in.name}.toml", seen=())[0]["parameters"]
+    implied = [symbol for symbol in built_in.parameters if symbol not in listed]
+    missing = [symbol for symbol in (*data.family.screened_symbols, *implied) if symbol not in data.parameters]
     added = {symbol: built_in.parameters[symbol] for symbol in missing}
     readings = {each.reading: built_in.readings[each.reading] for each in added.values() if each.reading}
     changes = {

@@ -11,7 +11,7 @@ from pathlib import Path
 from hil.dut.opening import open_dut
 from hil.errors import BenchError, InputError, Misassembled, StoreError, fault_text
 from hil.parts import Part
-from hil.results.bins import BINS, PASS, bin_of
+from hil.parts.bins import BINS, PASS, bin_of
 from hil.results.files import run_path
 from hil.results.record import Measurement, Plot, RunVerdict
 from hil.results.store.database import Store
@@ -264,7 +264,8 @@ class Run:
         if self.soak and self.ended and record.outputs_off and bench.chamber:
             record.reason += f" The chamber is on its way to {bench.chamber.safe:g} °C: check it before you open it."
         if record.verdict in ("pass", "fail"):
-            record.bin = next((bin_of(each.symbol) for each in record.measurements if each.verdict == "fail"), PASS)
+            failed = [each.symbol for each in record.measurements if each.verdict == "fail"]
+            record.bin = bin_of(failed[0], self.part.family) if failed else PASS
             record.bin_name = BINS[record.bin]
         traffic = partial(bench.traffic.lines, bench.started)
         save(record, self._plots, self._recorder, self._out, traffic, self._options.log_traffic)

@@ -6,7 +6,7 @@ import socket
 import pytest
 from playwright.sync_api import expect
 
-from hil.results.bins import BINS, PASS
+from hil.parts.bins import BINS, PASS
 from tests.panel.rig import PLAN, until
 
 HTML = '<img src=x onerror="window.hit=1">&amp;电池'

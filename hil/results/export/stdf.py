@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from hil.parts.bins import BINS, OTHER, PASS
 from hil.results import wording
-from hil.results.bins import BINS, OTHER, PASS
 from hil.results.export.frames import conditions
 from hil.results.export.stdf_records import ABNORMAL_END, FAILED, NO_VERDICT, RETEST, Encoder
 from hil.results.files import write_atomic
