@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Literal
 
-from pydantic import Field, InstanceOf, PositiveFloat
+from pydantic import Field, InstanceOf, PlainSerializer, PositiveFloat
 
 from hil.files.userfile import Table, unknown
 from hil.parts.board import Board
@@ -28,7 +28,7 @@ class Rating(Table):
 
 class PartFile(Table):
     name: Name
-    family: InstanceOf[Family]
+    family: Annotated[InstanceOf[Family], PlainSerializer(lambda family: family.name)]
     source: Text
     parameters: dict[Name, Parameter]
     conditions: dict[str, float]
