@@ -7,7 +7,7 @@ import numpy as np
 
 from hil.model import Slack, Stimulus, predict
 from hil.model.times import Times
-from hil.sim.chips import CHIPS
+from hil.sim.chips import Chip
 from hil.sim.draws import CHIP_RANGES, draw
 from hil.sim.scheduler import Scheduler
 from hil.sim.traits import ChipTraits
@@ -30,7 +30,7 @@ def stimulus_of(part, changes):
 def chip_response(part, unit, changes):
     """For each pin, the times of its changes and whether it is high from each."""
     clock, levels, seen = Scheduler(), at_rest(part), []
-    chip = CHIPS[part.family.name](clock, part, unit, {})
+    chip = Chip(clock, part, unit, {})
     chip.outputs_changed = lambda: seen.append((clock.time, *chip.pins_high))
     chip.evaluate()
     chip.see(levels, dict.fromkeys(part.family.inputs, 1e-9))

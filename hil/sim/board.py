@@ -3,13 +3,13 @@
 import itertools
 import math
 import random
+import re
 
 from hil.parts import Part
 from hil.parts.board import PACK, PACK_CLAMP_VOLTS
 from hil.parts.family import cell_input
 from hil.sim.board_assembly import assemble
-from hil.sim.chips import CHIPS
-from hil.sim.chips.hm5421 import CHARGER
+from hil.sim.chips.chip import CHARGER
 from hil.sim.circuit import CLAMP_VOLTS, CONTACT_OHMS, NODE_FARADS, SCOPE_OHMS, TAP_OHMS, Circuit
 from hil.sim.mosfet import GATE_THRESHOLD, MosfetSwitch
 from hil.sim.network import GROUND, Branch, Forced
@@ -30,10 +30,10 @@ UNHARMED = -0.29
 CLAMP_OHMS = 10e6
 """The leakage of the Schottky diodes across the ground relay."""
 PACK_CLAMP_OHMS = 1e9
-"""That of the Schottky diode from P- to the top of an HM5421's stack."""
+"""That of the Schottky diode from P- to the top of the stack, for a chip whose sense pin is on P-."""
 CELL_NOISE = 72e-6
-"""Volts rms of one cell's noise that a filter capacitor follows. With 1 µF filters and 10 µF on VCC, means of the
-ground current over 20 ms then scatter by 0.3 µA, as ngspice gives for 0.5 mV rms of wideband noise on each cell."""
+"""Volts rms of one cell's noise that a filter capacitor follows. With 1 µF filters and 10 µF on the supply, means of
+the ground current over 20 ms then scatter by 0.3 µA, as ngspice gives for 0.5 mV rms of wideband noise on each cell."""
 NOISE_PERIOD = 0.35e-3
 """The noise's charge, divided by this time, is its current at one moment."""
 TAPS, FILTERS = "mean of the taps", "cell filters"
@@ -51,15 +51,16 @@ class BoardCircuit(Circuit):
         self.crossed: int | None = None
         """The fixture's leads to this tap and the next have changed places."""
         self._assembly = assemble(part, unit)
-        self._supply_pin = CHIPS[part.family.name].supply_pin
-        # An HM5421 has no filter for its top cell but the one on its supply pin.
-        self._filter_count = len(part.family.cells) - (self._supply_pin == "VDD")
-        self._pins = list(dict.fromkeys((part.family.sense, part.family.load_pin)))
+        family = part.family
+        self._supply_pin = family.supply_pin
+        # A chip that measures its top cell at its supply pin has no other filter for that cell.
+        self._filter_count = len(family.cells) if family.has_supply_pin else len(family.cells) - 1
+        self._pins = list(dict.fromkeys((family.sense, family.load_pin)))
         self._watched = {pin: (pin, "GND") for pin in self._pins}
         """The chip's inputs other than its cells, each with the two nodes that it lies between."""
-        if self._supply_pin == "VDD":
-            self._watched[CHARGER] = "VDD", "CS"
-        self._sources = (PACK, "SHUNT" if self.board.shunt else "GND")
+        if not family.has_regulated_gates:
+            self._watched[CHARGER] = family.supply_pin, family.sense
+        self._sources = (PACK, "SHUNT" if family.has_load_pin else "GND")
         self._mean_tap = Signal()
         self._outputs: dict[str, Output] = {}
         super().__init__(scheduler, part, unit, wiring)
@@ -80,7 +81,7 @@ class BoardCircuit(Circuit):
             MosfetSwitch(discharge, discharge_gate, self._sources[1], lambda: 0.0),
         ]
         self._pack_clamp = (
-            Diode(GROUND, PACK, PACK_CLAMP_VOLTS) if self.board.shunt else Diode(PACK, "stack", CLAMP_VOLTS)
+            Diode(GROUND, PACK, PACK_CLAMP_VOLTS) if self.family.has_load_pin else Diode(PACK, "stack", CLAMP_VOLTS)
         )
         watched = list(self._watched.values())
         self._network = SwitchedNetwork(self._scheduler, self._capacitors(), self._lay_out, watched, self._tell_courses)
@@ -134,8 +135,9 @@ class BoardCircuit(Circuit):
 
     def _capacitors(self) -> list[Capacitor]:
         filters, fets = self.board.filters, self.board.mosfets
+        supply_farads = filters.vcc_farads if self.family.has_supply_pin else filters.cell_farads
         capacitors = [
-            Capacitor(self._supply_pin, "GND", filters.vcc_farads if self.board.shunt else filters.cell_farads),
+            Capacitor(self._supply_pin, "GND", supply_farads),
             Capacitor(FILTERS, "GND", self._filter_count * filters.cell_farads),
             Capacitor(PACK, "stack", self.board.pack_farads),
             Capacitor(*self._sources, fets.parallel_farads + NODE_FARADS),
@@ -175,27 +177,27 @@ class BoardCircuit(Circuit):
             Branch(family.pins[0], PACK, made.pull_down_ohms),
             Branch(family.pins[1], "GND", math.inf),
             Branch("stack", self._supply_pin, filters.cell_ohms),
-            Branch(TAPS, FILTERS, filters.cell_ohms / self._filter_count),
-            Branch(family.sense, "SHUNT" if self.board.shunt else PACK, filters.sense_ohms),
+            Branch(TAPS, FILTERS, filters.cell_ohms / max(self._filter_count, 1)),
+            Branch(family.sense, "SHUNT" if family.has_load_pin else PACK, filters.sense_ohms),
         ]
-        if self.board.shunt:
-            branches += [Branch("SHUNT", "GND", made.shunt_ohms), Branch("VM", PACK, filters.vm_ohms)]
+        if family.has_load_pin:
+            branches += [Branch("SHUNT", "GND", made.shunt_ohms), Branch(family.load_pin, PACK, filters.vm_ohms)]
         else:
             branches.append(Branch(PACK, "stack", PACK_CLAMP_OHMS))
         return branches
 
     def _tap_branches(self) -> list[Branch]:
         """The meter's ways into the stack."""
-        routes = self.wiring.relays.meter_to
+        routes, taps = self.wiring.relays.meter_to, self._taps(self.stack.targets)
         return [
-            Branch(net, GROUND, TAP_OHMS, self._taps(self.stack.targets)[int(net[1:])])
+            Branch(net, GROUND, TAP_OHMS, taps[int(net[1:])])
             for net, relay in routes.items()
-            if relay in self.energised and net.startswith("B") and net not in self.lifted
+            if relay in self.energised and re.fullmatch(r"B\d+", net) and net not in self.lifted
         ]
 
     def _cells_moved(self, tau: float) -> None:
-        taps = self._taps(self.stack.targets)[1 : self._filter_count + 1]
-        self._mean_tap.move(self._scheduler.time, sum(taps) / len(taps), tau)
+        if taps := self._taps(self.stack.targets)[1 : self._filter_count + 1]:
+            self._mean_tap.move(self._scheduler.time, sum(taps) / len(taps), tau)
         self._settle()
 
     def _settle(self, tau: float = 0.0) -> None:
@@ -230,7 +232,7 @@ class BoardCircuit(Circuit):
                 if branch.b == self._supply_pin:
                     rail = min(rail, self.stack.top.target)
                 return GATE_THRESHOLD - rail - branch.volts
-        # CO is released. Its probe and its pull-down divide the voltage on P-.
+        # The charge pin floats. Its probe and its pull-down divide the voltage on P-.
         probe = self.wiring.scope.charge.ohms if self._gate_is_probed else 1e11
         return GATE_THRESHOLD * (1 + probe / self._assembly.pull_down_ohms)
 
@@ -239,7 +241,7 @@ class BoardCircuit(Circuit):
         if last:
             final = self._network.response.final
             self._ground = final("GND")
-            self._drop = final("stack") - final("VDD") if self._supply_pin == "VDD" else 0.0
+            self._drop = self._top_drop(final)
             self._gate_amps = self._amps_from_high_gates(final)
         levels = self._cell_levels(self._ground, self._drop)
         taus = {pin: course.tau for pin, course in zip(self._watched, courses, strict=True)}
@@ -271,7 +273,7 @@ class BoardCircuit(Circuit):
         pins = _exchanged(self._taps(cells), self._assembly.swapped_tap)
         pins[0], pins[-1] = ground, pins[-1] - drop
         if len(self.family.halves) > 1:
-            pins[len(cells) // 2] -= self._middle_drop()
+            pins[self._middle_tap] -= self._middle_drop()
         for tap in self._open_taps():
             # The chip's own dividers hold a loose input half way between its neighbours.
             pins[tap] = (pins[tap - 1] + pins[tap + 1]) / 2
@@ -279,9 +281,9 @@ class BoardCircuit(Circuit):
 
     def _diode_amps(self, position: int, volts: float) -> float:
         """Through the resistors of the taps below and above the cell at this position in the stack."""
-        values, middle = self.wiring.components, len(self.family.cells) // 2
-        beside_vc5 = len(self.family.halves) > 1 and middle in (position, position + 1)
-        ohms = values.cell_ohms + (values.middle_ohms if beside_vc5 else values.cell_ohms)
+        values, middle = self.wiring.components, self._middle_tap
+        beside_middle = len(self.family.halves) > 1 and middle in (position, position + 1)
+        ohms = values.cell_ohms + (values.middle_ohms if beside_middle else values.cell_ohms)
         return max(-volts - INPUT_DIODE_VOLTS, 0.0) / ohms
 
     def _cell_levels(self, ground: float, drop: float) -> dict[str, float]:
@@ -295,7 +297,7 @@ class BoardCircuit(Circuit):
         """What the board draws from the cell at this position in the stack, counted from 0."""
         ohms, count = self.board.filters.cell_ohms, self._filter_count
         # The cell feeds the filters of the taps above it. Their shares are those of a step of all the cells.
-        share = sum(range(position + 1, count + 1)) / sum(range(1, count + 1))
+        share = sum(range(position + 1, count + 1)) / sum(range(1, count + 1)) if count else 0.0
         amps = (self.volts("stack", self._supply_pin) + share * count * self.volts(TAPS, FILTERS)) / ohms
         if self._assembly.swapped_tap or self.crossed:
             amps += self._diode_amps(position, self._input_volts(self.stack.present(), 0.0, 0.0)[position])

@@ -8,10 +8,10 @@ from typing import Literal
 from hil.parts import Part
 from hil.parts.board import GATE_VOLTS
 from hil.parts.board_limits import LEAKAGE
+from hil.sim.defects import delays_with_capacitors
 from hil.sim.unit import Unit
 
 SHORT_OHMS = 0.5e-3
-TIMERS = {"wrong-capacitor": ("T_OV", "T_OVD"), "wrong-overcurrent-capacitor": ("T_OC1", "T_OC2")}
 WRONG_CAPACITOR = (0.1, 4.7, 10.0)
 WRONG_SHUNT = (0.1, 2.0, 10.0)
 
@@ -38,8 +38,9 @@ class Assembly:
 def assemble(part: Part, unit: Unit) -> Assembly:
     """The unit's seed chooses where a defect sits, and how wrong a wrong value is."""
     rng, defects, values = random.Random(f"assembly {unit.seed}"), unit.defects, unit.values
-    tap = rng.randrange(1, len(part.family.cells))
-    for defect, symbols in TIMERS.items():
+    family = part.family
+    tap = rng.randrange(1, len(family.cells)) if len(family.cells) > 1 else None
+    for defect, symbols in delays_with_capacitors(part).items():
         if defect in defects:
             symbol, cell = rng.choice([slot for slot in values if slot[0] in symbols])
             unit = unit.with_value(symbol, values[symbol, cell] * rng.choice(WRONG_CAPACITOR), cell)
@@ -56,12 +57,15 @@ def assemble(part: Part, unit: Unit) -> Assembly:
         else:
             mosfets.append(Mosfet(each, leakage, "unsoldered" if symbol == unsoldered else "good"))
     amps = 0.0 if "missing-pull-down" in defects else values.get(("I_PULL", None), 0.0)
+    pull_down_ohms = math.inf
+    if amps:
+        # The current also passes the output resistance of the charge pin.
+        pull_down_ohms = GATE_VOLTS[1] / amps - values[family.output_resistances[family.pins[0], True], None]
     return Assembly(
         unit,
         mosfets,
         shunt,
-        # The current also passes the output resistance of CO.
-        GATE_VOLTS[1] / amps - values["R_CO", None] if amps else math.inf,
+        pull_down_ohms,
         tap if "swapped-sense-wires" in defects else None,
         tap if "open-sense-wire" in defects else None,
     )

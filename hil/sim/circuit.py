@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from hil.parts import Part
 from hil.parts.family import cell_input
-from hil.sim.chips import CHIPS
+from hil.sim.chips import Chip
 from hil.sim.network import GROUND, Branch, Current, Forced, Solution, solve
 from hil.sim.scheduler import Scheduler
 from hil.sim.signal import Attenuated, Signal
@@ -40,7 +40,7 @@ class Circuit:
             scheduler, [wiring.cells.channels[cell - 1] for cell in self.family.stack], self._stack_moved
         )
         self.supply_filter: SupplyFilter | None = None
-        if CHIPS[self.family.name].supply_pin == "VCC":
+        if self.family.has_supply_pin:
             self.supply_filter = SupplyFilter(scheduler, self.stack.top, wiring.components, self._damage)
         self.drives: dict[str, Drive] = {}
         """The SMU outputs that are on, by the node that they feed."""
@@ -60,8 +60,10 @@ class Circuit:
         self._levels = dict.fromkeys((*self.family.inputs, *self.family.pins), 0.0)
         self._solved: list[Branch] = []
         self._positions = {cell_input(cell): position for position, cell in enumerate(self.family.stack)}
+        self._middle_tap = len(self.family.halves[self.family.half_of(self.family.stack[0])])
+        """The tap between two timer groups, counted from the bottom. With one group, it is the top of the stack."""
         self._gate_amps = 0.0
-        """What the loads on an HM8250A's high gate pins draw."""
+        """What the loads on regulated gate pins draw while the pins are high."""
         self._solution: Solution | None = None
         self._flows: dict[str, Flow] = {}
         self._returns: dict[str, str] = {}
@@ -74,7 +76,7 @@ class Circuit:
         values = self.wiring.components
         lags = dict.fromkeys(self.family.cell_inputs, values.cell_ohms * values.cell_farads)
         lags[self.family.sense] = values.sense_ohms * values.sense_farads
-        self.chip = CHIPS[self.family.name](self._scheduler, self._part, unit, lags)
+        self.chip = Chip(self._scheduler, self._part, unit, lags)
         self.chip.outputs_changed = self._settle
         self._levels = dict.fromkeys(self._levels, 0.0)
         self.chip.evaluate()
@@ -138,18 +140,20 @@ class Circuit:
     def _fixture_branches(self) -> list[Branch]:
         relays, values, family = self.wiring.relays, self.wiring.components, self.family
         contacts = [("GND", GROUND, relays.open_ground not in self.energised)]
+        load_pin, load_lead = family.load_pin, f"{family.load_pin} lead"
+        has_load_lead = family.has_load_pin and load_pin in relays.meter_to
         for pin, relay in relays.meter_to.items():
-            contacts.append(("meter", "VM lead" if pin == "VM" else pin, relay in self.energised))
+            contacts.append(("meter", load_lead if has_load_lead and pin == load_pin else pin, relay in self.energised))
         contacts.append(("sense", "sense lead", relays.connect_sense in (None, *self.energised)))
         for index, (pin, probe) in enumerate(zip(family.pins, ("charge probe", "discharge probe"), strict=True)):
             contacts.append((pin, probe, not (relays.open_probes and relays.open_probes[index] in self.energised)))
         branches = [Branch("sense lead", family.sense, values.sense_ohms or CONTACT_OHMS)]
         branches += [Branch(node, GROUND, SCOPE_OHMS * probe.probe) for node, probe in self._probes.items()]
-        branches.append(Branch("stack", CHIPS[family.name].supply_pin, values.supply_ohms or CONTACT_OHMS))
-        if "VM" in relays.meter_to:
-            contacts.append(("VM lead", GROUND, relays.meter_to["VM"] not in self.energised))
-            branches.append(Branch("VM lead", "VM", values.vm_ohms or CONTACT_OHMS))
-            branches.append(Branch("VM lead", GROUND, values.vm_bleed_ohms or math.inf))
+        branches.append(Branch("stack", family.supply_pin, values.supply_ohms or CONTACT_OHMS))
+        if has_load_lead:
+            contacts.append((load_lead, GROUND, relays.meter_to[load_pin] not in self.energised))
+            branches.append(Branch(load_lead, load_pin, values.vm_ohms or CONTACT_OHMS))
+            branches.append(Branch(load_lead, GROUND, values.vm_bleed_ohms or math.inf))
         if values.pull_down_ohms:
             branches.append(Branch(family.pins[0], GROUND, values.pull_down_ohms))
         return branches + [Branch(a, b, CONTACT_OHMS if closed else math.inf) for a, b, closed in contacts]
@@ -157,8 +161,9 @@ class Circuit:
     def _tap_branches(self) -> list[Branch]:
         """The ways by which the meter can reach into the stack."""
         relays, taps = self.wiring.relays, list(itertools.accumulate(self.stack.targets))
-        if "VC" in relays.meter_to:
-            return [Branch("VC", GROUND, self.wiring.components.cell_ohms or CONTACT_OHMS, taps[0])]
+        if not relays.open_wire:
+            ohms = self.wiring.components.cell_ohms or CONTACT_OHMS
+            return [Branch(pin, GROUND, ohms, tap) for pin, tap in zip(self.family.file.pins.taps, taps, strict=False)]
         opened = [tap for tap, relay in zip(taps, relays.open_wire, strict=True) if relay in self.energised]
         return [Branch("TAPS", GROUND, TAP_OHMS, volts) for volts in opened]
 
@@ -174,8 +179,8 @@ class Circuit:
         self._cells_moved(tau)
 
     def _cells_moved(self, tau: float) -> None:
-        # The HM8250A's pins do not follow its cells, so most steps of a ramp need no new solution.
-        if self.chip.supply_pin == "VCC" and self.chip.branches(self.stack.top.target) == self._solved:
+        # Regulated gates do not follow the cells, so most steps of a ramp need no new solution.
+        if self.family.has_regulated_gates and self.chip.branches(self.stack.top.target) == self._solved:
             self._solution = None
             self._tell_chip(self._cell_levels(0.0, 0.0), lambda _: tau)
         else:
@@ -193,10 +198,8 @@ class Circuit:
             if abs(volts[node] - signal.target) > 1e-6 or signal.segment.tau > 0.1:
                 signal.move(now, volts[node], time_constant(node))
         ground = volts["GND"]
-        # The HM5421 measures its top cell at its supply pin, behind the filter's resistor.
-        drop = volts["stack"] - volts["VDD"] if self.chip.supply_pin == "VDD" else 0.0
         self._gate_amps = self._amps_from_high_gates(volts.__getitem__)
-        levels = self._cell_levels(ground, drop)
+        levels = self._cell_levels(ground, self._top_drop(volts.__getitem__))
         levels |= {pin: volts[pin] - ground for pin in (self.family.sense, self.family.load_pin)}
         # Only the meter can drive a gate pin past its rating.
         for pin in self.family.pins:
@@ -210,8 +213,12 @@ class Circuit:
         high = [each for each in self._solved if each.a in self.family.pins and each.b == GROUND]
         return sum((each.volts - volts(each.a)) / each.ohms for each in high)
 
+    def _top_drop(self, volts: Callable[[str], float]) -> float:
+        """Across the resistor in front of the supply pin, if the chip measures its top cell at that pin."""
+        return 0.0 if self.family.has_supply_pin else volts("stack") - volts(self.family.supply_pin)
+
     def _middle_drop(self) -> float:
-        """Across the resistor in the lead of an HM8250A's VC5."""
+        """Across the resistor in the lead of the tap between two timer groups."""
         if not self.chip.unit.chip.lower_half_from_vc5 or self._empty:
             return 0.0
         supply = sum(current.amps for current in self.chip.currents(self.stack.top.target))
@@ -222,7 +229,7 @@ class Circuit:
         volts[0] -= ground
         volts[-1] -= drop
         if len(self.family.halves) > 1:
-            middle, shift = len(volts) // 2, self._middle_drop()
+            middle, shift = self._middle_tap, self._middle_drop()
             volts[middle - 1] -= shift
             volts[middle] += shift
         return {cell_input(cell): level for cell, level in zip(self.family.stack, volts, strict=True)}

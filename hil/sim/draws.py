@@ -36,17 +36,18 @@ BOARD_RANGES = {
     "mosfets.parallel_farads": (0.0, 0.33e-6),
     "pack_farads": (0.0, 1e-6),
 }
-HM8250A_BOARD_RANGES = {
+SHUNT_BOARD_RANGES = {
     "filters.vcc_farads": (10e-6, 100e-6),
     "filters.vm_ohms": (1e3, 500e3),
     "pull_down.ohms": (0.1e6, 15e6),
 }
+"""For a chip with a supply filter, a load pin and regulated gates. The three always come together."""
 AT_EACH_END = 0.1
 """The share of the draws that lie exactly at each end of a range, where a tester is most likely to be wrong."""
 SMALLEST_FARADS = 10e-9
 """Of a capacitor whose range begins at zero, when one is fitted."""
-SMALL_VC5_OHMS = 10
-"""A chip that takes its supply through VC5 measures cells 5 and 6 correctly only behind such a small resistor."""
+SMALL_MIDDLE_OHMS = 10
+"""A chip that is supplied through its middle tap measures the two cells there correctly only behind such a resistor."""
 
 
 class Draw(NamedTuple):
@@ -64,8 +65,8 @@ def draw(
 ) -> Draw:
     """The same arguments always give the same draw, and one seed gives the same chip on every bench.
 
-    `board` is a board file whose capacitors and resistors are drawn anew, and `test_points` replaces its own.
-    Every value of the unit lies in its window, but not in the outer `margin` of it at either end.
+    `name` is a part's name or file. `board` is a board file whose capacitors and resistors are drawn anew, and
+    `test_points` replaces its own. Every value of the unit lies in its window, but not in the outer `margin` of it.
     """
     rng = random.Random(f"chip traits {seed}")
     choices = {key: rng.random() < 0.5 for key in ("separate_halves", "lower_half_from_vc5")}
@@ -89,7 +90,7 @@ def _by_decades(rng: random.Random, low: float, high: float) -> float:
 
 
 def _with_every_cell_in_time(part: Part, unit: Unit) -> Unit:
-    """Narrow the window of each half's detection delay, so that its fastest and slowest cells are inside it too."""
+    """Narrow the window of each detection delay, so that the fastest and slowest cells are inside it too."""
     either_way = unit.chip.timer_spread / 2
     for protection in part.family.cell_protections:
         for cell in part.cells_of(protection.delay):
@@ -102,16 +103,16 @@ def _with_every_cell_in_time(part: Part, unit: Unit) -> Unit:
 
 def _on_random_board(name: str, seed: int, base: Path, test_points: Sequence[str] | None, chip: ChipTraits) -> Part:
     rng, board = random.Random(f"board {seed}"), read_toml(base)
-    board["part"] = name
+    chip_alone = load_part(name)
+    family, board["part"] = chip_alone.family, chip_alone.name
     if test_points is not None:
         board["test_points"] = list(test_points)
-    is_hm8250a = "pull_down" in board
-    for dotted, ends in (BOARD_RANGES | HM8250A_BOARD_RANGES if is_hm8250a else BOARD_RANGES).items():
+    for dotted, ends in (BOARD_RANGES | SHUNT_BOARD_RANGES if family.has_load_pin else BOARD_RANGES).items():
         table, _, key = dotted.rpartition(".")
         (board[table] if table else board)[key] = _by_decades(rng, *ends)
     # Half of the other boards get the small resistor too, so that the file does not reveal the chip's trait.
-    if is_hm8250a and (rng.random() < 0.5 or chip.lower_half_from_vc5):
-        board["filters"]["vc5_ohms"] = SMALL_VC5_OHMS
+    if len(family.halves) > 1 and (rng.random() < 0.5 or chip.lower_half_from_vc5):
+        board["filters"]["vc5_ohms"] = SMALL_MIDDLE_OHMS
     # Through a file, so that the board passes the same checks as a user's.
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, base.name)

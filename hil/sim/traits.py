@@ -14,7 +14,7 @@ class ChipTraits(Table):
     """The `[chip]` table of a unit file."""
 
     separate_halves: bool = True
-    """Each half of an HM8250A is released by its own five cells, whatever the other five do."""
+    """Each of two timer groups is released by its own cells, whatever the other cells do."""
     overdrive_slowdown: Annotated[float, Field(ge=0, le=1)] = 0.0
     """A cell's detection delay is longer by this share at the threshold. The excess fades over about 40 mV."""
     release_offset: Annotated[float, Field(ge=0, le=0.1)] = 0.0
@@ -26,9 +26,9 @@ class ChipTraits(Table):
     jitter: Annotated[float, Field(ge=0, le=0.1)] = 0.002
     """The standard deviation of each timer from one trip to the next, as a share of its delay."""
     timer_spread: Annotated[float, Field(ge=0, le=0.5)] = 0.0
-    """The detection delays of the cells of one half differ by up to this share."""
+    """The detection delays of the cells of one timer group differ by up to this share."""
     lower_half_from_vc5: bool = False
-    """The lower half of an HM8250A, with whatever loads its gate pins, takes its supply through the pin VC5."""
+    """The lower of two timer groups, with the loads on the gate pins, is supplied through the tap between the two."""
 
 
 class BenchTraits(Table):

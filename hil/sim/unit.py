@@ -7,26 +7,15 @@ from typing import Any
 
 from hil.files.userfile import Table, bad_key, excerpt, load, unknown
 from hil.parts import Part
-from hil.sim.defects import EVERY_BOARD, HM8250A_BOARD, defects_of
+from hil.parts.family import Family
+from hil.sim.defects import OF_BOARDS, defects_of
 from hil.sim.faults import Fault
 from hil.sim.traits import BenchTraits, ChipTraits
 
 Slot = tuple[str, int | None]
 
-# Where the datasheet gives no typical value. These are our choices, not measurements.
-ASSUMED = {
-    "I_VCC": 15e-6,
-    "I_STB": 5e-6,
-    "T_ROVCC": 0.1,
-    "T_OPEN": 0.3,
-    "I_PD": 30e-9,
-    "T_CR": 0.015,
-    "T_DR": 0.015,
-    "T_RDIP": 0.002,
-    "T_RSIP": 0.002,
-    "T_RCIP": 0.002,
-    "V_0CH": 0.7,
-}
+ZERO_VOLT_CHARGER = 0.7
+"""The volts at which 0 V charging starts, if the datasheet gives no typical value."""
 POSSIBLE = {"V": (-100.0, 100.0), "A": (0.0, 1.0), "s": (1e-7, 1e5), "ohm": (1e-6, 1e12), "V/degC": (-0.1, 0.1)}
 """By unit: the hidden values that a file may give. They reach far beyond those of any faulty chip or board."""
 MAX_FAULTS = 1000
@@ -62,7 +51,7 @@ class Unit:
 
 
 def cell_delay(part: Part, unit: Unit, symbol: str, cell: int) -> float:
-    """One cell's own mean detection delay at the datasheet's step. The top cell of a half has the unit's value."""
+    """One cell's own mean detection delay at the datasheet's step. A timer group's top cell has the unit's value."""
     family = part.family
     top_cell = max(family.halves[family.half_of(cell)], key=family.stack.index)
     place = 0.0 if cell == top_cell else random.Random(f"spread {symbol} {cell} {unit.seed}").uniform(-0.5, 0.5)
@@ -70,21 +59,50 @@ def cell_delay(part: Part, unit: Unit, symbol: str, cell: int) -> float:
 
 
 def typical_unit(part: Part, seed: int = 0, defects: frozenset[str] = frozenset()) -> Unit:
-    values = {}
+    values, assumed = {}, _assumed(part.family)
     for symbol, cell in _slots(part):
         limit = part.datasheet_limit(symbol, cell)
-        typical = ASSUMED.get(symbol) if limit.typical is None else limit.typical
-        if typical is not None:
-            values[symbol, cell] = typical
+        if limit.typical is not None:
+            values[symbol, cell] = limit.typical
+        elif symbol in assumed:
+            usual = assumed[symbol]
+            fits = usual is not None and limit.holds(0.8 * usual) and limit.holds(1.2 * usual)
+            values[symbol, cell] = usual if usual and fits else sum(spread(part, symbol, cell)) / 2
     return Unit(values, seed, defects)
 
 
+def _assumed(family: Family) -> dict[str | None, float | None]:
+    """Each symbol that the chip needs a value for, with our choice for a datasheet that gives no typical value.
+
+    The middle of the limits is taken instead where the choice is None, or is not well inside the limits.
+    """
+    needed = [symbol for protection in family.protections for symbol in (*protection.symbols, protection.drift)]
+    needed += [family.symbols.load_pull_down, *family.output_resistances.values()]
+    if not family.has_regulated_gates:
+        needed += [symbol for levels in family.gate_levels for symbol in levels]
+    assumed: dict[str | None, float | None] = dict.fromkeys(needed)
+    assumed |= {protection.release_delay: 0.015 for protection in family.cell_protections}
+    assumed |= {protection.release_delay: 0.002 for protection in family.sense_protections}
+    if family.charge_overcurrent and family.has_load_pin:
+        assumed[family.charge_overcurrent.release_delay] = 0.1
+    return assumed | {
+        family.symbols.supply_current: 15e-6,
+        # The regulator of the gates stays on during sleep.
+        family.symbols.sleep_current: 5e-6 if family.has_regulated_gates else 30e-9,
+        family.symbols.open_wire_delay: 0.3,
+        family.symbols.zero_volt_charging: ZERO_VOLT_CHARGER,
+    }
+
+
 def spread(part: Part, symbol: str, cell: int | None) -> tuple[float, float]:
-    """The values that good parts take. An open end of a limit is closed near zero."""
+    """The values that good parts take. An open end of a limit is closed near zero, or a little past the other end."""
     limit = part.datasheet_limit(symbol, cell)
     if limit.high is None:
-        return limit.low or 0.0, (limit.low or 0.0) / 20
-    return (limit.high / (4 if symbol == "V_0CH" else 20) if limit.low is None else limit.low), limit.high
+        low = limit.low or 0.0
+        return low, low / 20 if low <= 0 else max(1.2 * low, limit.typical or 0.0)
+    if limit.low is None:
+        return limit.high / (4 if symbol == part.family.symbols.zero_volt_charging else 20), limit.high
+    return limit.low, limit.high
 
 
 def random_unit(part: Part, seed: int, margin: float = 0.1) -> Unit:
@@ -106,7 +124,7 @@ def described(part: Part, base: Unit, file: UnitFile, path: Path) -> Unit:
     """`base` with a file's defects, faults and values."""
     known = defects_of(part)
     for name in set(file.defects) - set(known):
-        if not part.board and name in EVERY_BOARD | HM8250A_BOARD:
+        if not part.board and name in OF_BOARDS:
             raise bad_key(path, "defects", f"{name!r} is a defect of a board. Add --board FILE.")
         raise bad_key(path, "defects", unknown(f"{part.name} defect", name, known))
     unit = replace(base, defects=frozenset(file.defects), faults=tuple(file.faults), chip=file.chip, bench=file.bench)

@@ -7,7 +7,7 @@ from statistics import mean, stdev
 import pytest
 
 from hil.parts import load_part
-from hil.sim.chips import CHIPS
+from hil.sim.chips import Chip
 from hil.sim.scheduler import Scheduler
 from hil.sim.traits import ChipTraits
 from hil.sim.unit import cell_delay, typical_unit
@@ -98,7 +98,7 @@ def test_a_cell_that_never_trips_still_blocks_the_release(part, name, gate, volt
 def test_some_chips_pull_vm_down_during_overdischarge():
     def pulls(seed):
         clock = Scheduler()
-        chip = CHIPS["HM8250A"](clock, TEN_CELLS, typical_unit(TEN_CELLS, seed), {})
+        chip = Chip(clock, TEN_CELLS, typical_unit(TEN_CELLS, seed), {})
         chip.see(at_rest(TEN_CELLS) | {"cell1": 2.0}, dict.fromkeys(TEN_CELLS.family.inputs, 1e-9))
         clock.sleep(2)
         return any(branch[:3] == ("VM", "GND", 300e3) for branch in chip.branches(33.5))

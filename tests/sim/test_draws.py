@@ -2,7 +2,7 @@ from functools import reduce
 
 import pytest
 
-from hil.sim.draws import BENCH_RANGES, BOARD_RANGES, CHIP_RANGES, HM8250A_BOARD_RANGES, draw
+from hil.sim.draws import BENCH_RANGES, BOARD_RANGES, CHIP_RANGES, SHUNT_BOARD_RANGES, draw
 from hil.sim.traits import BenchTraits, ChipTraits
 from hil.sim.unit import cell_delay
 from tests.assembled import FILES
@@ -13,7 +13,7 @@ def test_the_draws_span_every_range_and_stay_inside_it():
     tables = [
         (CHIP_RANGES, [unit.chip for _, unit in draws]),
         (BENCH_RANGES, [unit.bench for _, unit in draws]),
-        (BOARD_RANGES | HM8250A_BOARD_RANGES, [part.board for part, _ in draws]),
+        (BOARD_RANGES | SHUNT_BOARD_RANGES, [part.board for part, _ in draws]),
     ]
     for ranges, drawn in tables:
         for key, ends in ranges.items():

@@ -1,29 +1,28 @@
 """The memory of one protection."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
 
-if TYPE_CHECKING:
-    from hil.sim.chips.chip import Chip
+from hil.sim.chips.die import Die
 
 
 class Latch:
     """Set once `detect` has held for its delay, and cleared once `release` has."""
 
-    def __init__(self, chip: "Chip", delay: float, release_delay: float, name: str) -> None:
+    def __init__(self, die: Die, delay: float, release_delay: float, name: str) -> None:
+        """`name` is the protection's word in the names of defects."""
         self.on = False
         self.tripped_by: Sequence[int] = ()
-        self.detection = chip.timer(delay, self._set, chip.has(f"{name}-timer-accumulates"))
-        self._chip = chip
+        self.cleared: Callable[[], None] = lambda: None
+        self.detection = die.timer(delay, self._set, die.has(f"{name}-timer-accumulates"))
+        self._die = die
         self._cells: Sequence[int] = ()
-        self._release = chip.timer(
-            release_delay, self.clear, name == "overcurrent" and chip.has("release-timer-accumulates")
-        )
-        self._timeout = chip.timer(1.5 * delay, self.clear) if chip.has(f"{name}-times-out") else None
+        accumulates = name == "overcurrent" and die.has("release-timer-accumulates")
+        self._release = die.timer(release_delay, self._clear, accumulates)
+        self._timeout = die.timer(1.5 * delay, self._clear) if die.has(f"{name}-times-out") else None
 
     def run(self, detect: bool, release: bool, cells: Sequence[int] = (), stretch: float = 1.0) -> None:
         """`cells` are those in the fault now, and `stretch` multiplies the detection delay."""
-        if cells != self._cells and self._chip.has("timer-restarts-on-takeover"):
+        if cells != self._cells and self._die.has("timer-restarts-on-takeover"):
             self.detection.hold(False)
         self._cells = cells
         self.detection.hold(detect and not self.on, stretch)
@@ -37,9 +36,9 @@ class Latch:
 
     def _set(self) -> None:
         self.on, self.tripped_by = True, self._cells
-        self._chip.evaluate()
+        self._die.evaluate()
 
-    def clear(self) -> None:
+    def _clear(self) -> None:
         self.on = False
-        self._chip.cleared(self)
-        self._chip.evaluate()
+        self.cleared()
+        self._die.evaluate()
