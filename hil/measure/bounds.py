@@ -3,13 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from hil.dut.unit import Dut
-from hil.measure.parametric.drops import most_vc5_drop
 from hil.model.stimulus import OPEN_WIRE, Stimulus, Window
 from hil.model.times import Floats
+from hil.parts.board import GATE_VOLTS
 from hil.parts.family import CELL, cell_input
 from hil.station.sources import Move
 
@@ -65,8 +66,23 @@ def level_error(dut: Dut, name: str, level: float) -> float:
         return accuracy + 0.5e-3 + 0.02 * abs(level)
     if not family.has_supply_pin:
         return accuracy + max(CELL_DROP, PULL_UP_AMPS * dut.bench.wiring.components.cell_ohms)
-    beside_vc5 = name in (cell_input(family.halves[0][-1]), cell_input(family.halves[1][0]))
-    return accuracy + CELL_DROP + (most_vc5_drop(dut) if beside_vc5 else 0.0)
+    return accuracy + CELL_DROP + (most_middle_drop(dut) if name in map(cell_input, middle_cells(dut)) else 0.0)
+
+
+def middle_cells(dut: Dut) -> list[int]:
+    """The cells below and above the middle tap, which lies between two timer groups. One group has no such tap."""
+    family = dut.family
+    return next(([*pair] for pair in pairwise(family.stack) if family.half_of(pair[0]) != family.half_of(pair[1])), [])
+
+
+def most_middle_drop(dut: Dut) -> float:
+    """If the lower group takes the whole supply current through the middle tap, with that of the gates' loads."""
+    components, scope = dut.bench.wiring.components, dut.bench.wiring.scope
+    own = dut.pack.board.pull_down if dut.pack else None
+    pull_down = own.ohms * (1 - own.tolerance) if own else components.pull_down_ohms
+    amps = 1.1 * dut.part.limit(dut.family.supply_currents[0]).span[1]
+    amps += sum(GATE_VOLTS[1] / ohms for ohms in (pull_down, scope.charge.ohms, scope.discharge.ohms) if ohms)
+    return amps * components.middle_ohms
 
 
 def bounded_stimulus(dut: Dut, crossings: Mapping[int, Crossing], start: float, end: float) -> Stimulus:

@@ -8,6 +8,7 @@ from hil.dut.pins import Capture
 from hil.dut.unit import Dut
 from hil.files.units import quantity
 from hil.measure.bounds import Crossing, bounded_stimulus
+from hil.measure.needs import needs
 from hil.measure.result import Result
 from hil.model import Comparison, Slack, compare
 from hil.model.stimulus import Window
@@ -61,6 +62,7 @@ def verdict(dut: Dut, symbol: str, cell: int | None, taken: Capture, found: Comp
     return Result(symbol, cell, failure=failure, plot=plot)
 
 
+@needs()
 def captures_against_model(dut: Dut, symbol: str) -> Result:
     """Every capture so far. A value that is out of its limits has failed already, so here it is allowed for."""
     if not dut.captures:

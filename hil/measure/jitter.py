@@ -3,6 +3,7 @@
 import statistics
 
 from hil.dut.unit import Dut
+from hil.measure.needs import INSTRUMENTS, input_of_symbol, needs
 from hil.measure.parametric.mean_delays import mean_delay
 from hil.measure.repeats import LEAST_SCATTER
 from hil.measure.result import Result, measuring
@@ -13,6 +14,7 @@ from hil.measure.stimulus import Transition
 TRIPS = 8
 
 
+@needs(INSTRUMENTS, input_of_symbol)
 def delay(dut: Dut, symbol: str, cell: int | None = None) -> Result:
     """A detection or release delay, at the datasheet's step. Near a limit, it is the mean of several trips."""
     if symbol != Transition.of(dut, symbol, cell).delay:

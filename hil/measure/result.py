@@ -3,8 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import wraps
-from typing import NoReturn, ParamSpec, TypeVar
+from typing import NoReturn, TypeVar
 
 from hil.dut.unit import Dut
 from hil.errors import BenchError, Disturbed, NoResponse
@@ -18,7 +17,6 @@ COMPARATOR_NOISE = 0.1e-3
 """Volts by which a threshold may differ from one trip to the next. An assumption."""
 
 T = TypeVar("T")
-P = ParamSpec("P")
 
 
 @dataclass(frozen=True)
@@ -40,11 +38,11 @@ class Result:
     """With it, the value is only recorded, unless `check` is given limits."""
     conditions: dict[str, float] = field(default_factory=dict)
     untested: str | None = None
-    """Why nothing was proved. A failure counts all the same."""
+    """Why nothing was shown. A failure counts all the same."""
     steps: list[Step] | None = None
     above: float | None = None
     below: float | None = None
-    """With no value: what the true one is proved to lie above, and below."""
+    """With no value: what the true one is known to lie above, and below."""
     derived: bool = False
     """Worked out from other results."""
     cause: str = ""
@@ -65,16 +63,6 @@ class Results(Iterator[Result]):
 
     def __bool__(self) -> NoReturn:
         raise TypeError("Results are neither true nor false, so `assert` cannot judge them. Write check.each(results).")
-
-
-def several_results(method: Callable[P, Iterator[Result]]) -> Callable[P, Iterator[Result]]:
-    """For a public method that gives several results. `assert` on a plain generator would pass, and measure nothing."""
-
-    @wraps(method)
-    def wrapped(*arguments: P.args, **keywords: P.kwargs) -> Iterator[Result]:
-        return Results(method(*arguments, **keywords))
-
-    return wrapped
 
 
 def undisturbed(dut: Dut, what: str, take: Callable[[], T]) -> T:
@@ -106,8 +94,10 @@ def undisturbed(dut: Dut, what: str, take: Callable[[], T]) -> T:
     raise AssertionError("unreachable")
 
 
-def require_symbol(dut: Dut, symbol: str, measured: str) -> None:
+def require_symbol(dut: Dut, symbol: str, measured: str | None) -> None:
     """A method that measures `measured` may also be given a symbol of the same unit that a variant has added."""
+    if measured is None:
+        raise ValueError(f"This call cannot measure {symbol}, since the {dut.family.name} has no such parameter.")
     parameters = dut.part.data.parameters
     if symbol == measured or not (symbol in parameters and measured in parameters):
         return
@@ -117,7 +107,7 @@ def require_symbol(dut: Dut, symbol: str, measured: str) -> None:
 
 
 def measuring(dut: Dut, symbol: str, cell: int | None, method: Callable[[], Result]) -> Result:
-    """Run a method, remember its value for later ones, and turn a unit's silence into a failure."""
+    """Run a method, remember its value for later ones, and turn a missing response into a failure."""
     slot = dut.part.slot(symbol, cell)
     dut.measured.pop(slot, None)
     try:
@@ -136,12 +126,13 @@ def known(dut: Dut, symbol: str, cell: int | None) -> tuple[float, float]:
     return dut.part.limit(symbol, cell).span
 
 
-def safely_inside(dut: Dut, result: Result) -> bool:
-    """A value must be inside its limits by its uncertainty; bounds have that in them already."""
-    limit = dut.part.limit(result.symbol, result.cell)
+def span_of(result: Result) -> tuple[float, float]:
+    """Where the true value lies. Bounds have the uncertainty in them already."""
     if result.value is not None:
-        low, high = result.value - (result.uncertainty or 0.0), result.value + (result.uncertainty or 0.0)
-    else:
-        low = -math.inf if result.above is None else result.above
-        high = math.inf if result.below is None else result.below
-    return result.failure is None and limit.holds(low) and limit.holds(high)
+        return result.value - (result.uncertainty or 0.0), result.value + (result.uncertainty or 0.0)
+    return -math.inf if result.above is None else result.above, math.inf if result.below is None else result.below
+
+
+def safely_inside(dut: Dut, result: Result) -> bool:
+    """A value must be inside its limits by its uncertainty."""
+    return result.failure is None and all(map(dut.part.limit(result.symbol, result.cell).holds, span_of(result)))

@@ -3,7 +3,7 @@
 import pytest
 
 from hil import Check
-from hil.measure.board.steps import (
+from hil.measure.board import (
     BoardDut,
     board_overcharge,
     board_overcurrent,

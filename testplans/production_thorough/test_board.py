@@ -3,9 +3,9 @@
 import pytest
 
 from hil import Check
-from hil.measure.board.gates import board_output_resistance
+from hil.measure import output_resistance
+from hil.measure.board import BoardDut
 from hil.measure.board.rules import board_release_rules
-from hil.measure.board.steps import BoardDut
 from testplans.production import test_board as production
 
 pytestmark = pytest.mark.unit("board")
@@ -22,20 +22,18 @@ def test_board_release_rules(dut: BoardDut, check: Check) -> None:
     check.each(result for protection in dut.family.cell_protections for result in board_release_rules(dut, protection))
 
 
-@pytest.mark.family("HM8250A")
 def test_board_output_resistances(dut: BoardDut, check: Check) -> None:
-    """The gate pins at 50 µA."""
-    pins = {"R_CO": ("CO", True), "R_DOH": ("DO", True), "R_DOL": ("DO", False)}
-    check.each(board_output_resistance(dut, symbol, pin, high) for symbol, (pin, high) in pins.items())
-    check.not_tested("R_VMS", "On a board, VM's resistor and the other currents of P- hide it.")
+    """Of the gate pins, if the datasheet gives them."""
+    check.each(output_resistance(dut, symbol, *state) for state, symbol in dut.family.output_resistances.items())
 
 
-@pytest.mark.family("HM8250A")
-def test_board_open_wire(dut: BoardDut, check: Check) -> None:
-    for cell in dut.family.cells:
-        check.not_tested("OPEN_WIRE", "A board's fixture has no relays to open the sense wires.", cell)
-
-
-@pytest.mark.family("HM5421")
-def test_board_zero_volt_charging(dut: BoardDut, check: Check) -> None:
-    check.not_tested("V_0CH", "On a board, the MOSFETs' thresholds and body diodes hide the chip's own level.")
+def test_board_hidden_parameters(dut: BoardDut, check: Check) -> None:
+    """What the chip has and no board can show is listed as not tested."""
+    symbols, pin = dut.family.symbols, dut.family.load_pin
+    if symbols.load_pull_down:
+        check.not_tested(symbols.load_pull_down, f"On a board, {pin}'s resistor and the other currents of P- hide it.")
+    if symbols.open_wire_delay:
+        for cell in dut.family.cells:
+            check.not_tested("OPEN_WIRE", "A board's fixture has no relays to open the sense wires.", cell)
+    if symbol := symbols.zero_volt_charging:
+        check.not_tested(symbol, "On a board, the MOSFETs' thresholds and body diodes hide the chip's own level.")

@@ -14,10 +14,10 @@ test_overcharge = production.test_overcharge
 test_overdischarge = production.test_overdischarge
 
 
-@pytest.mark.family("HM8250A")
 def test_open_wire(dut: Dut, check: Check) -> None:
-    """Both pins drop while the wire to a cell is open."""
-    check.each(result for cell in dut.family.cells for result in timed_open_wire(dut, "OPEN_WIRE", cell))
+    """Both pins drop while the wire to a cell is open, if the chip detects that."""
+    if dut.family.symbols.open_wire_delay:
+        check.each(result for cell in dut.family.cells for result in timed_open_wire(dut, "OPEN_WIRE", cell))
 
 
 def test_release_rules(dut: Dut, check: Check) -> None:
@@ -25,15 +25,14 @@ def test_release_rules(dut: Dut, check: Check) -> None:
     check.each(result for protection in dut.family.cell_protections for result in release_rules(dut, protection))
 
 
-@pytest.mark.family("HM8250A")
 def test_output_resistances(dut: Dut, check: Check) -> None:
-    """The gate pins at 50 µA, and the pull-down on VM."""
-    pins = {"R_CO": ("CO", True), "R_DOH": ("DO", True), "R_DOL": ("DO", False)}
-    check.each(output_resistance(dut, symbol, pin, high) for symbol, (pin, high) in pins.items())
-    check(vm_pull_down(dut, "R_VMS"))
+    """Those that the datasheet gives: the gate pins, and the pull-down on the load pin."""
+    check.each(output_resistance(dut, symbol, *state) for state, symbol in dut.family.output_resistances.items())
+    if symbol := dut.family.symbols.load_pull_down:
+        check(vm_pull_down(dut, symbol))
 
 
-@pytest.mark.family("HM5421")
 def test_zero_volt_charging(dut: Dut, check: Check) -> None:
-    """With both cells at 0 V, a charger of V_0CH turns OC on."""
-    check(zero_volt_charging(dut, "V_0CH"))
+    """With every cell at 0 V, a charger turns the charge gate on, if the datasheet says so."""
+    if symbol := dut.family.symbols.zero_volt_charging:
+        check(zero_volt_charging(dut, symbol))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hil.dut import routes
 from hil.dut.pins import STACK, Capture
 from hil.dut.self_test import check_tap
 from hil.dut.unit import Dut
@@ -14,6 +15,7 @@ from hil.measure.behaviour.scenario import TRIGGER_COMMANDS, Scenario
 from hil.measure.behaviour.seen_inputs import confirm_stimulus, find_crossings
 from hil.measure.bounds import on_scope
 from hil.measure.captures import capture, judge_capture, verdict
+from hil.measure.needs import INSTRUMENTS, needs, sense_pin
 from hil.measure.parametric.delays import show_sense
 from hil.measure.result import Result, undisturbed
 from hil.model import Prediction, Stimulus
@@ -38,6 +40,12 @@ Checks = list[tuple[Step, float]]
 """The "judge" steps, each with its moment in the capture."""
 
 
+def _open_wires(dut: Dut, scenario: Scenario | Sequence[Step], **_: object) -> list[str]:
+    steps = scenario.steps if isinstance(scenario, Scenario) else scenario
+    return [routes.OPEN_WIRE, routes.METER_TO_TAPS] if any(step.get(OPEN_WIRE) for step in steps) else []
+
+
+@needs(INSTRUMENTS, sense_pin, _open_wires)
 def play(dut: Dut, symbol: str, scenario: Scenario | Sequence[Step], cell: int | None = None) -> Result:
     """Also takes the `steps` of a measurement in a record, and so replays it."""
     steps = list(scenario.steps if isinstance(scenario, Scenario) else scenario)

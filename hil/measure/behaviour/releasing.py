@@ -4,8 +4,9 @@ from collections.abc import Collection, Iterator
 
 from hil.dut.unit import Dut
 from hil.measure.behaviour.rules import just_inside, not_recovered, trip
+from hil.measure.needs import INSTRUMENTS, input_of_symbol, needs
 from hil.measure.parametric.thresholds import thresholds
-from hil.measure.result import Result, known, several_results
+from hil.measure.result import Result, known
 from hil.measure.stimulus import Transition, waking_signal
 from hil.parts import Part
 from hil.parts.family import Protection, cell_input
@@ -19,7 +20,7 @@ def release_symbols(part: Part, protection: Protection) -> list[str]:
     return [symbol for rule in RULES if (symbol := f"{prefix}_{rule}") in rules_of(part.family)]
 
 
-@several_results
+@needs(INSTRUMENTS, lambda dut, protection, **_: input_of_symbol(dut, protection.threshold))
 def release_rules(dut: Dut, protection: Protection, without: Collection[str] = ()) -> Iterator[Result]:
     """In each half, on its last cell. `without` names rules to leave out."""
     symbols = [symbol for symbol in release_symbols(dut.part, protection) if symbol not in without]

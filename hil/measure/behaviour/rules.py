@@ -6,6 +6,7 @@ from itertools import count
 from hil.dut.unit import PATIENCE, Dut
 from hil.errors import NoResponse
 from hil.files.units import quantity
+from hil.measure.needs import INSTRUMENTS, input_of_symbol, needs, unmet
 from hil.measure.repeats import longest_near_threshold
 from hil.measure.result import Result, known, measuring, require_symbol, undisturbed
 from hil.measure.stimulus import Transition, trip_now
@@ -24,6 +25,7 @@ class Fault:
         self._also = also
         self._steps: list[Levels] = []
         self._held = False
+        self._unmet = unmet([INSTRUMENTS, input_of_symbol], dut, symbol=transition.protection.threshold)
         delays, family = [transition.delay], dut.family
         if family.side_by_side and not family.has_load_pin:
             # A load or a charger also trips overcurrent, and the release of that must not hide this one.
@@ -44,7 +46,7 @@ class Fault:
         result = self.releases(symbol, {**self._short_of_detection(without=levels), **levels})
         threshold = transition.threshold(dut)
         level = dut.sources.levels[transition.input] or 0.0
-        if all(transition.sign * (end - level) > 0 for end in known(dut, threshold, transition.cell)):
+        if self._unmet or all(transition.sign * (end - level) > 0 for end in known(dut, threshold, transition.cell)):
             return result
         why = f"The detection threshold may lie so near {threshold} that the cell is released without this rule."
         return replace(result, untested=why)
@@ -62,7 +64,7 @@ class Fault:
 
     def latches(self, symbol: str, held_by: Levels, freed_by: Levels) -> Result:
         result = self._judge(symbol, (held_by, False), (freed_by, True))
-        if not result.failure:
+        if not (result.failure or self._unmet):
             self._dut.rest(seen_released=True)
         return result
 
@@ -88,12 +90,12 @@ class Fault:
             return None
 
         try:
-            failure = undisturbed(dut, symbol, take)
+            failure = None if self._unmet else undisturbed(dut, symbol, take)
         except NoResponse as silence:
             failure = str(silence)
         self._steps += [levels for levels, _ in steps]
         per_part = symbol in dut.part.data.parameters and dut.part.parameter(symbol).per == "part"
-        return Result(symbol, None if per_part else self._transition.cell, failure=failure)
+        return Result(symbol, None if per_part else self._transition.cell, failure=failure, untested=self._unmet)
 
     def _trip(self) -> None:
         """Trip, then go straight to where the earlier steps led, so that one failure does not hide the next."""
@@ -128,6 +130,7 @@ def not_recovered(dut: Dut, symbol: str, cell: int) -> float:
     return round(high + CLEARANCE if dut.family.protection(symbol).rising else low - CLEARANCE, 3)
 
 
+@needs(INSTRUMENTS)
 def power_up(dut: Dut, symbol: str) -> Result:
     require_symbol(dut, symbol, "POWER_UP")
 

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,9 +13,9 @@ from hil.dut.routes import KELVIN
 from hil.dut.unit import PATIENCE
 from hil.errors import NoResponse
 from hil.measure.board.gates import board_gate_level
-from hil.measure.board.mosfets import GATES, blocking
+from hil.measure.parametric.mosfets import GATES, blocking
 from hil.measure.repeats import longest_near_threshold
-from hil.measure.result import Result, safely_inside
+from hil.measure.result import Result, safely_inside, span_of
 from hil.measure.stimulus import Transition
 from hil.parts.board_limits import CONDUCTS, LEAKAGE
 from hil.parts.family import CELL, Protection
@@ -25,7 +26,7 @@ TRIGGER_VOLTS = 0.3
 DIODE_VOLTS = 0.85
 """The most that a body diode drops at the meter's current."""
 MOMENT = 2e-3
-"""Shorter than the HM5421's overcurrent delays, which a body diode's drop sets off."""
+"""Shorter than the delay of the overcurrent that a body diode's drop sets off, if the chip senses current on P-."""
 WORST_CAPACITOR = 12
 """How many times its limit a delay is waited for."""
 AWAKE_AMPS = 0.2e-6
@@ -55,8 +56,8 @@ def explain(dut: BoardDut, failed: Result) -> Result:
 def _not_conducting(dut: BoardDut) -> Result | None:
     with suppress(NoResponse):
         dut.rest()
-    if "T_OPEN" in dut.part.data.parameters:
-        dut.wait(dut.part.limit("T_OPEN").span[1])
+    if delay := dut.family.symbols.open_wire_delay:
+        dut.wait(dut.part.limit(delay).span[1])
     gates = dut.pins.high() if dut.pins.sees_gates else {}
     off = "Both MOSFETs are off with every cell at rest."
     open_wire = Result("SENSE_WIRES", failure=off, cause="a sense wire is open")
@@ -97,7 +98,7 @@ def _blocks(dut: BoardDut, volts: float) -> bool:
 
 
 def _is_awake(dut: BoardDut) -> bool:
-    """With no way to its gates: CO feeds its pull-down, or an HM5421 draws its supply current."""
+    """For gates with no test points: the charge gate feeds its pull-down, or the chip draws its supply current."""
     if dut.board.pull_down:
         least = dut.part.limit("I_PULL").span[0] / 2
         return -dut.meter.pack_current(0.0, least / 2).amps > least
@@ -114,29 +115,30 @@ def _not_blocking(dut: BoardDut) -> Result | None:
             if result.failure and dut.pins.sees_gates:
                 level = board_gate_level(dut, protection.pin, high=False)
                 return level if level.value is not None and not safely_inside(dut, level) else result
-            if result.failure or not _may_be_inside(dut, result):
+            if result.failure or _clearly_outside(dut, result):
                 return result
     return None
 
 
-def _may_be_inside(dut: BoardDut, result: Result) -> bool:
+def _clearly_outside(dut: BoardDut, result: Result) -> bool:
     """Only what is clearly wrong can be the cause of another failure."""
-    low, high = dut.part.limit(result.symbol).span
-    return low - (result.uncertainty or 0.0) <= (result.value or 0.0) <= high + (result.uncertainty or 0.0)
+    (low, high), (least, most) = dut.part.limit(result.symbol).span, span_of(result)
+    return most < low or least > high
 
 
 def _open_middle_wire(dut: BoardDut, protection: Protection) -> Result | None:
-    """A chip with no detection of its own then sees the mean of its two cells."""
-    if "T_OPEN" in dut.part.data.parameters or protection.input != CELL:
+    """A chip with no detection of its own then sees the mean of the two cells beside that wire."""
+    if dut.family.symbols.open_wire_delay or protection.input != CELL:
         return None
     high, low = dut.family.cell_protections
     empty, full = dut.part.limit(low.threshold).span[0] - 0.1, dut.part.limit(high.release_threshold or "").span[0]
-    for name in dut.family.cell_inputs:
-        if _trips(dut, low, dut.all_cells(full) | {name: empty}, PATIENCE):
-            return None
-    if not _trips(dut, low, dut.all_cells(empty), PATIENCE):
+
+    def trips(*names: str) -> bool:
+        return _trips(dut, low, dut.all_cells(full) | dict.fromkeys(names, empty), PATIENCE)
+
+    if all(any(map(trips, pair)) or not trips(*pair) for pair in pairwise(dut.family.cell_inputs)):
         return None
-    return Result("SENSE_WIRES", failure="The cells trip together, but neither alone.", cause="the sense wire is open")
+    return Result("SENSE_WIRES", failure="Two cells trip together, but neither alone.", cause="the sense wire is open")
 
 
 def _capacitor(dut: BoardDut, protection: Protection, failed: Result) -> Result | None:

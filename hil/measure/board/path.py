@@ -1,12 +1,13 @@
 """A board's path from B- to P- with both MOSFETs on: its resistance, and the trip currents that follow from it."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from hil.dut.board.meter import Pair
 from hil.dut.board.unit import BoardDut
 from hil.dut.routes import CONNECT_SENSE, KELVIN
-from hil.measure.result import Result, undisturbed
+from hil.measure.result import Result, span_of, undisturbed
 from hil.parts.board_limits import CONDUCTS, sensing_resistance, trip_symbol
 
 PATH_AMPS = 0.5
@@ -38,9 +39,9 @@ def _conducting(dut: BoardDut) -> list[Result]:
     path, uncertainty = ohms(sensed[0])
     results = [*map(Result, CONDUCTS), Result("R_PATH", None, path, uncertainty, cause=cause)]
     if len(sensed) == 1:
-        missing = "There is no test point on VIN, so it is read only as a part of R_PATH."
+        missing = f"There is no test point on {dut.family.sense}, so it is read only as a part of R_PATH."
         return results + [Result(symbol, untested=missing) for symbol in ("R_SENSE", "R_FETS") if board.shunt]
-    # The sense probe draws a little through VIN's filter, in proportion to the drop in the return to the stack.
+    # The sense probe draws a little through the pin's filter, in proportion to the drop in the return to the stack.
     share = board.filters.sense_ohms / dut.bench.wiring.scope.sense.ohms
     most = share * ohms((forward, back))[0]
     shunt, shunt_uncertainty = ohms(sensed[1])
@@ -55,7 +56,7 @@ def _conducting(dut: BoardDut) -> list[Result]:
 def trip_currents(dut: BoardDut, passed: Iterable[Result]) -> Iterator[Result]:
     """No such current has flowed: each is a threshold that has passed, over a resistance that has passed."""
     resistance = sensing_resistance(dut.board)
-    spans = {each.symbol: span for each in passed if (span := _span(each))}
+    spans = {each.symbol: span_of(each) for each in passed if all(map(math.isfinite, span_of(each)))}
     for protection in dut.family.sense_protections:
         result = Result(trip_symbol(protection), derived=True)
         if protection.threshold not in spans or resistance not in spans:
@@ -63,9 +64,3 @@ def trip_currents(dut: BoardDut, passed: Iterable[Result]) -> Iterator[Result]:
             continue
         amps = [volts / max(ohms, 1e-6) for volts in spans[protection.threshold] for ohms in spans[resistance]]
         yield replace(result, above=min(amps), below=max(amps), note=f"From {protection.threshold} and {resistance}.")
-
-
-def _span(result: Result) -> tuple[float, float] | None:
-    if result.value is not None:
-        return result.value - (result.uncertainty or 0.0), result.value + (result.uncertainty or 0.0)
-    return None if result.above is None or result.below is None else (result.above, result.below)

@@ -5,16 +5,18 @@ from collections.abc import Iterator
 from hil.dut.board.unit import BoardDut
 from hil.measure.behaviour.releasing import release_rules, release_symbols
 from hil.measure.behaviour.rules import CLEARANCE, not_recovered
-from hil.measure.board.mosfets import turn_off, unloaded
+from hil.measure.needs import INSTRUMENTS, lifted_probes, needs
+from hil.measure.parametric.mosfets import least_load_pull_down, turn_off, unloaded
 from hil.measure.repeats import longest_near_threshold
 from hil.measure.result import Result, measuring
 from hil.parts.family import Protection, cell_input
 
 SLEEP_HOLD = "UV_SLEEP_HOLD"
 SIGNAL_MARGIN = 1.2
-"""A charger's signal must reach VM this many times as far as the chip needs."""
+"""A charger's signal must reach the load pin this many times as far as the chip needs."""
 
 
+@needs(INSTRUMENTS, lifted_probes)
 def board_release_rules(dut: BoardDut, protection: Protection) -> Iterator[Result]:
     symbols = release_symbols(dut.part, protection)
     reasons = {symbol: why for symbol in symbols if (why := _out_of_reach(dut, symbol))}
@@ -27,18 +29,18 @@ def board_release_rules(dut: BoardDut, protection: Protection) -> Iterator[Resul
 
 def _out_of_reach(dut: BoardDut, symbol: str) -> str | None:
     family, conditions = dut.family, dut.part.conditions
-    if symbol.startswith("OV_LOAD") and family.load_pin == family.sense and not dut.pins.sees_gates:
+    if symbol.startswith("OV_LOAD") and not family.has_load_pin and not dut.pins.sees_gates:
         return f"A load on {family.sense} may also trip overcurrent, and P- does not show which gate is off."
-    if symbol.startswith("UV_CHARGER") and "R_VMS" in dut.part.data.parameters:
-        pull_down = dut.part.limit("R_VMS").span[0]
+    if symbol.startswith("UV_CHARGER") and family.has_load_pin:
+        pull_down = least_load_pull_down(dut)
         reaching = -conditions["charger"] * pull_down / (pull_down + dut.board.filters.vm_ohms)
         if reaching < SIGNAL_MARGIN * conditions["vm_window"]:
-            return "A body diode limits a charger's voltage on P-, and too little of that may reach VM by its resistor."
+            return f"A body diode limits a charger's voltage on P-, and too little of that may reach {family.load_pin}."
     return None
 
 
 def _sleep_hold(dut: BoardDut) -> Result:
-    """With no charger, a sleeping HM5421 pulls P- up to its supply. The meter holds it there, and feels any release."""
+    """With no charger, a sleeping chip pulls P- up to its supply. The meter holds it there, and sees any release."""
     protection, cell = dut.family.overdischarge, dut.family.stack[-1]
     assert protection.release_threshold
     name, pin = cell_input(cell), protection.pin

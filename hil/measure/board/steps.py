@@ -2,31 +2,31 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import wraps
+from itertools import chain
 
 from hil.dut.board.unit import BoardDut
+from hil.dut.routes import meter_to
 from hil.errors import NoResponse
 from hil.measure.behaviour.rules import power_up
 from hil.measure.board.causes import explain
 from hil.measure.board.gates import board_gate_level
-from hil.measure.board.mosfets import leakage, pull_down_current
 from hil.measure.board.path import conducting, trip_currents
+from hil.measure.needs import INSTRUMENTS, ammeter, needs
+from hil.measure.parametric.mosfets import leakage, pull_down_current
 from hil.measure.parametric.supply import sleep_current, supply_current
 from hil.measure.result import Result, safely_inside
 from hil.measure.screening.screen import screen_cells, screen_sense
+from hil.parts.family import Protection
 
-__all__ = [
-    "BoardDut",
-    "board_overcharge",
-    "board_overcurrent",
-    "board_overdischarge",
-    "board_sleep",
-    "board_start",
-]
+
+def _test_points(dut: BoardDut) -> list[str]:
+    return [meter_to(pin) for pin in dut.family.pins if dut.pins.sees_gates]
 
 
 def _explained(test: Callable[[BoardDut], Iterable[Result]]) -> Callable[[BoardDut], Iterator[Result]]:
-    """The test's results up to its first failure, whose explanation goes ahead of it."""
+    """The test's results up to its first failure, whose explanation goes ahead of it. That needs the whole fixture."""
 
+    @needs(INSTRUMENTS, ammeter, _test_points)
     @wraps(test)
     def results(dut: BoardDut) -> Iterator[Result]:
         try:
@@ -100,7 +100,15 @@ def board_overcharge(dut: BoardDut) -> Iterator[Result]:
 
 @_explained
 def board_sleep(dut: BoardDut) -> Iterator[Result]:
-    """The sleep current. An HM8250A's board then loses its power, for the leakage of its discharge MOSFET."""
+    """The sleep current. A board with a pull-down then loses its power, for the leakage of its discharge MOSFET."""
     yield sleep_current(dut, dut.family.supply_currents[1])
     if dut.board.pull_down:
         yield leakage(dut, dut.family.overdischarge.pin)
+
+
+def board_cells(dut: BoardDut, protection: Protection) -> Iterator[Result]:
+    """For a copy of an earlier production plan, as is `board_path`."""
+    return board_overcharge(dut) if protection.rising else chain(board_overdischarge(dut), board_sleep(dut))
+
+
+board_path = _explained(conducting)

@@ -5,20 +5,20 @@ from functools import partial
 
 from hil.dut.unit import Dut
 from hil.errors import BenchError
+from hil.measure.bounds import middle_cells, most_middle_drop
 from hil.measure.repeats import longest_near_threshold
 from hil.measure.result import known, undisturbed
 from hil.measure.stimulus import Transition, trip_now, waking_signal
-from hil.parts.board import GATE_VOLTS
 from hil.parts.family import cell_input
 
 PROBE_AMPS = 1.5e-6
-"""The most that the probes on an HM5421's two high pins draw together."""
+"""The most that the probes on two high gates draw together, if those swing between the rails."""
 PULL_UP_TOLERANCE = 0.15
-"""Of the current in a sleeping HM5421's pull-up, when it is scaled from one supply voltage to another."""
-LARGEST_VC5_DROP = 9e-3
+"""Of the current in a sleeping chip's pull-up, when it is scaled from one supply voltage to another."""
+LARGEST_MIDDLE_DROP = 9e-3
 """Volts. A larger drop cannot go into a guard band without rejecting many good chips."""
 TEST_DROP = 0.2
-"""Volts that the test load on the charge gate drops in VC5's resistor, if its current flows there."""
+"""Volts that the test load on the charge gate drops in the middle tap's resistor, if its current flows there."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def input_drop(dut: Dut, cell: int | None, asleep_at: float | None = None) -> Dr
     if cell is None:
         return Drop()
     if dut.family.has_supply_pin:
-        return _through_vc5(dut, cell)
+        return _through_middle_tap(dut, cell)
     if cell != dut.family.stack[-1]:
         return Drop()
     if asleep_at is None:
@@ -47,36 +47,26 @@ def input_drop(dut: Dut, cell: int | None, asleep_at: float | None = None) -> Dr
     return Drop((low + high + PROBE_AMPS) / 2 * ohms, (high - low + PROBE_AMPS) / 2 * ohms)
 
 
-def most_vc5_drop(dut: Dut) -> float:
-    """If the lower half takes the whole supply current through VC5, with that of the loads on both gates."""
-    components, scope, board = dut.bench.wiring.components, dut.bench.wiring.scope, dut.part.board
-    pull_down = board.pull_down.ohms * (1 - board.pull_down.tolerance) if board and board.pull_down else None
-    loads = (pull_down or components.pull_down_ohms, scope.charge.ohms, scope.discharge.ohms)
-    amps = 1.1 * dut.part.limit(dut.family.supply_currents[0]).span[1]
-    amps += sum(GATE_VOLTS[1] / ohms for ohms in loads if ohms)
-    return amps * components.middle_ohms
-
-
-def _through_vc5(dut: Dut, cell: int) -> Drop:
+def _through_middle_tap(dut: Dut, cell: int) -> Drop:
     """The datasheet does not say whether the chip draws this current, so the drop lies between nothing and all of it.
 
     Behind a large resistor no drop is allowed for. A board's thresholds are then those at its connector, and a chip in
     a socket is first shown not to draw the current.
     """
-    sign = {dut.family.halves[0][-1]: 1, dut.family.halves[1][0]: -1}.get(cell)
-    if sign is None:
+    if cell not in middle_cells(dut):
         return Drop()
-    if (most := most_vc5_drop(dut)) <= LARGEST_VC5_DROP:
+    sign = 1 if cell == middle_cells(dut)[0] else -1
+    if (most := most_middle_drop(dut)) <= LARGEST_MIDDLE_DROP:
         return Drop(sign * most / 2, most / 2)
     if not dut.includes_filters and not dut.middle_tap_checked:
-        _refuse_a_loaded_vc5(dut)
+        _refuse_a_loaded_middle_tap(dut)
         dut.middle_tap_checked = True
     return Drop()
 
 
-def _refuse_a_loaded_vc5(dut: Dut) -> None:
-    """A load on the charge gate must not push the cell above VC5 into overcharge."""
-    protection, cell = dut.family.overcharge, dut.family.halves[1][0]
+def _refuse_a_loaded_middle_tap(dut: Dut) -> None:
+    """A load on the charge gate must not push the cell above the middle tap into overcharge."""
+    protection, (below, cell) = dut.family.overcharge, middle_cells(dut)
     ohms = dut.bench.wiring.components.middle_ohms
     level = round(dut.part.limit(protection.threshold, cell).span[0] - TEST_DROP / 3, 3)
 
@@ -89,15 +79,16 @@ def _refuse_a_loaded_vc5(dut: Dut) -> None:
             return not dut.meter.read(nplc=0.1).limited
 
     loaded, unloaded = partial(trips, min(TEST_DROP / ohms, 1e-3)), partial(trips, 1e-6)
-    if undisturbed(dut, "The current in VC5", lambda: loaded() and not unloaded()):
+    if undisturbed(dut, "The current in the middle tap", lambda: loaded() and not unloaded()):
         raise BenchError(
-            f"This chip draws current through VC5, and the socket's {ohms:g} Ω there shifts cells 5 and 6 by up to "
-            f"{most_vc5_drop(dut) * 1e3:.0f} mV. Fit 10 Ω, and set wiring.components.vc5_ohms in the station file."
+            f"This chip draws current through the tap between cells {below} and {cell}, and the socket's {ohms:g} Ω "
+            f"there shifts both by up to {most_middle_drop(dut) * 1e3:.0f} mV. Fit 10 Ω, and set "
+            "wiring.components.vc5_ohms in the station file."
         )
 
 
 def _pull_up_siemens(dut: Dut) -> float:
-    """A sleeping HM5421 draws current only through its pull-up on CS."""
+    """A sleeping chip with no load pin draws current only through its pull-up on the sense pin."""
 
     def measure() -> float:
         protection = dut.family.overdischarge
@@ -107,5 +98,5 @@ def _pull_up_siemens(dut: Dut) -> float:
         return -dut.sources.current(dut.family.sense) / dut.stack_volts
 
     if dut.pull_up_siemens is None:
-        dut.pull_up_siemens = undisturbed(dut, "The pull-up on CS", measure)
+        dut.pull_up_siemens = undisturbed(dut, f"The pull-up on {dut.family.sense}", measure)
     return dut.pull_up_siemens

@@ -1,24 +1,28 @@
-"""The pins as sources: their resistances and levels, the VM pull-down, and charging from 0 V."""
+"""The pins as sources: their resistances and levels, the load pin's pull-down, and charging from 0 V."""
 
 import math
+from dataclasses import replace
 
+from hil.dut.routes import meter_to
 from hil.dut.self_test import AGREEMENT
 from hil.dut.unit import Dut
 from hil.errors import BenchError, NoResponse
+from hil.measure.needs import INSTRUMENTS, lifted_probes, meter_on_pin, needs, sense_pin
+from hil.measure.parametric.mosfets import turn_off
 from hil.measure.parametric.thresholds import bisect
-from hil.measure.result import Result, measuring, require_symbol
+from hil.measure.result import Result, known, measuring, require_symbol
 from hil.measure.stimulus import trip_now
+from hil.parts.board import GATE_VOLTS
 from instruments.roles import Reading
 
 GATE_LOAD = 1e-6
-"""Amperes that hold OC at CS unless the chip drives it, as a gate's resistor would."""
-RESISTANCES = {("CO", True): "R_CO", ("DO", True): "R_DOH", ("DO", False): "R_DOL"}
-"""The datasheet's symbols, by the pin and whether it is high."""
+"""Amperes that hold the charge gate at the sense pin unless the chip drives it, as a gate's resistor would."""
 
 
+@needs(INSTRUMENTS, meter_on_pin)
 def output_resistance(dut: Dut, symbol: str, pin: str, high: bool) -> Result:
     """The pin's open voltage against its voltage at the datasheet's current."""
-    require_symbol(dut, symbol, RESISTANCES.get((pin, high), symbol))
+    require_symbol(dut, symbol, dut.family.output_resistances.get((pin, high), symbol))
 
     def method() -> Result:
         set_pin(dut, pin, high)
@@ -35,47 +39,56 @@ def output_resistance(dut: Dut, symbol: str, pin: str, high: bool) -> Result:
                 swing = max(-3.0, min(swing * amps / first.amps, 1.0))
             dut.meter.force(pin, unloaded.volts + swing)
             loaded = dut.meter.read_current()
-        return _resistance(symbol, pin, unloaded, loaded, 1 / _load_siemens(dut, pin))
+        result = _resistance(symbol, pin, unloaded, loaded, 1 / _load_siemens(dut, pin))
+        pulled = pin == dut.family.pins[0] and dut.pack and dut.pack.board.pull_down
+        return _without_pull_down(dut, result) if pulled else result
 
     return measuring(dut, symbol, None, method)
 
 
+def _without_pull_down(dut: Dut, result: Result) -> Result:
+    """A pull-down on the unit itself is in parallel with the charge gate. I_PULL gives its conductance."""
+    least, most = (amps / volts for amps, volts in zip(known(dut, "I_PULL", None), GATE_VOLTS[::-1], strict=True))
+    low, high = (1 / max(1 / (result.value or math.inf) - siemens, 1e-9) for siemens in (least, most))
+    return replace(result, value=(low + high) / 2, uncertainty=(result.uncertainty or 0.0) + (high - low) / 2)
+
+
+@needs(INSTRUMENTS, lambda dut, **_: [meter_to(dut.family.load_pin)])
 def vm_pull_down(dut: Dut, symbol: str) -> Result:
-    """The slope of VM's current between two voltages, while overcurrent 1 is held."""
-    require_symbol(dut, symbol, "R_VMS")
+    """The slope of the load pin's current between two voltages, while overcurrent 1 is held."""
+    require_symbol(dut, symbol, dut.family.symbols.load_pull_down)
 
     def method() -> Result:
-        set_pin(dut, "DO", high=False)
-        readings = []
+        set_pin(dut, dut.family.pins[1], high=False)
+        pin, values, readings = dut.family.load_pin, dut.bench.wiring.components, []
         for volts in (0.3, 1.9):
-            dut.apply(VM=volts)
+            dut.apply({pin: volts})
             readings.append(dut.meter.read_current())
-        values = dut.bench.wiring.components
-        return _resistance(symbol, "VM", readings[0], readings[1], values.vm_bleed_ohms or math.inf, values.vm_ohms)
+        return _resistance(symbol, pin, readings[0], readings[1], values.vm_bleed_ohms or math.inf, values.vm_ohms)
 
     return measuring(dut, symbol, None, method)
 
 
+@needs(INSTRUMENTS, meter_on_pin, lambda dut, high, **_: [meter_to(dut.family.supply_pin)] if high else [])
 def output_level(dut: Dut, symbol: str, pin: str, high: bool) -> Result:
-    """A high pin against VDD; a low one against the rail that it is pulled to."""
-    high_symbol, low_symbol = dut.family.gate_levels[dut.family.pins.index(pin)]
-    require_symbol(dut, symbol, high_symbol if high else low_symbol)
+    """A high pin against the supply pin; a low one against the rail that it is pulled to."""
+    require_symbol(dut, symbol, dut.family.gate_levels[dut.family.pins.index(pin)][not high])
+    supply, sense = dut.family.supply_pin, dut.family.sense
 
     def method() -> Result:
         set_pin(dut, pin, high)
         if high:
-            level, rail = dut.meter.voltages(pin, "VDD")
+            level, rail = dut.meter.voltages(pin, supply)
             # Two nearly equal readings on one range share its errors, so these count only once.
             reference, error = rail.volts, 0.0
             # Against a rail that read too low, any pin would pass.
             if not abs(reference - dut.stack_volts) < AGREEMENT:
                 raise BenchError(
-                    f"The meter reads {reference:.2f} V on VDD, with {dut.stack_volts:.2f} V on the stack. "
-                    "Check its lead and relay meter_to.VDD."
+                    f"The meter reads {reference:.2f} V on {supply}, with {dut.stack_volts:.2f} V on the stack. "
+                    f"Check its lead and relay {meter_to(supply)}."
                 )
         else:
             (level,) = dut.meter.voltages(pin, max_volts=2.0)
-            sense = dut.family.sense
             reference = (dut.sources.levels[sense] or 0.0) if pin == dut.family.pins[0] else 0.0
             error = dut.sources.accuracy(sense, reference)
         if level.limited:
@@ -86,9 +99,10 @@ def output_level(dut: Dut, symbol: str, pin: str, high: bool) -> Result:
     return measuring(dut, symbol, None, method)
 
 
+@needs(INSTRUMENTS, sense_pin, lifted_probes, lambda dut, **_: [meter_to(dut.family.pins[0])])
 def zero_volt_charging(dut: Dut, symbol: str) -> Result:
-    """The smallest charger voltage, VDD less CS, that turns the charge gate on with both cells at 0 V."""
-    require_symbol(dut, symbol, "V_0CH")
+    """The smallest charger voltage, from the sense pin to the supply, that turns the charge gate on at 0 V."""
+    require_symbol(dut, symbol, dut.family.symbols.zero_volt_charging)
     pin, sense = dut.family.pins[0], dut.family.sense
 
     def turns_on(charger: float) -> bool:
@@ -108,20 +122,21 @@ def zero_volt_charging(dut: Dut, symbol: str) -> Result:
             low, high = bisect(turns_on, 0.0, reach, 8e-3) if works else (reach, reach)
         if not works:
             raise NoResponse(f"{pin} never went high with the cells at 0 V and a charger of {reach:g} V.")
-        sources = dut.sources.accuracy(sense, high) + 2 * dut.sources.accuracy("cell1", 0.0)
+        sources = dut.sources.accuracy(sense, high) + len(dut.family.cells) * dut.sources.accuracy("cell1", 0.0)
         return Result(symbol, None, (low + high) / 2, (high - low) / 2 + sources)
 
     return measuring(dut, symbol, None, method)
 
 
 def set_pin(dut: Dut, pin: str, high: bool) -> None:
-    """Low by overcurrent, which is the quickest way and leaves the supply as it is. On a board, by a cell."""
+    """Low by overcurrent, which is the quickest way and leaves the supply as it is. Behind MOSFETs, by a cell."""
+    overcurrent = next((each for each in dut.family.sense_protections if each.pin == pin), None)
     if high:
         dut.rest()
-    elif dut.part.board:
-        trip_now(dut, next(each for each in dut.family.cell_protections if each.pin == pin), dut.family.stack[-1])
+    elif overcurrent and not dut.pack:
+        trip_now(dut, overcurrent, None)
     else:
-        trip_now(dut, next(each for each in dut.family.sense_protections if each.pin == pin), None)
+        turn_off(dut, pin)
 
 
 def _load_siemens(dut: Dut, pin: str) -> float:
@@ -135,7 +150,7 @@ def _resistance(symbol: str, pin: str, one: Reading, other: Reading, parallel: f
     volts, amps = other.volts - one.volts, other.amps - one.amps
     amps_error = one.amps_error + other.amps_error
     if not amps / volts > 1 / parallel + 3 * amps_error / abs(volts):
-        raise NoResponse(f"{pin} takes no current to speak of: {amps * 1e6:.3f} µA for {volts:.3f} V.")
+        raise NoResponse(f"{pin} takes almost no current: {amps * 1e6:.3f} µA for {volts:.3f} V.")
     ohms = 1 / (amps / volts - 1 / parallel) - series
     # Two readings on one range share its offset, so most of their stated errors cancel.
     share = math.hypot(max(one.volts_error, other.volts_error) / volts, amps_error / amps)

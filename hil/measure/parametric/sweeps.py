@@ -8,6 +8,7 @@ import numpy as np
 
 from hil.dut.unit import Dut
 from hil.errors import NoResponse
+from hil.measure.needs import INSTRUMENTS, ammeter, input_of_symbol, needs, sense_pin
 from hil.measure.parametric.delays import time_transition
 from hil.measure.parametric.supply import ground_current
 from hil.measure.parametric.thresholds import threshold
@@ -21,6 +22,7 @@ CHAMBER_ERROR = 2.0
 LEAST_SPAN = 20.0
 
 
+@needs(INSTRUMENTS, input_of_symbol)
 def delay_at_overdrive(dut: Dut, symbol: str, cell: int, overdrive: float) -> Result:
     """This detection delay, with the cell stepped so many volts past its own threshold."""
     transition = Transition.of(dut, symbol, cell)
@@ -32,6 +34,7 @@ def delay_at_overdrive(dut: Dut, symbol: str, cell: int, overdrive: float) -> Re
     return replace(result, cell=cell, title=title, conditions={"overdrive": overdrive})
 
 
+@needs(INSTRUMENTS, sense_pin)
 def trip_time(dut: Dut, volts: float) -> Result:
     """One point of the trip curve: the time from a step of the sense pin to whichever protection acts first."""
     protection = dut.family.overcurrents[0] if volts > 0 else dut.family.charge_overcurrent
@@ -44,6 +47,7 @@ def trip_time(dut: Dut, volts: float) -> Result:
     return replace(result, title=title, conditions={dut.family.sense: volts})
 
 
+@needs(INSTRUMENTS, ammeter)
 def current_at(dut: Dut, cell_volts: float) -> Result:
     """The supply current with every cell at this level, once any protection has had its time."""
 
@@ -64,6 +68,7 @@ def current_at(dut: Dut, cell_volts: float) -> Result:
     return replace(result, title="Supply current against cell voltage", unit="A", conditions={"cell": cell_volts})
 
 
+@needs()
 def drift(dut: Dut, symbol: str, threshold: str, cell: int | None, taken: Sequence[Measurement]) -> Result:
     """The least-squares slope of this threshold's values in `taken`. A part without `symbol` gets it unjudged."""
     points = [

@@ -6,13 +6,14 @@ from functools import partial
 
 from hil.dut.unit import Dut
 from hil.errors import NoResponse
+from hil.measure.needs import INSTRUMENTS, input_of_symbol, needs
 from hil.measure.parametric import higher_levels
 from hil.measure.parametric.delays import TRIGGER_SHARE, first_edge, keep_capture, show_sense, time_transition
 from hil.measure.parametric.drops import input_drop
 from hil.measure.parametric.holding import Bracket, Holder
 from hil.measure.parametric.ramp import Ramp, ramp
 from hil.measure.repeats import SLOWEST
-from hil.measure.result import COMPARATOR_NOISE, Result, known, measuring, several_results, undisturbed
+from hil.measure.result import COMPARATOR_NOISE, Result, known, measuring, undisturbed
 from hil.measure.stimulus import Transition, stays, step_level
 from hil.station.sources import RESIDUE
 
@@ -22,6 +23,7 @@ SENSE_WIDTH = 2.4e-3
 BISECTION_WIDTH = 14e-3
 
 
+@needs(INSTRUMENTS, input_of_symbol)
 def threshold(dut: Dut, symbol: str, cell: int | None = None, fine: bool = False) -> Result:
     """A detection or release threshold. One that is out of its limits gets a value too. `fine` holds closer levels."""
     transition = Transition.of(dut, symbol, cell)
@@ -32,7 +34,7 @@ def threshold(dut: Dut, symbol: str, cell: int | None = None, fine: bool = False
     return measuring(dut, symbol, cell, lambda: _confirm(dut, transition, _estimate(dut, transition), fine))
 
 
-@several_results
+@needs(INSTRUMENTS, input_of_symbol)
 def thresholds(dut: Dut, symbol: str, cell: int, fine: bool = False) -> Iterator[Result]:
     """This detection threshold of a cell, and then its release threshold. They share their trips, which saves time.
 

@@ -2,55 +2,58 @@
 
 from collections.abc import Iterator
 
+from hil.dut.routes import METER_TO_TAPS, OPEN_WIRE
 from hil.dut.self_test import check_tap
 from hil.dut.unit import Dut
 from hil.errors import Disturbed, NoResponse
-from hil.measure.result import Result, require_symbol, several_results, undisturbed
+from hil.measure.needs import INSTRUMENTS, needs
+from hil.measure.result import Result, require_symbol, undisturbed
 from hil.station.sources import HICCUP
 
-TIME = "T_OPEN"
 
-
+@needs(INSTRUMENTS, [OPEN_WIRE, METER_TO_TAPS])
 def open_wire(dut: Dut, symbol: str, cell: int) -> Result:
     """The rule, for the wire to this cell's positive terminal."""
     return next(timed_open_wire(dut, symbol, cell))
 
 
-@several_results
+@needs(INSTRUMENTS, [OPEN_WIRE, METER_TO_TAPS])
 def timed_open_wire(dut: Dut, symbol: str, cell: int) -> Iterator[Result]:
-    """The rule and then, if it holds, T_OPEN: the longer of the times to detect and to release."""
-    require_symbol(dut, symbol, "OPEN_WIRE")
+    """The rule and then, if it holds, its delay: the longer of the times to detect and to release."""
+    delay = dut.family.symbols.open_wire_delay
+    require_symbol(dut, symbol, "OPEN_WIRE" if delay else None)
+    assert delay
+    allowed = dut.part.limit(delay).span[1]
     try:
-        earliest, latest = undisturbed(dut, symbol, lambda: _open_and_close(dut, cell))
+        earliest, latest = undisturbed(dut, symbol, lambda: _open_and_close(dut, cell, allowed))
     except NoResponse as silence:
         yield Result(symbol, cell, failure=str(silence))
     else:
         yield Result(symbol, cell)
-        yield Result(TIME, cell, (earliest + latest) / 2, (latest - earliest) / 2)
+        yield Result(delay, cell, (earliest + latest) / 2, (latest - earliest) / 2)
 
 
-def _open_and_close(dut: Dut, cell: int) -> tuple[float, float]:
+def _open_and_close(dut: Dut, cell: int, allowed: float) -> tuple[float, float]:
     """The least and the most that the longer of the two times can have been."""
     watched = dut.family.pins[1]
     dut.rest()
     dut.pins.watch(watched, rising=False)
     try:
-        detected = _switch(dut, cell)
+        detected = _switch(dut, cell, allowed)
     except NoResponse:
         check_tap(dut, cell)
         raise
     dut.pins.watch(watched, rising=True)
     if dut.pins.wait_seen(0.0):
         raise NoResponse(f"{watched} went high again with the wire still open.")
-    released = _switch(dut, 0)
+    released = _switch(dut, 0, allowed)
     dut.rest(seen_released=True)
     return max(detected[0], released[0]), max(detected[1], released[1])
 
 
-def _switch(dut: Dut, cell: int) -> tuple[float, float]:
+def _switch(dut: Dut, cell: int, allowed: float) -> tuple[float, float]:
     """Open this wire or, for 0, close it. Gives the least and the most time until both pins had moved."""
-    clock, pins, high = dut.clock, dut.pins, not cell
-    allowed, charge = dut.part.limit(TIME).span[1], dut.family.pins[0]
+    clock, pins, charge, high = dut.clock, dut.pins, dut.family.pins[0], not cell
     sent = clock.now()
     dut.open_wire(cell)
     switched = clock.now()

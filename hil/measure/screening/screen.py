@@ -13,10 +13,11 @@ from itertools import count
 from hil.dut.unit import Dut
 from hil.errors import Disturbed, NoResponse
 from hil.measure.behaviour.rules import power_up
+from hil.measure.needs import INSTRUMENTS, ammeter, input_of_symbol, needs, sense_pin
 from hil.measure.parametric import higher_levels
 from hil.measure.parametric.mean_delays import guarded_delay, hidden_fall_note
 from hil.measure.parametric.supply import sleep_current, supply_current
-from hil.measure.result import Result, known, safely_inside, several_results, undisturbed
+from hil.measure.result import Result, known, safely_inside, undisturbed
 from hil.measure.screening import trials
 from hil.measure.screening.judge import Finding, play_and_judge
 from hil.measure.screening.player import in_batches
@@ -30,7 +31,7 @@ SPARE_WHEN_ALONE = 2.5
 Slot = tuple[str, int | None]
 
 
-@several_results
+@needs(INSTRUMENTS, input_of_symbol, lambda dut, supply=None, **_: ammeter(dut) if supply else [])
 def screen_cells(dut: Dut, symbol: str, supply: str | None = None) -> Iterator[Result]:
     """The delays and thresholds of this threshold's protection. `supply` is a current to measure as well."""
     protection = dut.family.protection(symbol)
@@ -41,7 +42,7 @@ def screen_cells(dut: Dut, symbol: str, supply: str | None = None) -> Iterator[R
         yield sleep_current(dut, supply)
 
 
-@several_results
+@needs(INSTRUMENTS, sense_pin)
 def screen_sense(dut: Dut, powered: str) -> Iterator[Result]:
     """Every overcurrent level with its delays and its latch. `powered` is the symbol for both pins starting high."""
     yield (result := power_up(dut, powered))
@@ -49,7 +50,7 @@ def screen_sense(dut: Dut, powered: str) -> Iterator[Result]:
         yield from _Screen(dut, together=True).run(dut.family.sense_protections, ())
 
 
-@several_results
+@needs(INSTRUMENTS, input_of_symbol)
 def screen_singly(dut: Dut, symbol: str, first: Iterable[int] = ()) -> Iterator[Result]:
     """The same trials for one protection, each in a capture of its own, with the cells in `first` ahead."""
     cells = list(dict.fromkeys((*first, *dut.family.cells)))
