@@ -14,8 +14,8 @@ import numpy as np
 from benchmarks.common import cost, table
 from hil.parts.bins import bin_of
 from hil.results.record import Record
-from hil.results.store import schema
-from hil.results.store.database import FILE_NAME, Store
+from hil.results.store import Store, schema
+from hil.results.store.sqlite import FILE_NAME
 
 SIZES = (10_000, 100_000)
 START = datetime(2026, 3, 2, tzinfo=UTC)

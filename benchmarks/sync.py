@@ -6,10 +6,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from benchmarks.common import table
+from hil.results.address import Address
 from hil.results.record import Measurement, Record
-from hil.results.store import schema
-from hil.results.store.address import Address
-from hil.results.store.database import Store
+from hil.results.store import Store, schema
 from hil.results.sync.upload import upload
 from tests.postgres import execute, running
 

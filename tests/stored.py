@@ -7,8 +7,7 @@ from pathlib import Path
 
 from hil.parts.bins import bin_of
 from hil.results.record import Measurement, Record
-from hil.results.store import schema, sqlite
-from hil.results.store.database import Store
+from hil.results.store import Store, schema, sqlite
 from hil.results.store.rows import insert_measurements
 
 START = datetime(2026, 3, 9, 12, tzinfo=UTC)

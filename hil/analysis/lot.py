@@ -11,12 +11,11 @@ from hil.errors import InputError
 from hil.files.units import counted
 from hil.results.order import in_order
 from hil.results.pooling import Pooling
-from hil.results.record import Record, Sampling, shows_failure
+from hil.results.record import JUDGED, Record, Sampling, shows_failure, standing
 from hil.results.run_warnings import warnings_of
 from hil.results.serials import unit_key
-from hil.results.store.database import Store
+from hil.results.store import Database
 from hil.results.store.queries import serials_also_without_a_lot
-from hil.results.store.selection import JUDGED, standing
 
 Decision = Literal["accept", "reject", "incomplete"]
 OUTSIDE = "of units outside the sample"
@@ -105,7 +104,7 @@ class Lot:
         return "accept", f"{found}, and the plan allows {plan.accept or 'none'}."
 
 
-def read_runs(store: Store, name: str) -> list[Record]:
+def read_runs(store: Database, name: str) -> list[Record]:
     """The lot's runs, oldest first, with any later run of one of its units for which no lot was given."""
     runs = list(store.records(name))
     unnamed = []

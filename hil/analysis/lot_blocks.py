@@ -4,9 +4,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from hil.results.pooling import Pooling
-from hil.results.record import Record, shows_failure
+from hil.results.record import Record, shows_failure, standing
 from hil.results.serials import unit_key
-from hil.results.store.selection import standing
 
 
 @dataclass(frozen=True)

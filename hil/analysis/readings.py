@@ -11,10 +11,10 @@ from pathlib import Path
 from hil.errors import InputError
 from hil.files.table import Column, CsvTable, read_table
 from hil.files.table.columns import name_key, tidy
+from hil.results.record import JUDGED, is_standard, standing
 from hil.results.serials import unit_key
-from hil.results.store.database import Store
+from hil.results.store import Database, Selection
 from hil.results.store.rows import of_symbol
-from hil.results.store.selection import JUDGED, Selection, is_standard, standing
 
 HINTED = 200
 """Runs that are searched for other symbols to suggest."""
@@ -91,7 +91,7 @@ def _refuse_totals(table: CsvTable, rows: list[int], values: list[float]) -> Non
 
 
 def from_runs(
-    store: Store,
+    store: Database,
     selection: Selection,
     symbol: str,
     cell: int | None,

@@ -13,10 +13,11 @@ from hil.analysis.control import Control
 from hil.analysis.summary_values import Series, series_of
 from hil.analysis.yields import Unit, Yield, identity, units_of
 from hil.parts.bins import BINS, OTHER, bin_of
+from hil.results.pooling import Kind
+from hil.results.record import JUDGED
 from hil.results.run_warnings import warnings_of
-from hil.results.store import queries
-from hil.results.store.queries import Kind, Run
-from hil.results.store.selection import JUDGED, Selection
+from hil.results.store import Selection, queries
+from hil.results.store.queries import Run
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ def summarize(connection: sa.Connection, selection: Selection, include_simulated
 
 
 def _order(kind: Kind) -> tuple[bool, str, str, str, str]:
-    return kind.simulated, kind.part, kind.board, kind.plan, kind.limits_origin
+    return kind.simulated, kind.part, kind.board or "", kind.plan, kind.limits_origin
 
 
 def _group(connection: sa.Connection, kind: Kind, related: list[Run]) -> Group:

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from hil.results.record import JUDGED
 from hil.results.serials import unit_key
 from hil.results.store.queries import Run
-from hil.results.store.selection import JUDGED
 
 
 @dataclass(slots=True)

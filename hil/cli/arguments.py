@@ -13,7 +13,7 @@ from typing import Any
 
 from hil.cli.output import print_lines
 from hil.errors import InputError
-from hil.results.store.address import is_url
+from hil.results.address import is_url
 
 URL_OUT_OF_PLACE = "A URL is out of place. A database's URL goes after --database, in quotes."
 _PASSWORD = re.compile(

@@ -8,7 +8,7 @@ from hil.cli import options as o
 from hil.cli.output import print_json, print_lines
 
 if TYPE_CHECKING:
-    from hil.results.correlation import Pair
+    from hil.analysis.correlation import Pair
     from hil.results.record import Record
 
 MEANINGS = {
@@ -34,12 +34,12 @@ def correlate(
     json: o.Json = False,
 ) -> None:
     """Hold the production plan against the thorough one, on every unit that has had both."""
+    from hil.analysis.correlation import QUICK, THOROUGH, pairs
     from hil.errors import BenchError, ExitCode, InputError
     from hil.parts import load_part
-    from hil.results.correlation import QUICK, THOROUGH, pairs
     from hil.results.order import in_order
     from hil.results.serials import unit_key
-    from hil.results.store.database import Store
+    from hil.results.store import Store
     from hil.runner.label import Label
     from hil.runner.setup import Setup, open_tester
 

@@ -35,9 +35,8 @@ def export(
     """Write the stored runs to a CSV or an STDF file."""
     from hil.results.export.csv_file import write_csv
     from hil.results.export.stdf import write_stdf
-    from hil.results.record import Record
-    from hil.results.store.reading import open_store
-    from hil.results.store.selection import JUDGED, Selection, standing
+    from hil.results.record import JUDGED, Record, standing
+    from hil.results.store import Selection, open_store
 
     selection = Selection.of(since, until, lot=lot, serial=serial, part=part, plan=plan, station=station)
     _check_target(to)

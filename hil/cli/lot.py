@@ -14,7 +14,7 @@ from hil.errors import ExitCode, InputError
 if TYPE_CHECKING:
     from hil.analysis.lot import Lot
     from hil.results.record import Sampling
-    from hil.results.store.database import Store
+    from hil.results.store import Database
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Accept or reject an incoming lot by a sample.")
 
@@ -139,7 +139,7 @@ def report(
     """Decide on a lot, and write the page for its supplier. Exit codes: 0 accept, 1 reject, 3 incomplete."""
     from hil.analysis.sampling import choose
     from hil.results.serials import unit_key
-    from hil.results.store.reading import folder_for_pages, open_store
+    from hil.results.store import folder_for_pages, open_store
 
     asked = choose(size, aql, level, defect_rate, confidence)
     if reference is not None and unit_key(reference) == unit_key(lot):
@@ -154,7 +154,7 @@ def report(
     _conclude(found, earlier, folder_for_pages(out), to, json)
 
 
-def _read(store: "Store", name: str, asked: "Sampling | None") -> "Lot":
+def _read(store: "Database", name: str, asked: "Sampling | None") -> "Lot":
     from hil.analysis.lot import gather, read_runs
 
     if not (records := read_runs(store, name)):

@@ -31,8 +31,7 @@ def report(
     """Write a page on the stored runs: yield, failures, control charts and stations. With --serial, a history."""
     from hil.report.html import summary_pages
     from hil.results.files import write_atomic
-    from hil.results.store.reading import folder_for_pages, open_store
-    from hil.results.store.selection import Selection
+    from hil.results.store import Selection, folder_for_pages, open_store
 
     selection = Selection.of(since, until, lot=lot, serial=serial, part=part, plan=plan, station=station)
     if run is not None and selection != Selection():

@@ -32,12 +32,11 @@ def runs(
     from rich.console import Console
 
     from hil.report.text.terminal import print_runs
+    from hil.results.address import is_url
     from hil.results.run_warnings import ClockCheck
-    from hil.results.store.address import is_url
-    from hil.results.store.database import NoResults
-    from hil.results.store.reading import open_store
+    from hil.results.store import NoResults, Selection, open_store
     from hil.results.store.rows import ALL, FAILURES
-    from hil.results.store.selection import Selection, unknown_name
+    from hil.results.store.selection import unknown_name
     from hil.results.wording import limit_cautions
 
     selection = Selection.of(since, until, lot=lot, serial=serial, part=part, plan=plan, station=station)

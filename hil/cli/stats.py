@@ -17,8 +17,7 @@ from hil.files.textfile import in_memory
 
 if TYPE_CHECKING:
     from hil.analysis.readings import Readings
-    from hil.results.store.database import Store
-    from hil.results.store.selection import Selection
+    from hil.results.store import Database, Selection
 
 app = Typer(no_args_is_help=True, rich_markup_mode=None, help="Capability and gage studies.")
 
@@ -71,8 +70,7 @@ def capability(
     from hil.analysis import capability as analysis
     from hil.analysis.readings import from_runs, from_table
     from hil.report.text.stats import capability_lines
-    from hil.results.store.reading import open_store
-    from hil.results.store.selection import Selection
+    from hil.results.store import Selection, open_store
 
     confidence, coverage = _share("confidence", confidence), _share("coverage", coverage)
     if not all(end is None or math.isfinite(end) for end in (low, high)):
@@ -143,8 +141,7 @@ def gage(
     from hil.analysis.capability import TooFew
     from hil.analysis.readings import from_runs, from_table, without_extra_trials
     from hil.report.text.stats import gage_lines
-    from hil.results.store.reading import open_store
-    from hil.results.store.selection import Selection
+    from hil.results.store import Selection, open_store
 
     if tolerance is not None and not 0 < tolerance < math.inf:
         raise InputError("--tolerance is the high limit less the low one, so it must be above 0.")
@@ -184,7 +181,7 @@ def gage(
 
 
 def _apart(
-    of_runs: Callable[[bool], Figures], store: "Store", selection: "Selection", include_simulated: bool
+    of_runs: Callable[[bool], Figures], store: "Database", selection: "Selection", include_simulated: bool
 ) -> list[Figures]:
     """The real runs' figures, then the simulated ones'. It is enough that one kind gives any."""
     virtual = selection.count(store, simulated=True)

@@ -105,11 +105,10 @@ def migrate(
     ] = None,
 ) -> None:
     """Bring a results folder or a server to this release's format, after a backup."""
-    from hil.results.store import schema
-    from hil.results.store.database import Store
+    from hil.results.store import Store, schema
 
     if database:
-        from hil.results.store.address import Address
+        from hil.results.address import Address
         from hil.results.store.postgres import Server
 
         with Server.connect(Address.parse(database), upload=True) as server:
@@ -124,7 +123,7 @@ def migrate(
 
 
 def _folder(out: Path) -> Path:
-    from hil.results.store.address import is_url
+    from hil.results.address import is_url
 
     if is_url(str(out)):
         raise InputError("--out needs a results folder here, not a URL. Look after a server with PostgreSQL's tools.")

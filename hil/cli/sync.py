@@ -13,7 +13,7 @@ from hil.errors import InputError, StoreError
 from hil.files.units import counted
 
 if TYPE_CHECKING:
-    from hil.results.store.address import Address
+    from hil.results.address import Address
     from hil.results.sync.upload import Status
 
 Target = Annotated[
@@ -28,7 +28,7 @@ def sync(out: o.Out = o.REPORTS, database: Target = None, watch: Watch = False, 
 
     Exit codes: 0 all are uploaded, 2 a bad URL or folder, 3 the server is out of reach or a run was skipped.
     """
-    from hil.results.store.address import Address, is_url
+    from hil.results.address import Address, is_url
     from hil.results.sync.upload import upload
 
     if is_url(str(out)):

@@ -23,7 +23,7 @@ def void(
     """Take a run out of every count. It stays on record, with your name and reason. This cannot be undone."""
     from hil.report.html.voided_page import mark_voided
     from hil.results.record import Voiding
-    from hil.results.store.database import Store
+    from hil.results.store import Store
     from hil.results.store.queries import run_by_id
     from hil.runner.label import LONGEST_REASON, check_length
 
@@ -51,8 +51,8 @@ def void(
 def _latest_verdict(voided: "Record", runs: "list[Record]") -> "Record | None":
     """The run that now gives the unit's final yield: the latest that counts, in the same lot and on the same terms."""
     from hil.results.pooling import Pooling
+    from hil.results.record import JUDGED, standing
     from hil.results.serials import unit_key
-    from hil.results.store.selection import JUDGED, standing
 
     pooling = Pooling(runs)
     wanted = (unit_key(voided.lot), pooling.terms(voided))

@@ -11,9 +11,8 @@ from typing import Any
 from hil.panel.history import Entry, History, Shift, shift_start
 from hil.panel.settings import Settings
 from hil.panel.view import View, view_of
-from hil.results.record import Record
+from hil.results.record import JUDGED, Record
 from hil.results.serials import unit_key
-from hil.results.store.selection import JUDGED
 from instruments.drivers.scanner import UNREADABLE
 
 LONGEST_SERIAL = 128

@@ -10,9 +10,9 @@ import sqlalchemy as sa
 from sqlalchemy.exc import SQLAlchemyError
 
 from hil.errors import StoreError
-from hil.results.store.database import Store
-from hil.results.store.schema import column_value, runs, same_unit
-from hil.results.store.selection import JUDGED
+from hil.results.record import JUDGED
+from hil.results.store import Store
+from hil.results.store.schema import column_value, matching, runs
 
 ALARM_LOG = "alarms.log"
 
@@ -66,7 +66,7 @@ class History:
 
     def verdicts_of(self, serial: str) -> list[str]:
         """Oldest first. A run without a verdict on the unit does not make the next one a retest."""
-        query = sa.select(runs.c.verdict).where(same_unit(serial), _judged(runs))
+        query = sa.select(runs.c.verdict).where(matching(serial=serial), _judged(runs))
         return [row.verdict for row in self._read(query.where(*self._alike(runs)).order_by(runs.c.sequence))]
 
     def latest(self, most: int) -> list[Entry]:

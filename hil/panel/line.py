@@ -13,9 +13,8 @@ from hil.panel.settings import Settings
 from hil.panel.stopping import PanelSignals
 from hil.panel.view import View
 from hil.printable import printable_lines
-from hil.results.record import Record
-from hil.results.store.database import Store
-from hil.results.store.selection import JUDGED
+from hil.results.record import JUDGED, Record
+from hil.results.store import Store
 from hil.runner.label import Label
 from hil.runner.run import BENCH_FAULTS, Run
 from hil.runner.tester import Tester

@@ -8,28 +8,26 @@ times allow and any other run as late, so that a wrong clock does not put a pass
 import secrets
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from itertools import accumulate, pairwise
 from typing import Protocol, TypeVar
 
+from hil.results.record import RunVerdict
+
 BRANCHES_KEPT = 8
+PREPARATION = timedelta(minutes=1)
+"""A run has its starting time a moment before it is stored. Another process may store a run in between."""
 
 
 class Ordered(Protocol):
-    """A Record, or a row with the columns `schema.ORDER_COLUMNS`."""
+    """A Record, or any other object that has the columns `schema.ORDER_COLUMNS`."""
 
-    @property
-    def id(self) -> str: ...
-    @property
-    def started(self) -> datetime: ...
-    @property
-    def sequence(self) -> int | None: ...
-    @property
-    def folder_id(self) -> str | None: ...
-    @property
-    def station(self) -> str: ...
-    @property
-    def verdict(self) -> str: ...
+    id: str
+    started: datetime
+    sequence: int | None
+    folder_id: str | None
+    station: str
+    verdict: RunVerdict
 
 
 R = TypeVar("R", bound=Ordered)

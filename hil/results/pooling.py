@@ -2,34 +2,33 @@
 
 import re
 from collections.abc import Iterable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Self
+
+from hil.results.record import Record
 
 _FILE = re.compile(r"[^;]*\(SHA-256 (\w+)\)")
 
 
-class Tested(Protocol):
-    """A record, or as much of one as says what its unit was tested against."""
+class Kind(NamedTuple):
+    """The fields of a record that say what its unit was tested against."""
 
-    @property
-    def part(self) -> str: ...
-    @property
-    def plan(self) -> str: ...
-    @property
-    def plan_origin(self) -> str | None: ...
-    @property
-    def limits_origin(self) -> str: ...
-    @property
-    def limits_digest(self) -> str | None: ...
-    @property
-    def board(self) -> str | None: ...
-    @property
-    def board_origin(self) -> str | None: ...
-    @property
-    def board_digest(self) -> str | None: ...
+    simulated: bool
+    part: str
+    board: str | None
+    plan: str
+    limits_origin: str
+    board_origin: str | None
+    plan_origin: str | None
+    limits_digest: str | None
+    board_digest: str | None
+
+    @classmethod
+    def of(cls, record: Record) -> Self:
+        return cls._make(getattr(record, name) for name in cls._fields)
 
 
 class Terms(NamedTuple):
-    """Runs may be pooled if theirs are equal. The texts serve only to be compared."""
+    """Runs may be pooled if their terms are equal. The texts serve only to be compared."""
 
     part: str
     board: str
@@ -45,18 +44,18 @@ class Pooling:
     same files, provided that those agree. A record that does not give its plan's content is treated in the same way.
     """
 
-    def __init__(self, runs: Iterable[Tested] = ()) -> None:
+    def __init__(self, runs: Iterable[Record | Kind] = ()) -> None:
         self._digests: dict[tuple[str, ...], set[str]] = {}
         for run in runs:
             self.learn(run)
 
-    def learn(self, run: Tested) -> None:
+    def learn(self, run: Record | Kind) -> None:
         """Call it for every run before asking for the terms of any."""
         for source, digest in _sources(run):
             if digest is not None:
                 self._digests.setdefault(source, set()).add(digest)
 
-    def terms(self, run: Tested) -> Terms:
+    def terms(self, run: Record | Kind) -> Terms:
         board, content, limits = (self._resolve(source, digest) for source, digest in _sources(run))
         return Terms(run.part, f"{run.board or ''} {board}", run.plan, content, limits)
 
@@ -72,7 +71,7 @@ def own_plan_content(plan_origin: str | None) -> str | None:
     return None if plan_origin is None else " ".join(_FILE.findall(plan_origin))
 
 
-def _sources(run: Tested) -> list[tuple[tuple[str, ...], str | None]]:
+def _sources(run: Record | Kind) -> list[tuple[tuple[str, ...], str | None]]:
     """For the board, the plan and the limits: what every record says of it, and the digest that a newer one adds."""
     return [
         (("board", run.part, _without_file_names(run.board_origin)), run.board_digest),

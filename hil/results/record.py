@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 FORMAT = 1
+ROOM = (23.0, 27.0)
+"""The range of temperature, in °C, within which the datasheet's limits hold."""
+JUDGED = ("pass", "fail")
 
 RunVerdict = Literal["pass", "fail", "error", "aborted"]
 Verdict = Literal["pass", "fail", "not-tested"]
@@ -195,10 +198,33 @@ class Record(BaseModel):
         fields: dict[str, Any] = json.loads(json.dumps(self.model_dump(mode="json")), parse_constant=lambda _: None)
         return fields
 
+    @property
+    def failures(self) -> list[Measurement]:
+        return [each for each in self.measurements if each.verdict == "fail"]
+
+    @property
+    def failed_symbols(self) -> list[str]:
+        return list(dict.fromkeys(each.symbol for each in self.failures))
+
+
+def standing(run: Record) -> str:
+    """pass, fail, partial, aborted, error or voided. Only the JUDGED count. A failure may have ended a plan early."""
+    if run.voided:
+        return "voided"
+    if run.verdict != "error" and (run.partial or (run.verdict == "pass" and not run.complete)):
+        return "partial"
+    return run.verdict
+
 
 def shows_failure(run: Record) -> bool:
-    """Whatever became of the run afterwards."""
-    return run.verdict == "fail" or any(each.verdict == "fail" for each in run.measurements)
+    """Whether the unit failed anything, even if the run was then stopped or voided."""
+    return run.verdict == "fail" or bool(run.failures)
+
+
+def is_standard(measurement: Measurement) -> bool:
+    """Whether it was judged under the datasheet's conditions: at room temperature, and not as a point of a sweep."""
+    at_room = measurement.temperature is None or ROOM[0] <= measurement.temperature <= ROOM[1]
+    return at_room and not measurement.conditions and measurement.verdict != "not-tested"
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,15 @@
 """The warnings that belong beside a figure or a decision which rests on many runs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from datetime import datetime
 from typing import Protocol
 
-from hil.results.order import Ordered, R
-from hil.results.store.numbering import PREPARATION
+from hil.results.order import PREPARATION, Ordered, R
 
 
 class Warned(Ordered, Protocol):
-    @property
-    def warnings(self) -> Sequence[str]: ...
+    warnings: list[str]
+
     @property
     def voided(self) -> object: ...
 

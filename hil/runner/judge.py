@@ -9,8 +9,7 @@ from numbers import Integral
 from hil.measure.result import Result
 from hil.parts import Limit, Part
 from hil.parts.part_tables import Parameter
-from hil.results.record import Measurement
-from hil.results.store.selection import ROOM
+from hil.results.record import ROOM, Measurement
 from hil.runner.run import Run
 
 OVERLOAD = 1e30

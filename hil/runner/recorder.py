@@ -7,7 +7,7 @@ from functools import partial
 
 from hil.errors import StoreError
 from hil.results.record import Measurement, Record
-from hil.results.store.database import Store
+from hil.results.store import Store
 from hil.safety.printing import shout
 
 PATIENCE = 0.25

@@ -4,7 +4,7 @@ from hil.errors import InputError
 from hil.results.pooling import Pooling
 from hil.results.record import Record
 from hil.results.serials import unit_key
-from hil.results.store.database import Store
+from hil.results.store import Store
 
 
 def interrupted_run(store: Store, new: Record, plan: str) -> Record:

@@ -14,7 +14,7 @@ from hil.parts import Part
 from hil.parts.bins import BINS, PASS, bin_of
 from hil.results.files import run_path
 from hil.results.record import Measurement, Plot, RunVerdict
-from hil.results.store.database import Store
+from hil.results.store import Store
 from hil.runner.label import Label
 from hil.runner.new_record import new_record
 from hil.runner.plans.plan import Plan

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from hil.errors import InputError
 from hil.files.userfile import bad_key, unknown
 from hil.parts import Part, load_part
-from hil.results.store.database import Store
+from hil.results.store import Store
 from hil.runner.run import RunOptions
 from hil.runner.sweep import load_sweep
 from hil.runner.tester import Tester

@@ -7,7 +7,7 @@ from pathlib import Path
 from hil.errors import InputError
 from hil.parts import Part
 from hil.results.record import Measurement
-from hil.results.store.database import Store
+from hil.results.store import Store
 from hil.runner.label import Label
 from hil.runner.plans.plan import find_plans
 from hil.runner.run import Run, RunOptions

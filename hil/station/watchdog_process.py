@@ -199,7 +199,7 @@ def _tell(briefing: Briefing[Station], text: str) -> None:
 
 def _amend(briefing: Briefing[Station], run_id: str, reason: str, outputs_off: bool, simulated: bool) -> None:
     # Slow to import, and not needed on the way to the safe state.
-    from hil.results.store.database import Store
+    from hil.results.store import Store
 
     with Store.open(briefing.out, create=False, check_whole=False) as store:
         for record in store.records(id=run_id):

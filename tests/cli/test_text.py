@@ -165,7 +165,7 @@ def test_a_serial_a_lot_and_a_password_are_not_expanded(hil, write, monkeypatch,
     assert (record["serial"], record["lot"]) == (text.upper(), text)
 
     seen = []
-    monkeypatch.setattr("hil.results.store.address.Address.parse", lambda url: seen.append(url) or sys.exit(2))
+    monkeypatch.setattr("hil.results.address.Address.parse", lambda url: seen.append(url) or sys.exit(2))
     url = f"postgresql://line:{text}@127.0.0.1:1/factory"
     hil("sync", "--database", url)
     hil("runs", "--out", url)

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pytest
 
+from hil.analysis.correlation import pairs
 from hil.analysis.lot import gather
 from hil.errors import InputError
-from hil.results.correlation import pairs
 from hil.results.record import Record
-from hil.results.store.database import Store
+from hil.results.store import Store
 from hil.runner.resuming import interrupted_run
 from tests.lots.records import plan
 from tests.stored import keep, run

@@ -13,7 +13,7 @@ from hil.analysis.lot import gather
 from hil.errors import InputError
 from hil.panel.desk import PanelState
 from hil.panel.history import History
-from hil.results.store.database import Store
+from hil.results.store import Store
 from hil.runner.lot_prompt import ask
 from hil.runner.resuming import interrupted_run
 from tests.lots.records import plan, store

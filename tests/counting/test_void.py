@@ -8,7 +8,7 @@ import pytest
 
 from hil.panel.desk import PanelState
 from hil.panel.history import History
-from hil.results.store.database import Store
+from hil.results.store import Store
 from tests.lots.records import plan
 from tests.panel.test_desk import SETTINGS, stored, tried
 from tests.stored import keep, run

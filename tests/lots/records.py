@@ -6,7 +6,7 @@ from itertools import count
 from statistics import NormalDist
 
 from hil.results.record import Measurement, Record, Sampling
-from hil.results.store.database import Store
+from hil.results.store import Store
 
 LOW, HIGH = 4.2, 4.3
 _minutes = count()

@@ -9,7 +9,7 @@ from http.client import HTTPConnection
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from hil.results.store.database import Store
+from hil.results.store import Store
 
 PLAN = Path(__file__).with_name("plan.py")
 

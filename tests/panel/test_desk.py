@@ -10,7 +10,7 @@ from hil.panel.desk import PanelState
 from hil.panel.history import History, shift_start
 from hil.panel.settings import Settings, read_shifts
 from hil.results.record import Measurement, Record
-from hil.results.store.database import Store
+from hil.results.store import Store
 
 NOW = datetime.now().astimezone()
 SHIFTS = ((NOW - timedelta(hours=4)).time(),)

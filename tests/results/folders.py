@@ -14,8 +14,7 @@ import psutil
 
 from hil.results.files import run_path, write_atomic, write_record
 from hil.results.record import Measurement, Record
-from hil.results.store.database import Store
-from hil.results.store.reading import open_store
+from hil.results.store import Store, open_store
 
 FORMAT_1 = Path(__file__).parents[1] / "compatibility" / "format-1"
 START = datetime(2024, 3, 9, 12, tzinfo=UTC)

@@ -3,7 +3,7 @@ import traceback
 import pytest
 
 from hil.errors import InputError
-from hil.results.store.address import Address, is_url
+from hil.results.address import Address, is_url
 
 MALFORMED = [
     "mysql://hil:Zq@127.0.0.1/x",

@@ -15,7 +15,7 @@ import pytest
 
 from hil.errors import StoreError
 from hil.results.files import write_atomic
-from hil.results.store.database import Store
+from hil.results.store import Store
 from tests.results.folders import contents, fill, made, of_format_1, save, sql, stored, until
 
 RUN = ("run", "HM5421-B", "--sim", "--plan", "production")

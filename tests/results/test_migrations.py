@@ -12,12 +12,10 @@ import sqlalchemy as sa
 
 from hil import load_results
 from hil.errors import StoreError
+from hil.results.address import Address
 from hil.results.record import Voiding
-from hil.results.store import schema
-from hil.results.store.address import Address
-from hil.results.store.database import Store
+from hil.results.store import Store, open_store, schema
 from hil.results.store.postgres import Server
-from hil.results.store.reading import open_store
 from hil.results.sync.upload import upload
 from tests.postgres import execute
 from tests.results.folders import FORMAT_1, START, contents, fill, ids, kill_at, made, of_format_1, sql, stored

@@ -6,10 +6,10 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from hil.results.address import Address
 from hil.results.files import read_record, record_files
 from hil.results.order import in_order
-from hil.results.store.address import Address
-from hil.results.store.database import Store
+from hil.results.store import Store
 from hil.results.sync.upload import upload
 from tests.results.folders import fill, ids, made, stored
 

@@ -4,10 +4,10 @@ import shutil
 
 import pytest
 
+from hil.results.address import Address
 from hil.results.files import write_record
 from hil.results.record import Voiding
-from hil.results.store.address import Address
-from hil.results.store.database import Store
+from hil.results.store import Store
 from hil.results.sync.upload import upload
 from tests.lots.records import plan
 from tests.postgres import execute

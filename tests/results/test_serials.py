@@ -3,10 +3,9 @@
 import pytest
 import sqlalchemy as sa
 
+from hil.results.address import Address
 from hil.results.serials import REPLACED, TRIMMED, unit_key
-from hil.results.store import schema
-from hil.results.store.address import Address
-from hil.results.store.database import Store
+from hil.results.store import Store, schema
 from hil.results.sync.upload import upload
 from tests.postgres import execute
 from tests.results.folders import fill, made, of_format_1, sql, stored
@@ -38,10 +37,11 @@ def test_the_server_applies_the_same_rule_to_every_character(tmp_path, database)
     assert execute(database, "SELECT serial_key FROM runs ORDER BY sequence") == [(unit_key(s),) for s in serials]
 
 
-@pytest.mark.parametrize("clause", [schema.same_unit, schema.same_lot])
-def test_an_index_finds_them(tmp_path, database, clause):
+@pytest.mark.parametrize("name", ["serial", "lot"])
+def test_an_index_finds_them(tmp_path, database, name):
     fill(tmp_path, made())
     upload(tmp_path, Address.parse(database))
-    query = sa.select(schema.runs).where(clause("bp001")).compile(compile_kwargs={"literal_binds": True})
+    wanted = schema.matching(schema.runs, **{name: "bp001"})
+    query = sa.select(schema.runs).where(wanted).compile(compile_kwargs={"literal_binds": True})
     assert "_key (" in str(sql(tmp_path / "results.sqlite", f"EXPLAIN QUERY PLAN {query}"))
     assert "Index Cond" in str(execute(f"{database}?options=-cenable_seqscan%3Doff", f"EXPLAIN {query}"))

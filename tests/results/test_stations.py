@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import psycopg
 
-from hil.results.store.address import Address
+from hil.results.address import Address
+from hil.results.store import open_store
 from hil.results.store.postgres import Server
-from hil.results.store.reading import open_store
 from tests.postgres import execute
 
 STATIONS = 8
@@ -20,7 +20,7 @@ import sys, threading, time, uuid
 from pathlib import Path
 from hil.results.sync import upload as sync
 from hil.results.record import Measurement, Record
-from hil.results.store.database import Store
+from hil.results.store import Store
 sync.FIRST_RETRY, sync.LONGEST_RETRY, sync.LEAVING_SECONDS = 0.2, 0.4, 60
 folder, made = Path(sys.argv[1]), 0
 shift = threading.Thread(target=sys.stdin.read)

@@ -12,8 +12,7 @@ from sqlalchemy.dialects import postgresql
 
 from hil.errors import InputError, StoreError
 from hil.results.record import InstrumentInfo, Measurement, Retry
-from hil.results.store import schema
-from hil.results.store.database import Store
+from hil.results.store import Store, schema
 
 GOOD = Measurement(symbol="V_DET1", cell=7, value=4.251234567890123, unit="V", low=4.225, high=4.275, verdict="pass")
 BAD = Measurement(symbol="OPEN_WIRE", verdict="fail", title="Open wire", note="CO stayed high", provisional=True)
@@ -24,7 +23,7 @@ WRITER = """
 import os, sys
 from pathlib import Path
 from hil.results.record import Measurement, Record
-from hil.results.store.database import Store
+from hil.results.store import Store
 store = Store.open(Path(sys.argv[1]))
 for id in sys.argv[3:]:
     store.begin(Record.model_validate_json(sys.argv[2]).model_copy(update={"id": id}))

@@ -11,11 +11,10 @@ import psycopg
 import pytest
 
 from hil.errors import StoreError
+from hil.results.address import Address
 from hil.results.record import Measurement
-from hil.results.store.address import Address
-from hil.results.store.database import Store
+from hil.results.store import Store, open_store
 from hil.results.store.postgres import Server
-from hil.results.store.reading import open_store
 from hil.results.sync.outbox import Outbox
 from hil.results.sync.upload import Uploader, upload
 from tests.postgres import PASSWORD, execute
@@ -89,8 +88,12 @@ def test_runs_reads_the_same_from_either(hil, database, make, monkeypatch):
 def test_a_reader_cannot_write(database, out, make):
     make(1)
     send(out, database)
-    with open_store(out, database) as store, pytest.raises(StoreError, match="read-only"):
-        store.begin(make(1)[0])
+    with (
+        open_store(out, database) as store,
+        pytest.raises(StoreError, match="read-only"),
+        store.transaction("write to") as connection,
+    ):
+        connection.exec_driver_sql("DELETE FROM measurements")
 
 
 def test_the_server_follows_a_run_to_its_end(database, out, new_record):

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pytest
 
+from hil.results.address import Address
 from hil.results.files import record_files, run_path, write_atomic
 from hil.results.order import in_order
 from hil.results.record import Measurement, Voiding
-from hil.results.store.address import Address
-from hil.results.store.database import Store
+from hil.results.store import Store
 from hil.results.sync.upload import upload
 from tests.results.folders import FORMAT_1, START, contents, fill, ids, kill_at, made, of_format_1, save, sql, stored
 

@@ -3,10 +3,10 @@ import shutil
 import pytest
 
 from hil.errors import InputError, StoreError
+from hil.results.address import Address
 from hil.results.files import read_record, record_files
 from hil.results.record import Voiding
-from hil.results.store.address import Address
-from hil.results.store.database import Store
+from hil.results.store import Store
 from hil.results.sync.upload import upload
 from tests.postgres import execute
 from tests.results.folders import START, fill, made, sql, stored

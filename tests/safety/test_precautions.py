@@ -12,7 +12,7 @@ import pytest
 
 from hil.errors import InputError, StoreError
 from hil.parts import load_part
-from hil.results.store.database import Store
+from hil.results.store import Store
 from hil.runner.run import RunOptions
 from hil.runner.setup import virtual_tester
 from hil.sim.bench import VirtualBench

@@ -12,10 +12,9 @@ from hil.report.html.page import render
 from hil.report.text import summary as summary_text
 from hil.results import wording
 from hil.results.pooling import Pooling
-from hil.results.record import Measurement, Record
+from hil.results.record import JUDGED, Measurement, Record, standing
 from hil.results.run_warnings import warnings_of
 from hil.results.serials import unit_key
-from hil.results.store.selection import JUDGED, standing
 from hil.results.wording import label
 from hil.version import __version__
 

@@ -16,9 +16,8 @@ from hil.report.html.summary import summary_report
 from hil.report.text import summary as text
 from hil.results import wording
 from hil.results.files import run_path
-from hil.results.store import queries
-from hil.results.store.database import Store
-from hil.results.store.selection import Selection, unknown_name
+from hil.results.store import Database, Selection, queries
+from hil.results.store.selection import unknown_name
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Page:
     document: dict[str, Any]
 
 
-def of_runs(store: Store, selection: Selection, include_simulated: bool) -> Page:
+def of_runs(store: Database, selection: Selection, include_simulated: bool) -> Page:
     selection = selection.spelled_as_in(store)
     with store.transaction("read") as connection:
         summary = summarize(connection, selection, include_simulated)
@@ -50,7 +49,7 @@ def of_runs(store: Store, selection: Selection, include_simulated: bool) -> Page
     return Page(f"history_{stamp}", history.history_report(summary, found), lines, document)
 
 
-def of_run(store: Store, start: str) -> Page:
+def of_run(store: Database, start: str) -> Page:
     record = queries.run_by_id(store, start)
     line = f"{'SIMULATED ' if record.simulated else ''}{record.part} {record.serial or 'without a serial'}"
     document = {"includes_simulated": record.simulated, "id": record.id, "verdict": record.verdict}

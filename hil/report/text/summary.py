@@ -10,8 +10,7 @@ from hil.analysis.summary_values import Series
 from hil.analysis.yields import Yield
 from hil.files.units import counted
 from hil.results import wording
-from hil.results.pooling import own_plan_content
-from hil.results.store.queries import Kind
+from hil.results.pooling import Kind, own_plan_content
 
 MIXED = "INCLUDES SIMULATED RUNS. They are marked, and share no figure with the real ones."
 WARNINGS_SHOWN = 5

@@ -7,9 +7,8 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hil.results.record import Measurement, Record
-from hil.results.store.reading import open_store
-from hil.results.store.selection import JUDGED, Selection, is_standard, standing
+from hil.results.record import JUDGED, Measurement, Record, is_standard, standing
+from hil.results.store import Selection, open_store
 from hil.results.wording import outcome, reason
 
 if TYPE_CHECKING:

@@ -6,17 +6,15 @@ import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 from hil.parts.bins import BINS, OTHER, PASS
 from hil.results import wording
 from hil.results.export.frames import conditions
 from hil.results.export.stdf_records import ABNORMAL_END, FAILED, NO_VERDICT, RETEST, Encoder
 from hil.results.files import write_atomic
-from hil.results.pooling import Pooling
-from hil.results.record import Measurement, Record
+from hil.results.pooling import Kind, Pooling
+from hil.results.record import JUDGED, Measurement, Record, standing
 from hil.results.serials import unit_key
-from hil.results.store.selection import JUDGED, standing
 
 SIMULATED_BIN, NO_VERDICT_BIN = 98, 99
 MIXED = "MIXED"
@@ -47,18 +45,8 @@ def write_stdf(path: Path, records: Iterable[Record], any_real: bool) -> list[st
     return file.notices()
 
 
-class _Setup(NamedTuple):
-    """As much of a record as decides whether another run of its unit is a retest."""
-
-    lot: str | None
-    board: str | None
-    part: str
-    plan: str
-    plan_origin: str | None
-    limits_origin: str
-    limits_digest: str | None
-    board_origin: str | None
-    board_digest: str | None
+_Setup = tuple[str | None, Kind]
+"""A run's lot and kind, which decide whether another run of its unit is a retest."""
 
 
 class _File:
@@ -168,8 +156,8 @@ class _File:
             return record.id, False
         apart = record.simulated and self._any_real
         name, setups = self._units.setdefault((unit_key(record.serial), apart), (record.serial, {}))
-        setup = _Setup(*(getattr(record, field) for field in _Setup._fields))
-        self._pooling.learn(setup)
+        setup = record.lot, Kind.of(record)
+        self._pooling.learn(record)
         same = (each for each in setups if self._terms(each) == self._terms(setup))
         setup = next(same, None) or self._setups.setdefault(setup, setup)
         retest = setup in setups and (judged or not setups[setup])
@@ -178,7 +166,8 @@ class _File:
         return name + ("~SIM" if apart else "") + (f"~{place + 1}" if place else ""), retest
 
     def _terms(self, setup: _Setup) -> tuple[object, ...]:
-        return setup.lot and unit_key(setup.lot), setup.board, self._pooling.terms(setup)
+        lot, kind = setup
+        return lot and unit_key(lot), kind.board, self._pooling.terms(kind)
 
 
 def _test_name(measurement: Measurement) -> str:

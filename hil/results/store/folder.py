@@ -1,232 +1,239 @@
-"""The database file of a results folder: opening it only if it is sound, and noticing when it is taken away."""
+"""A station's results folder. Each measurement is committed as it is taken, so a killed run keeps what it had."""
 
-import operator
-import os
-import shutil
-import sqlite3
-import tempfile
-import threading
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any, Self
 
-from sqlalchemy.exc import SQLAlchemyError
-from tenacity import Retrying, retry_if_result, stop_after_delay, wait_fixed
+import sqlalchemy as sa
 
 from hil.errors import InputError, StoreError
-from hil.results.files import newest_records, record_files
-from hil.results.record import Record, shows_failure
-from hil.results.store import sqlite
+from hil.results.address import is_url
+from hil.results.files import UNFINISHED, run_path, unused_name, write_record, write_unfinished
+from hil.results.order import is_one_history
+from hil.results.record import Measurement, Record, Voiding
+from hil.results.store import rows, schema, sqlite
+from hil.results.store.damage import advice, check_size, explaining_errors, refuse_if_lost
+from hil.results.store.database import Database, NoResults
+from hil.results.store.database_file import DatabaseFile
+from hil.results.store.numbering import numbered, place_of
+from hil.results.store.schema import measurements, runs
+from hil.results.store.sqlite import FILE_NAME
 
-FILE_NAME = "results.sqlite"
-CHECKED_BYTES = 32 << 20
-"""A file up to this size is checked whole before it is written to. A larger one would delay the start of a run."""
-CHECKPOINT_RETRY_SECONDS = 0.1
-
-_SHOWS_FAILURE = """
-    SELECT verdict = 'fail' OR EXISTS (SELECT 1 FROM measurements m WHERE m.run = r.id AND m.verdict = 'fail')
-    FROM main.runs r WHERE id = ?
-"""
-
-
-class NoResults(InputError):
-    """Nothing has been stored there yet."""
-
-
-class Damaged(InputError):
-    """The database cannot be trusted to hold the folder's runs."""
-
-    def __init__(self, path: Path, problem: str) -> None:
-        self.problem = f"{path} {problem}."
-        super().__init__(f"{self.problem} It was left as it is. {advice(path)}")
+# Built once, since building a statement takes longer than running it.
+_LAST = sa.select(sa.func.max(measurements.c.position)).where(measurements.c.run == sa.bindparam("of"))
+_APPEND = (
+    measurements.insert()
+    .values(run=sa.bindparam("of"), position=sa.func.coalesce(_LAST.scalar_subquery() + 1, 0))
+    .inline()
+)
+_DELETE_FIRST = measurements.delete().where(
+    measurements.c.run == sa.bindparam("of"), measurements.c.position < sa.bindparam("count")
+)
 
 
-def advice(path: Path) -> str:
-    return (
-        f"Run hil store check, and then hil store rebuild to make the database anew from the JSON records "
-        f"(both with --out {path.parent})."
-    )
-
-
-def is_database(path: Path) -> bool:
-    """Whether a user named a backup or an archive in place of a results folder."""
-    with suppress(OSError, ValueError):
-        if path.is_file():
-            if path.suffix.lower() == ".sqlite":  # It may be in use: see DatabaseFile.
-                return True
-            with path.open("rb") as file:
-                return file.read(16) == b"SQLite format 3\0"
-    return False
-
-
-def log_of(path: Path) -> Path:
-    """SQLite's write-ahead log, which holds the newest changes."""
-    return path.with_name(f"{path.name}-wal")
-
-
-def size_of(path: Path) -> int:
-    try:
-        return path.stat().st_size
-    except (FileNotFoundError, NotADirectoryError):
-        return 0
-
-
-def refuse_if_lost(path: Path) -> None:
-    """Raises Damaged if the folder has had runs. Call it for a database that is missing or has no tables."""
-    if next(record_files(path.parent), None):
-        state = "empty" if path.exists() else "missing"
-        raise Damaged(path, f"is {state}, but its folder holds records of runs")
-
-
-def check_size(path: Path) -> None:
-    """Before SQLite sees the file: it deletes the log of an empty file, and fills a short last page with zeros."""
-    logged, size = size_of(log_of(path)), size_of(path)
-    if not size:
-        refuse_if_lost(path)
-        if logged:
-            raise Damaged(path, f"is missing or empty, but its log {log_of(path).name} is not")
-    elif size % 512:
-        raise Damaged(path, "is cut short, or is not a database")
-
-
-def lacking(connection: sqlite3.Connection, record: Record) -> str:
-    """What the database lacks of a JSON record: "run", or "the failure of run". Otherwise it is empty."""
-    found = connection.execute(_SHOWS_FAILURE, (record.id,)).fetchone()
-    if found is None:
-        return "run"
-    return "the failure of run" if shows_failure(record) and not found[0] else ""
-
-
-class DatabaseFile:
-    """The file, and the connections to it. Nothing here reads it but SQLite: a plain open() would drop its locks."""
+class Store(Database):
+    """The SQLite database of a results folder. Get one with `open` or `read`."""
 
     def __init__(self, path: Path, write: bool) -> None:
-        self.path = path
-        self._write = write
-        self._cleanup = ExitStack()
-        self._source, self._options = path, "mode=rw"
-        self._unlocked_state: tuple[int, int] | None = None
-        self._identity = self._identify()
-        self._closed = threading.Event()
-        self._behind = threading.Event()
-        self._checkpointer: threading.Thread | None = None
-        if not write:
-            self._choose_way_to_read()
-        self.engine = sqlite.engine(self.connect)
+        self.file = DatabaseFile(path, write)
+        super().__init__(self.file.engine, str(path))
+        self.backup: Path | None = None
+        """The copy that was made, if opening the folder migrated it."""
+        self._folder, self._place = path.parent, place_of(path)
 
-    def connect(self) -> sqlite3.Connection:
-        self.check_in_place()
-        connection = sqlite.connect(self._source, self._options)
-        try:
-            (sqlite.prepare_for_writing if self._write else sqlite.prepare_for_reading)(connection)
-        except BaseException:
-            connection.close()
-            raise
-        return connection
+    @classmethod
+    def open(cls, folder: Path, create: bool = True, check_whole: bool = True) -> Self:
+        """Open a results folder for writing, and migrate it if it has an older format.
+
+        With `create`, also check that it can be written to, before anything is powered. A caller that opens it every
+        few seconds turns off `check_whole`.
+        """
+        path = _database_in(folder, create)
+        with explaining_errors(path):
+            check_size(path)
+            if not path.exists():
+                sqlite.connect(path, "mode=rwc").close()
+            # Look before writing, so that a file that is damaged or not ours stays as it is.
+            with cls(path, write=False) as reader:
+                if reader._find_format(create):
+                    reader.file.check_sound(check_whole)
+            with cls(path, write=True)._closed_on_error() as store:
+                store.format = reader.format
+                if create or store.format < schema.VERSION:
+                    store._prepare_file(path)
+                return store
+
+    @classmethod
+    def read(cls, source: Path, may_be_older: bool = False) -> Self:
+        """Open a results folder, or a backup or archive file, of any format. Nothing is written or migrated.
+
+        A folder whose database is older than its JSON records is refused, unless `may_be_older`.
+        """
+        is_file = sqlite.is_database(source)
+        path = source.absolute() if is_file else _database_in(source, create=False)
+        with explaining_errors(path):
+            check_size(path)
+            with cls(path, write=False)._closed_on_error() as store:
+                store._find_format(may_be_new=False)
+                if not (is_file or may_be_older):
+                    store.file.check_current()
+                return store
 
     def close(self) -> None:
-        self._closed.set()
-        if self._checkpointer:
-            self._behind.set()
-            self._checkpointer.join()
-        self.engine.dispose()
-        self._cleanup.close()
+        self.file.close()
 
     def check_in_place(self) -> None:
-        """An open file still takes writes after it was moved or deleted, and nobody would find them."""
-        if self._write and self._identify() != self._identity:
-            raise StoreError(
-                f"The results folder {self.path.parent} or its {self.path.name} was moved, deleted or replaced while "
-                "hil was using it, so no result can be stored. Move it back, or stop hil and start it again."
-            )
-        if self._unlocked_state and self._state() != self._unlocked_state:
-            raise StoreError(f"{self.path} changed while it was being read. Try again.")
+        self.file.check_in_place()
 
-    def check_sound(self, whole: bool) -> None:
-        """Raises Damaged. With `whole`, every page of a small file is read."""
-        with closing(self.connect()) as connection:
-            if whole and size_of(self.path) <= CHECKED_BYTES and (problems := sqlite.damage(connection)):
-                raise Damaged(self.path, f"is damaged: {problems[0]}")
-            for table, key in (("runs", "id"), ("measurements", "run"), ("changes", "number")):
-                connection.execute(f"SELECT * FROM main.{table} ORDER BY {key} DESC LIMIT 1").fetchall()
-        if whole:
-            self.check_current()
+    def begin(self, record: Record) -> None:
+        """Insert a run as it stands, and give the record its sequence. Until `finish`, a new one reads as aborted."""
+        with self._writing(f"store run {record.id} in") as connection:
+            stored = numbered(connection, record, self._place)
+            rows.insert_run(connection, stored)
+            rows.insert_measurements(connection, [stored])
+            sqlite.note_change(connection, record.id)
+        _adopt(record, stored)
 
-    def check_current(self) -> None:
-        """Raises Damaged for an older copy of the database, which would hide the newest failures from every count."""
-        for record in newest_records(self.path.parent):
-            was_stored = record.sequence is not None or record.verdict in ("pass", "fail")
-            with closing(self.connect()) as connection:
-                if was_stored and (what := lacking(connection, record)):
-                    problem = f"lacks {what} {record.id[:8]}, which has a JSON record, so it may be an older copy"
-                    raise Damaged(self.path, problem)
+    def add(self, record_id: str, measurement: Measurement) -> None:
+        """Append a measurement to a run that has begun. It is on disk when this returns."""
+        with self.transaction(f"add {measurement.symbol} to run {record_id} in") as connection:
+            connection.execute(_APPEND, {"of": record_id, **schema.measurement_row(measurement)})
+            sqlite.note_change(connection, record_id)
+        if measurement.verdict == "fail":
+            with suppress(StoreError, OSError):  # It is only a second copy.
+                self._copy_first_failure(record_id)
 
-    def checkpoint(self) -> None:
-        """Bring the main file up to date, so that a plain copy of it is whole.
+    def _copy_first_failure(self, record_id: str) -> None:
+        """A power cut can end the run and damage the database at once, and the failure must still block its lot."""
+        with self.transaction("read") as connection:
+            header = rows.read_run(connection, record_id, rows.NONE)
+            assert header  # The measurement that was just added refers to it.
+            stem = run_path(self._folder, header)
+            if not any(stem.with_suffix(suffix).exists() for suffix in (UNFINISHED, ".json")):
+                write_unfinished(self._folder, rows.read_run(connection, record_id) or header)
 
-        It waits a moment for a short read, such as an upload's. A thread does the rest after a long one.
+    def finish(self, record: Record) -> None:
+        """Update the run. It may be called again.
+
+        The record's measurements are written anew in the same transaction, so that a verdict is never stored
+        without them, even after a failed `begin` or `add`. Stored measurements beyond the record's own are kept.
+        A run that is still in progress has no verdict, so only its new measurements are written.
         """
-        briefly = Retrying(
-            retry=retry_if_result(operator.not_),
-            stop=stop_after_delay(CHECKPOINT_RETRY_SECONDS),
-            wait=wait_fixed(0.005),
-            retry_error_callback=lambda _: False,
-        )
-        if briefly(self._try_checkpoint):
-            return
-        self._behind.set()
-        if not self._checkpointer:
-            self._checkpointer = threading.Thread(target=self._catch_up, name="checkpoint", daemon=True)
-            self._checkpointer.start()
+        in_progress = record.verdict == "aborted" and not record.finished
+        with self._writing(f"finish run {record.id} in") as connection:
+            stored = self._update_or_insert(connection, record)
+            if in_progress:
+                last = connection.scalar(_LAST, {"of": record.id})
+                for measurement in record.measurements[0 if last is None else last + 1 :]:
+                    connection.execute(_APPEND, {"of": record.id, **schema.measurement_row(measurement)})
+            else:
+                connection.execute(_DELETE_FIRST, {"of": record.id, "count": len(record.measurements)})
+                rows.insert_measurements(connection, [record])
+            sqlite.note_change(connection, record.id)
+        _adopt(record, stored)
+        if not in_progress:
+            self.file.checkpoint()
 
-    def _catch_up(self) -> None:
-        while self._behind.wait() and not self._closed.wait(CHECKPOINT_RETRY_SECONDS):
-            self._behind.clear()
-            if not self._try_checkpoint() or self._closed.is_set():
-                self._behind.set()
+    def _update_or_insert(self, connection: sa.Connection, record: Record) -> Record:
+        """Write the run's own row, and return the record as it was stored."""
+        if not (earlier := rows.read_run(connection, record.id, rows.NONE)):
+            stored = numbered(connection, record, self._place)
+            rows.insert_run(connection, stored)
+            return stored
+        kept = {"sequence": earlier.sequence, "folder_id": earlier.folder_id, "voided": earlier.voided or record.voided}
+        stored = record.model_copy(update=kept)
+        rows.update_run(connection, stored)
+        # It was voided while it ran, and the tester has written its JSON record without knowing that.
+        if record.finished and stored.voided != record.voided:
+            write_record(self._folder, stored)
+        return stored
 
-    def _try_checkpoint(self) -> bool:
-        try:
-            return sqlite.checkpoint(self.engine)
-        except (SQLAlchemyError, StoreError):  # The run is safe in the log, and the next write reports the cause.
-            return False
+    def void(self, run_id: str, voiding: Voiding) -> Record:
+        """Take a run out of the counts, in the database and in its JSON record, and queue it for upload again."""
+        with self._writing(f"void run {run_id} in") as connection:
+            if not (record := rows.read_run(connection, run_id)):
+                raise InputError(f"There is no run {run_id} in {self.name}.")
+            if earlier := record.voided:
+                raise InputError(f"Run {run_id} was already voided by {earlier.by}: {earlier.reason}")
+            record.voided = voiding
+            rows.update_run(connection, record)
+            sqlite.note_change(connection, run_id, sqlite.VOIDED_REVISION)
+            # Before the commit: if the file cannot be written, the run stays as it was.
+            write_record(self._folder, record)
+        self.file.checkpoint()
+        return record
 
-    def _choose_way_to_read(self) -> None:
-        """SQLite makes two files beside the database even to read it, which a read-only folder does not allow."""
-        log = log_of(self.path)
-        if log.exists():
-            if self._opens("mode=ro"):
-                return
-        # Unlike mode=ro, this removes the two files afterwards.
-        elif os.access(self.path, os.W_OK) and self._opens("mode=rw"):
-            return
-        self._unlocked_state = self._state()
-        if size_of(log):
-            copy = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="hil-")))
-            self._source, self._options = copy / self.path.name, "mode=rw"
-            shutil.copyfile(self.path, self._source)
-            shutil.copyfile(log, log_of(self._source))
-            self.check_in_place()
-            self._unlocked_state = None
-        else:
-            self._options = "mode=ro&immutable=1"
+    def _ids_in_order(self, connection: sa.Connection, query: sa.Select[Any]) -> list[str]:
+        numbered_by = sa.case((runs.c.sequence.is_not(None), runs.c.folder_id))
+        ends = query.with_only_columns(numbered_by, sa.func.max(runs.c.sequence)).group_by(numbered_by)
+        # Unless a rebuild took in records from elsewhere, SQLite can sort them, which takes far less memory.
+        if is_one_history({row[0]: row[1] for row in connection.execute(ends)}):
+            return list(connection.scalars(query.with_only_columns(runs.c.id).order_by(runs.c.sequence)))
+        return super()._ids_in_order(connection, query)
 
-    def _opens(self, options: str) -> bool:
-        self._options = options
-        try:
-            with closing(sqlite.connect(self.path, options)) as connection:
-                connection.execute("SELECT count(*) FROM sqlite_master").fetchall()
-        except sqlite3.Error as error:
-            if sqlite.is_busy(error) or sqlite.is_damaged(error) or sqlite.has_damaged_schema(error):
-                raise
-            return False
-        return True
+    def _explain(self, error: Exception) -> str:
+        return rows.cause(error) + (f". {advice(self.file.path)}" if sqlite.is_damaged(error) else "")
 
-    def _identify(self) -> tuple[int, int] | None:
-        with suppress(OSError):
-            status = self.path.stat()
-            return status.st_dev, status.st_ino
-        return None
+    def _find_format(self, may_be_new: bool) -> int:
+        with self.engine.connect() as connection:
+            self.format = self._format(connection)
+        if not self.format:
+            refuse_if_lost(self.file.path)
+            if not may_be_new:
+                raise NoResults(f"There are no results in {self.name}: it is empty.")
+        return self.format
 
-    def _state(self) -> tuple[int, int]:
-        status = self.path.stat()
-        return status.st_mtime_ns, status.st_size
+    def _prepare_file(self, path: Path) -> None:
+        with self.engine.connect() as connection:
+            connection.exec_driver_sql("PRAGMA journal_mode=WAL").close()  # readers then never hold up a run
+            sqlite.lock(connection)
+            found = self._format(connection)  # another process may have made or migrated it meanwhile
+            if not found:
+                schema.create_tables(connection)
+            elif found < schema.VERSION:
+                from hil.results.store import migrations
+
+                self.backup = unused_name(path.with_name(f"results-format-{found}.sqlite"))
+                with closing(sqlite.connect(path)) as source:
+                    sqlite.copy_database(source, self.backup)
+                migrations.upgrade(connection, found)
+            else:
+                connection.execute(schema.schema_version.update().values(version=schema.VERSION))
+            connection.commit()
+        if found < schema.VERSION:
+            self.file.checkpoint()
+
+    def _format(self, connection: sa.Connection) -> int:
+        """0 for a database without tables."""
+        tables = set(sa.inspect(connection).get_table_names())
+        return self._check_schema(connection, tables, schema.ON_STATION, "another folder with --out") if tables else 0
+
+    @contextmanager
+    def _writing(self, action: str) -> Iterator[sa.Connection]:
+        """A transaction that reads before it writes, and so holds the write lock from its start."""
+        with self.transaction(action) as connection:
+            sqlite.lock(connection)
+            yield connection
+
+
+def _adopt(record: Record, stored: Record) -> None:
+    """Only after the commit, so that a record never has a number that another run will get."""
+    record.sequence, record.folder_id, record.voided = stored.sequence, stored.folder_id, stored.voided
+    record.warnings[:] = stored.warnings
+
+
+def _database_in(folder: Path, create: bool) -> Path:
+    if is_url(str(folder)):
+        raise InputError("--out needs a folder here, not a URL. Results go to a database with hil sync --database URL.")
+    path = folder.absolute() / FILE_NAME
+    try:
+        if create:
+            folder.mkdir(parents=True, exist_ok=True)
+        elif not path.exists():
+            check_size(path)
+            fix = "Name the folder with --out" + (", and a file to write with --to." if folder.suffix else ".")
+            raise NoResults(f"There are no results in {folder}: it has no {FILE_NAME}. {fix}")
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot keep results in {folder}: {error}. Name another folder with --out.") from error
+    return path

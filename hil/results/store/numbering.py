@@ -3,19 +3,16 @@
 import hashlib
 import os
 import socket
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from pathlib import Path
 
 import sqlalchemy as sa
 
-from hil.results.order import branch
+from hil.results.order import PREPARATION, branch
 from hil.results.record import Record
 from hil.results.serials import unit_key
 from hil.results.store import sqlite
 from hil.results.store.schema import column_value, folder, runs
-
-PREPARATION = timedelta(minutes=1)
-"""A run has its starting time a moment before it is stored. Another process may store a run in between."""
 
 _FOLDER = sa.select(folder)
 _NEWEST = sa.select(runs.c.sequence, runs.c.started).order_by(runs.c.sequence.desc()).limit(1)

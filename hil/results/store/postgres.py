@@ -11,10 +11,10 @@ from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.exc import SQLAlchemyError
 
 from hil.errors import InputError, StoreError
+from hil.results.address import Address
 from hil.results.record import Record
 from hil.results.store import schema
-from hil.results.store.address import Address
-from hil.results.store.database import NoResults, Store
+from hil.results.store.database import Database, NoResults
 from hil.results.store.rows import cause, insert_measurements
 from hil.results.store.schema import measurements, revisions, runs
 from hil.results.store.server_columns import read_as_format_2
@@ -27,7 +27,6 @@ MIGRATION_SILENCE = 3600.0
 MIGRATION_LOCK_SECONDS = 10
 """How long a migration waits for other users of the table. Uploads queue behind it for that time."""
 
-_SCHEMA_LOCK = int.from_bytes(b"hil")
 # A failed connection has no error code. If the server does not speak English, a wrong URL counts as an outage.
 _WRONG_URL = re.compile(r'authentication failed|no password supplied|" does not exist|invalid \w+ value')
 # Classes of SQLSTATE. A bad value, a broken constraint or check option, a size beyond a limit, and a trigger's own.
@@ -79,7 +78,7 @@ class _Connection(psycopg.Connection[Any]):
             return done.value
 
 
-class Server(Store):
+class Server(Database):
     @classmethod
     def connect(cls, address: Address, upload: bool = False) -> Self:
         """Read-only, unless for `upload`, which also makes the tables of a new database. Neither migrates."""
@@ -100,13 +99,9 @@ class Server(Store):
             isolation_level="READ COMMITTED" if upload else "REPEATABLE READ",
             execution_options={"postgresql_readonly": not upload},
         )
-        server = cls(engine, str(address))
-        try:
+        with cls(engine, str(address))._closed_on_error() as server:
             server._prepare(upload)
-        except BaseException:
-            server.close()
-            raise
-        return server
+            return server
 
     def holds(self, wanted: Mapping[str, int]) -> set[str]:
         """Which of these runs are here, at the given revision or a later one."""
@@ -146,8 +141,7 @@ class Server(Store):
             driver = connection.connection.driver_connection
             assert isinstance(driver, _Connection)
             driver.silence = MIGRATION_SILENCE
-            _limit_locks(connection)
-            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_SCHEMA_LOCK)))
+            _lock_schema(connection)
             backup = None
             if (found := self._format(connection)) < schema.VERSION:  # another station may have been first
                 if not connection.exec_driver_sql(_OWNS_TABLES).scalar():
@@ -184,8 +178,7 @@ class Server(Store):
     def _create_tables(self, connection: sa.Connection) -> None:
         from hil.results.store import migrations
 
-        _limit_locks(connection)
-        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_SCHEMA_LOCK)))
+        _lock_schema(connection)
         if not self._format(connection):  # another station may have made them meanwhile
             migrations.upgrade(connection, 0)
         self.format = self._format(connection)
@@ -228,6 +221,11 @@ def _is_refusal(error: BaseException | None) -> bool:
 def _held(connection: sa.Connection, wanted: Mapping[str, int]) -> set[str]:
     found = connection.execute(sa.select(revisions).where(revisions.c.run.in_(list(wanted))))
     return {run for run, revision in found if revision >= wanted[run]}
+
+
+def _lock_schema(connection: sa.Connection) -> None:
+    _limit_locks(connection)
+    connection.execute(sa.select(sa.func.pg_advisory_xact_lock(int.from_bytes(b"hil"))))
 
 
 def _limit_locks(connection: sa.Connection) -> None:

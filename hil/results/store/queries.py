@@ -1,7 +1,7 @@
 """Reading many runs at once, without building their records. The same statements serve SQLite and PostgreSQL."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
@@ -9,52 +9,39 @@ import sqlalchemy as sa
 
 from hil.errors import InputError
 from hil.results.order import in_order
-from hil.results.pooling import Pooling
-from hil.results.record import Record
-from hil.results.store.database import Store
-from hil.results.store.schema import column_value, measurements, runs, same_lot
-from hil.results.store.selection import ROOM, Selection, standing
+from hil.results.pooling import Kind, Pooling
+from hil.results.record import ROOM, Record, RunVerdict, standing
+from hil.results.store.database import Database
+from hil.results.store.schema import column_value, matching, measurements, runs
+from hil.results.store.selection import Selection
 
 CHUNK = 500
 """Runs read at a time."""
 
 
-class Kind(NamedTuple):
-    """What a run was tested against. Of the runs that `headers` pools, all have the kind of the latest."""
+@dataclass(slots=True)
+class Run:
+    """What a summary needs to know of a run."""
 
-    simulated: bool
-    part: str
-    board: str
-    plan: str
-    limits_origin: str
-    board_origin: str
-    plan_origin: str | None
-    limits_digest: str | None
-    board_digest: str | None
-
-
-class Run(NamedTuple):
     started: datetime
     id: str
     kind: Kind
+    """Runs that may be pooled all have the kind of the latest of them."""
     serial: str | None
     lot: str | None
     station: str
     outcome: str
-    """pass, fail, partial, aborted, error or voided"""
+    """As `standing` gives it."""
     bin: int | None
     bench_seconds: float | None
     selected: bool
     """False if it is here only as another run of a selected serial."""
-    verdict: str
+    verdict: RunVerdict
     sequence: int | None
     folder_id: str | None
-    widened: tuple[str, ...]
-    warnings: tuple[str, ...]
-
-    @property
-    def voided(self) -> bool:
-        return self.outcome == "voided"
+    widened: list[str]
+    warnings: list[str]
+    voided: bool
 
 
 class Parameter(NamedTuple):
@@ -72,42 +59,42 @@ def headers(connection: sa.Connection, selection: Selection) -> list[Run]:
         known = runs.c.serial_key.in_(sa.select(inner.c.serial_key).where(selection.clause(inner)))
         wanted = selected | (known & replace(selection, station=None, since=None).clause())
     # The JSON is read here, since PostgreSQL refuses to look into a document that holds a NUL.
-    query = sa.select(runs, sa.case((selected, 1), else_=0).label("selected")).where(wanted)
+    query = sa.select(runs, runs.c.is_voided.label("voided"), sa.case((selected, 1), else_=0).label("selected"))
     kinds: dict[Kind, Kind] = {}
-    found = []
-    for row in connection.execute(query.execution_options(yield_per=CHUNK)):
-        details = row.details
-        board, limits, origin = (details.get(name) or "" for name in ("board", "limits_origin", "board_origin"))
-        newer = map(details.get, ("plan_origin", "limits_digest", "board_digest"))
-        kind = Kind(row.simulated, row.part, board, row.plan, limits, origin, *newer)
-        found.append(
-            Run(
-                started=row.started if row.started.tzinfo else row.started.replace(tzinfo=UTC),
-                id=row.id,
-                kind=kinds.setdefault(kind, kind),
-                serial=row.serial if row.serial_key else None,
-                lot=row.lot or None,
-                station=row.station,
-                outcome=standing(row),
-                bin=row.bin,
-                bench_seconds=row.bench_seconds,
-                selected=bool(row.selected),
-                verdict=row.verdict,
-                sequence=row.sequence,
-                folder_id=row.folder_id,
-                widened=tuple(details.get("widened", ())),
-                warnings=tuple(details.get("warnings", ())),
-            )
-        )
-    return _pooled(in_order(found), kinds)
-
-
-def _pooled(found: list[Run], kinds: Collection[Kind]) -> list[Run]:
+    rows = connection.execute(query.where(wanted).execution_options(yield_per=CHUNK))
+    found = in_order(_run(row, kinds) for row in rows)
     pooling = Pooling(kinds)
     pools = {kind: (kind.simulated, pooling.terms(kind)) for kind in kinds}
     latest = {pools[run.kind]: run.kind for run in found}
-    shared = {kind: latest[pool] for kind, pool in pools.items()}
-    return [run if shared[run.kind] is run.kind else run._replace(kind=shared[run.kind]) for run in found]
+    for run in found:
+        run.kind = latest[pools[run.kind]]
+    return found
+
+
+def _run(row: Any, kinds: dict[Kind, Kind]) -> Run:
+    """`kinds` collects each kind once, so that the runs share it and take less memory."""
+    details = row.details
+    board, limits, origin = (details.get(name) or "" for name in ("board", "limits_origin", "board_origin"))
+    newer = map(details.get, ("plan_origin", "limits_digest", "board_digest"))
+    kind = Kind(row.simulated, row.part, board, row.plan, limits, origin, *newer)
+    return Run(
+        started=row.started if row.started.tzinfo else row.started.replace(tzinfo=UTC),
+        id=row.id,
+        kind=kinds.setdefault(kind, kind),
+        serial=row.serial if row.serial_key else None,
+        lot=row.lot or None,
+        station=row.station,
+        outcome=standing(row),
+        bin=row.bin,
+        bench_seconds=row.bench_seconds,
+        selected=bool(row.selected),
+        verdict=row.verdict,
+        sequence=row.sequence,
+        folder_id=row.folder_id,
+        widened=details.get("widened", []),
+        warnings=details.get("warnings", []),
+        voided=row.voided,
+    )
 
 
 def values(connection: sa.Connection, ids: Iterable[str]) -> Iterator[Sequence[Any]]:
@@ -117,7 +104,7 @@ def values(connection: sa.Connection, ids: Iterable[str]) -> Iterator[Sequence[A
     (None if there are none), and how many values were taken at another temperature.
     """
     m = measurements.c
-    # As selection.is_standard, in SQL.
+    # As record.is_standard, in SQL.
     away = m.temperature.is_not(None) & ~m.temperature.between(*ROOM)
     swept = sa.cast(m.details, sa.Text).like('%"conditions": {%')
     value = sa.case((~away & (m.verdict != "not-tested") & ~swept, m.value)).label("value")
@@ -151,16 +138,16 @@ def title(connection: sa.Connection, run: str, symbol: str) -> str:
     return str((details or {}).get("title", ""))
 
 
-def serials_also_without_a_lot(store: Store, lot: str) -> list[str]:
+def serials_also_without_a_lot(store: Database, lot: str) -> list[str]:
     """The keys of the lot's serials that also have a run for which no lot was given."""
     other = runs.alias()
     # The + "" keeps SQLite on the index of the serial, since most runs may be without a lot.
     unnamed = sa.exists().where(other.c.serial_key == runs.c.serial_key, (other.c.lot_key + "").is_(None))
     with store.transaction("read") as connection:
-        return list(connection.scalars(sa.select(runs.c.serial_key).where(same_lot(lot), unnamed).distinct()))
+        return list(connection.scalars(sa.select(runs.c.serial_key).where(matching(lot=lot), unnamed).distinct()))
 
 
-def run_by_id(store: Store, start: str) -> Record:
+def run_by_id(store: Database, start: str) -> Record:
     """The one run whose id begins so."""
     query = sa.select(runs.c.id).where(runs.c.id.startswith(column_value(start.strip().lower()), autoescape=True))
     with store.transaction("read") as connection:

@@ -4,11 +4,12 @@ import uuid
 from contextlib import suppress
 from pathlib import Path
 
-from hil.results.store.address import Address, is_url
-from hil.results.store.database import Store
+from hil.results.address import Address, is_url
+from hil.results.store.database import Database
+from hil.results.store.folder import Store
 
 
-def open_store(folder: Path | str, url: str | None = None) -> Store:
+def open_store(folder: Path | str, url: str | None = None) -> Database:
     """The database at `url`, read-only, or else the folder, which may be a URL too if it is a string.
 
     Raises NoResults where nothing has been stored yet, and creates or migrates nothing.

@@ -7,18 +7,30 @@ import sqlalchemy as sa
 
 from hil.results.record import Record
 from hil.results.store import schema
-from hil.results.store.schema import measurements
+from hil.results.store.schema import measurements, runs
 
-RunFilter = sa.ColumnElement[bool]
+MeasurementFilter = sa.ColumnElement[bool]
 """Which of a run's measurements to read. Leaving out those that are not needed makes reading many times faster."""
-ALL: RunFilter = sa.true()
-FAILURES: RunFilter = measurements.c.verdict == "fail"
+ALL, NONE, FAILURES = sa.true(), sa.false(), measurements.c.verdict == "fail"
 
+# Built once, since building a statement takes longer than running it.
+_RUN = sa.select(runs).where(runs.c.id == sa.bindparam("of"))
+_INSERT_RUN = runs.insert()
+_UPDATE_RUN = runs.update().where(runs.c.id == sa.bindparam("of"))
 _INSERT = measurements.insert()
 
 
-def of_symbol(symbol: str) -> RunFilter:
+def of_symbol(symbol: str) -> MeasurementFilter:
     return sa.func.upper(measurements.c.symbol) == sa.func.upper(schema.column_value(symbol))
+
+
+def insert_run(connection: sa.Connection, record: Record) -> None:
+    """Writes the run's own row, without its measurements. So does `update_run`."""
+    connection.execute(_INSERT_RUN, schema.run_row(record))
+
+
+def update_run(connection: sa.Connection, record: Record) -> None:
+    connection.execute(_UPDATE_RUN, {"of": record.id, **schema.run_row(record)})
 
 
 def insert_measurements(connection: sa.Connection, records: Iterable[Record]) -> None:
@@ -26,7 +38,9 @@ def insert_measurements(connection: sa.Connection, records: Iterable[Record]) ->
         connection.execute(_INSERT, rows)
 
 
-def read_records(connection: sa.Connection, headers: Sequence[sa.RowMapping], only: RunFilter = ALL) -> list[Record]:
+def read_records(
+    connection: sa.Connection, headers: Sequence[sa.RowMapping], only: MeasurementFilter = ALL
+) -> list[Record]:
     """`headers` are whole rows of `runs`.
 
     They are read first: a run that finishes meanwhile then reads as aborted, never as a pass with rows missing.
@@ -36,6 +50,11 @@ def read_records(connection: sa.Connection, headers: Sequence[sa.RowMapping], on
     for row in connection.execute(rows.order_by(measurements.c.run, measurements.c.position)).mappings():
         taken[row["run"]].append(row)
     return [schema.to_record(header, taken[header["id"]]) for header in headers]
+
+
+def read_run(connection: sa.Connection, run_id: str, only: MeasurementFilter = ALL) -> Record | None:
+    headers = connection.execute(_RUN, {"of": schema.column_value(run_id)}).mappings().all()
+    return read_records(connection, headers, only)[0] if headers else None
 
 
 def cause(error: BaseException) -> str:

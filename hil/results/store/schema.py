@@ -146,19 +146,32 @@ def revision_name(version: int) -> str:
     return f"format_{version}"
 
 
-def same_unit(serial: str, table: sa.FromClause = runs) -> sa.ColumnElement[bool]:
-    """Finds the runs of a serial in all its spellings, through an index."""
-    return _same(table, "serial", serial)
+def create_tables(connection: sa.Connection) -> None:
+    """Make a station's tables as the migrations would leave them, without the slow import of Alembic."""
+    metadata.create_all(connection, (*ON_STATION, schema_revision, folder), checkfirst=False)
+    connection.exec_driver_sql(REFUSE_OLDER_WRITERS)
+    connection.execute(schema_version.insert().values(version=VERSION))
+    connection.execute(schema_revision.insert().values(version_num=revision_name(VERSION)))
+    connection.execute(folder.insert().values(place="", sequence=0))
 
 
-def same_lot(lot: str, table: sa.FromClause = runs) -> sa.ColumnElement[bool]:
-    """A lot's name is spelled as freely as a serial."""
-    return _same(table, "lot", lot)
+def matching(table: sa.FromClause = runs, **wanted: Any) -> sa.ColumnElement[bool]:
+    """Selects runs by the values of their columns, and by the times `since` and `before`. None matches every run.
 
-
-def _same(table: sa.FromClause, name: str, text: str) -> sa.ColumnElement[bool]:
-    key = unit_key(column_value(text))
-    return table.c[f"{name}_key"] == key if key else table.c[name] == column_value(text)
+    A serial or a lot matches in all its spellings, through an index. Everything else must match exactly.
+    """
+    given = {name: column_value(value) for name, value in wanted.items() if value is not None}
+    terms = []
+    for name, value in given.items():
+        if name == "since":
+            terms.append(table.c.started >= value)
+        elif name == "before":
+            terms.append(table.c.started < value)
+        elif name in ("serial", "lot") and unit_key(value):
+            terms.append(table.c[f"{name}_key"] == unit_key(value))
+        else:
+            terms.append(table.c[name] == value)
+    return sa.and_(sa.true(), *terms)
 
 
 def uploaded_row(record: Record) -> dict[str, Any]:

@@ -1,31 +1,28 @@
-"""The stored runs that a user asks for, and which of them count."""
+"""The stored runs that a user asks for."""
 
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
-from typing import Any, Self
+from typing import Self
 
 import sqlalchemy as sa
 
 from hil.errors import InputError
 from hil.files.userfile import same_name
 from hil.parts.loading import load_part
-from hil.results.record import Measurement, Record
-from hil.results.store.database import Store
-from hil.results.store.rows import ALL, RunFilter
-from hil.results.store.schema import column_value, runs, same_lot, same_unit
+from hil.results.record import Record
+from hil.results.store.database import Database
+from hil.results.store.rows import ALL, MeasurementFilter
+from hil.results.store.schema import matching, runs
 
-ROOM = (23.0, 27.0)
-"""°C within which the datasheet's limits hold."""
-JUDGED = ("pass", "fail")
 SUGGESTED = 10
 NAMES = ("lot", "serial", "part", "plan", "station")
 
 
 @dataclass(frozen=True)
 class Selection:
-    """None matches all."""
+    """A field that is None matches every run."""
 
     lot: str | None = None
     serial: str | None = None
@@ -46,25 +43,25 @@ class Selection:
             given["part"] = load_part(given["part"]).name
         return cls(**given, since=start, before=end)
 
-    def spelled_as_in(self, store: Store) -> Self:
+    def spelled_as_in(self, store: Database) -> Self:
         """The case and hyphens of a part's name do not matter."""
         if (part := self.part) is None:
             return self
         with store.transaction("read") as connection:
-            stored = known(connection, "part")
+            stored = _stored_values(connection, "part")
         return self if part in stored else replace(self, part=next((n for n in stored if same_name(n, part)), part))
 
-    def records(self, store: Store, simulated: bool | None, only: RunFilter = ALL) -> Iterator[Record]:
+    def records(self, store: Database, simulated: bool | None, only: MeasurementFilter = ALL) -> Iterator[Record]:
         return store.records(**vars(self.spelled_as_in(store)), simulated=simulated, only=only)
 
-    def records_once(self, store: Store, simulated: bool | None) -> Iterator[Record]:
+    def records_once(self, store: Database, simulated: bool | None) -> Iterator[Record]:
         """Without the interrupted runs that a later one took over, whose measurements would appear twice."""
         resumed = sa.select(runs.c.details).where(sa.cast(runs.c.details, sa.Text).like('%"resumed_from"%'))
         with store.transaction("read") as connection:
             replaced = {details.get("resumed_from") for details in connection.scalars(resumed)}
         return (record for record in self.records(store, simulated) if record.id not in replaced)
 
-    def count(self, store: Store, simulated: bool) -> int:
+    def count(self, store: Database, simulated: bool) -> int:
         query = sa.select(sa.func.count()).where(runs.c.simulated == simulated, self.spelled_as_in(store).clause())
         with store.transaction("read") as connection:
             return connection.scalar(query) or 0
@@ -73,14 +70,9 @@ class Selection:
         return {name: getattr(self, name) for name in NAMES if getattr(self, name) is not None}
 
     def clause(self, table: sa.FromClause = runs) -> sa.ColumnElement[bool]:
-        terms = [_has(table, name, value) for name, value in self.names().items()]
-        if self.since:
-            terms.append(table.c.started >= column_value(self.since))
-        if self.before:
-            terms.append(table.c.started < column_value(self.before))
-        return sa.and_(sa.true(), *terms)
+        return matching(table, **vars(self))
 
-    def place(self, store: Store) -> str:
+    def place(self, store: Database) -> str:
         """Such as "in reports/results.sqlite (lot 2641)"."""
         return f"in {store.name} ({self})" if str(self) else f"in {store.name}"
 
@@ -90,7 +82,7 @@ class Selection:
         return ", ".join(f"{word} {value}" for word, value in terms.items())
 
 
-def known(connection: sa.Connection, name: str) -> list[str]:
+def _stored_values(connection: sa.Connection, name: str) -> list[str]:
     """Every value that one of NAMES has."""
     return sorted(connection.scalars(sa.select(runs.c[name]).where(runs.c[name].is_not(None)).distinct()))
 
@@ -98,34 +90,11 @@ def known(connection: sa.Connection, name: str) -> list[str]:
 def unknown_name(connection: sa.Connection, selection: Selection) -> str:
     """Says which of the selection's names no run has. Empty if each is known."""
     for name, value in selection.names().items():
-        if connection.scalar(sa.select(runs.c.id).where(_has(runs, name, value)).limit(1)) is None:
-            stored = known(connection, name)
+        if connection.scalar(sa.select(runs.c.id).where(matching(runs, **{name: value})).limit(1)) is None:
+            stored = _stored_values(connection, name)
             others = f" It has {', '.join(stored)}." if 0 < len(stored) <= SUGGESTED else " hil runs lists the runs."
             return f"no run has the {name} {value!r}.{others}"
     return ""
-
-
-def standing(run: Record | sa.Row[Any]) -> str:
-    """pass, fail, partial, aborted, error or voided. Only the JUDGED count. A failure may have ended a plan early."""
-    voided = run.voided if isinstance(run, Record) else run.is_voided
-    if voided:
-        return "voided"
-    if run.verdict != "error" and (run.partial or (run.verdict == "pass" and not run.complete)):
-        return "partial"
-    return str(run.verdict)
-
-
-def is_standard(measurement: Measurement) -> bool:
-    """Judged under the datasheet's conditions: at room temperature, and not as a point of a sweep."""
-    at_room = measurement.temperature is None or ROOM[0] <= measurement.temperature <= ROOM[1]
-    return at_room and not measurement.conditions and measurement.verdict != "not-tested"
-
-
-def _has(table: sa.FromClause, name: str, value: str) -> sa.ColumnElement[bool]:
-    """A serial and a lot match in all their spellings."""
-    if name == "serial":
-        return same_unit(value, table)
-    return same_lot(value, table) if name == "lot" else table.c[name] == column_value(value)
 
 
 def _moment(option: str, when: str | date | None, days_after: int) -> datetime | None:

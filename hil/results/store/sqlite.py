@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, Self, TypeVar
 from urllib.parse import quote
@@ -14,6 +14,7 @@ from hil.errors import StoreError
 from hil.results.files import replacing
 from hil.results.serials import unit_key
 
+FILE_NAME = "results.sqlite"
 BUSY_SECONDS = 30.0
 """How long a statement waits for another program's lock."""
 
@@ -70,6 +71,29 @@ class _Connection(sqlite3.Connection):
 
     def commit(self) -> None:
         _waiting(super().commit)
+
+
+def is_database(path: Path) -> bool:
+    """Whether the path is an SQLite file, such as a backup or an archive, and not a results folder."""
+    with suppress(OSError, ValueError):
+        if path.is_file():
+            if path.suffix.lower() == ".sqlite":  # It may be in use: see DatabaseFile.
+                return True
+            with path.open("rb") as file:
+                return file.read(16) == b"SQLite format 3\0"
+    return False
+
+
+def log_of(path: Path) -> Path:
+    """SQLite's write-ahead log, which holds the newest changes."""
+    return path.with_name(f"{path.name}-wal")
+
+
+def size_of(path: Path) -> int:
+    try:
+        return path.stat().st_size
+    except (FileNotFoundError, NotADirectoryError):
+        return 0
 
 
 def uri(path: Path, options: str) -> str:

@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from hil.results.record import Record
-from hil.results.store import sqlite
-from hil.results.store.database import Store
+from hil.results.store import Store, sqlite
 from hil.results.store.rows import read_records
 from hil.results.store.schema import changes, runs, uploads
 

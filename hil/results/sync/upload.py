@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Self
 
 from hil.errors import InputError, StoreError
-from hil.results.store.address import Address
-from hil.results.store.database import NoResults, Store
+from hil.results.address import Address
+from hil.results.store import NoResults, Store
 from hil.results.store.postgres import Refused, Server
 from hil.results.sync.outbox import Change, Outbox
 

@@ -8,8 +8,7 @@ import pytest
 from hil.errors import ExitCode, InputError, fault_text
 from hil.printable import printable_lines
 from hil.report.text.terminal import progress_line
-from hil.results.record import Measurement
-from hil.results.store.selection import ROOM
+from hil.results.record import ROOM, Measurement
 from hil.runner.plans.plan import BUILT_IN, Plan, plan_origin
 from hil.runner.run import BENCH_FAULTS, Run
 from hil.runner.session.blame import describe_fault, is_failure_of_unit

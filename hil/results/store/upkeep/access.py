@@ -1,4 +1,4 @@
-"""Having a folder's database to oneself, and making a new one."""
+"""What the upkeep commands share: exclusive use of a database, making a new one, and reporting errors."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -10,8 +10,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from hil.errors import InputError, StoreError
 from hil.results.files import replacing
-from hil.results.store import sqlite
-from hil.results.store.database import create_tables
+from hil.results.store import schema, sqlite
 from hil.results.store.rows import cause
 
 IN_USE_SECONDS = 2.0
@@ -49,7 +48,7 @@ def new_database(path: Path) -> Iterator[sa.Connection]:
             with engine.begin() as connection:
                 connection.exec_driver_sql("PRAGMA journal_mode=MEMORY").close()
                 sqlite.lock(connection)
-                create_tables(connection)
+                schema.create_tables(connection)
                 yield connection
         finally:
             engine.dispose()

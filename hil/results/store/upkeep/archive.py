@@ -15,8 +15,9 @@ from typing import NamedTuple
 from hil.errors import InputError, StoreError
 from hil.results.files import UNFINISHED, remove, run_path, write_atomic
 from hil.results.store import schema, sqlite
-from hil.results.store.database import Store
-from hil.results.store.folder import FILE_NAME, check_size
+from hil.results.store.damage import check_size
+from hil.results.store.folder import Store
+from hil.results.store.sqlite import FILE_NAME
 from hil.results.store.upkeep.access import exclusively, new_database, reporting
 from hil.results.store.upkeep.salvage import Salvage
 

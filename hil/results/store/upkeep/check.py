@@ -9,8 +9,8 @@ from hil.errors import StoreError
 from hil.files.units import counted
 from hil.results.files import read_record, record_files, run_path
 from hil.results.store import schema, sqlite
-from hil.results.store.database import Store
-from hil.results.store.folder import Damaged, lacking
+from hil.results.store.damage import Damaged, lacking
+from hil.results.store.folder import Store
 from hil.results.store.upkeep.access import reporting
 from hil.results.store.upkeep.salvage import Salvage, agree
 
@@ -35,13 +35,11 @@ def check(source: Path) -> Findings:
         files = set(record_files(source))
         found.records = sum(file.suffix == ".json" for file in files)
         try:
-            with Store.read(source, may_be_older=True) as store:
-                assert store.file
+            with Store.read(source, may_be_older=True) as store, closing(store.file.connect()) as connection:
                 found.format = store.format
-                with closing(store.file.connect()) as connection:
-                    _check_file(connection, store.name, found)
-                    _check_runs(connection, source, files, found)
-                    _check_other_files(files, connection, found)
+                _check_file(connection, store.name, found)
+                _check_runs(connection, source, files, found)
+                _check_other_files(files, connection, found)
         except Damaged as error:
             found.problems.append(error.problem)
             _check_other_files(files, None, found)

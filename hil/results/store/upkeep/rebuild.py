@@ -1,35 +1,26 @@
 """Making a folder's database anew from its JSON records, and from whatever the old database still gives."""
 
-import os
-import shutil
 import sqlite3
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 import sqlalchemy as sa
 
 from hil.errors import StoreError
-from hil.results.files import (
-    UNFINISHED,
-    read_record,
-    record_files,
-    remove,
-    rename,
-    replacing,
-    run_path,
-    unused_name,
-    write_record,
-)
+from hil.results import files
 from hil.results.order import branch
 from hil.results.record import Record, shows_failure
 from hil.results.store import schema, sqlite
-from hil.results.store.database import Store
-from hil.results.store.folder import FILE_NAME, Damaged, NoResults, log_of, size_of
+from hil.results.store.damage import Damaged
+from hil.results.store.database import NoResults
+from hil.results.store.folder import Store
 from hil.results.store.numbering import queue_misplaced
-from hil.results.store.rows import insert_measurements, read_records
+from hil.results.store.rows import insert_measurements, insert_run, read_run, update_run
 from hil.results.store.schema import changes, measurements, runs
+from hil.results.store.sqlite import FILE_NAME, log_of, size_of
 from hil.results.store.upkeep.access import InUse, exclusively, new_database, reporting
 from hil.results.store.upkeep.salvage import Salvage, agree
 
@@ -56,7 +47,7 @@ class Rebuilt:
 def rebuild(folder: Path) -> Rebuilt:
     path, result = folder.absolute() / FILE_NAME, Rebuilt()
     with reporting(f"rebuild {path}"):
-        if not path.exists() and not next(record_files(folder), None):
+        if not path.exists() and not next(files.record_files(folder), None):
             raise NoResults(f"There are no results in {folder}: it has no {FILE_NAME} and no JSON records.")
         with suppress(Damaged, NoResults):
             Store.read(folder, may_be_older=True).close()  # refuses the database of a newer hil, or of another program
@@ -72,22 +63,20 @@ def rebuild(folder: Path) -> Rebuilt:
                 builder.finish()
             # SQLite would apply the old file's log to the new file.
             for ending in ("-wal", "-shm", "-journal"):
-                remove(path.with_name(path.name + ending))
+                files.remove(path.with_name(path.name + ending))
         builder.repair_files()
     return result
 
 
 def _keep_copy(path: Path) -> Path | None:
     """A copy, not a rename, so that the folder is never without its database. It is made before SQLite can write."""
-    kept = unused_name(path.with_name(f"results-before-rebuild-{datetime.now():%Y%m%d-%H%M%S}.sqlite"))
+    kept = files.unused_name(path.with_name(f"results-before-rebuild-{datetime.now():%Y%m%d-%H%M%S}.sqlite"))
     pairs = [(path, kept)] if path.exists() else []
     if size_of(log_of(path)):
         pairs.append((log_of(path), log_of(kept)))
     for source, target in pairs:
-        with replacing(target) as temporary, source.open("rb") as old, temporary.open("xb") as new:
-            shutil.copyfileobj(old, new)
-            new.flush()
-            os.fsync(new.fileno())
+        with source.open("rb") as old:
+            files.write_atomic(target, iter(partial(old.read, 1 << 20), b""))
     return pairs[0][1] if pairs else None
 
 
@@ -96,8 +85,8 @@ def _lock(stack: ExitStack, path: Path, kept: Path | None) -> sqlite3.Connection
         return stack.enter_context(exclusively(path))
     except InUse:
         if kept:
-            remove(log_of(kept))
-            remove(kept)
+            files.remove(log_of(kept))
+            files.remove(kept)
         raise
 
 
@@ -115,7 +104,7 @@ class _Builder:
 
     def add_old(self, old: Salvage) -> None:
         for record in old.records():
-            if self._get(record.id):
+            if read_run(self._connection, record.id):
                 continue
             self._insert(record)
             self._only_in_old.add(record.id)
@@ -130,17 +119,17 @@ class _Builder:
             self._result.notes.append(f"Some of the old database could not be read. {WITHOUT_RECORD}")
 
     def add_files(self) -> None:
-        for file in sorted(record_files(self._folder)):
+        for file in sorted(files.record_files(self._folder)):
             try:
-                filed = read_record(file)
+                filed = files.read_record(file)
             except StoreError as error:
                 self._unreadable[file] = str(error)
                 continue
             self._only_in_old.discard(filed.id)
-            if (stored := self._get(filed.id)) is None:
+            if (stored := read_run(self._connection, filed.id)) is None:
                 self._insert(filed)
                 self._queue(filed)
-            elif not (shows_failure(stored) if file.suffix == UNFINISHED else agree(stored, filed)):
+            elif not (shows_failure(stored) if file.suffix == files.UNFINISHED else agree(stored, filed)):
                 self._reconcile(stored, filed)
 
     def finish(self) -> None:
@@ -165,10 +154,10 @@ class _Builder:
         """Once the new database is in place. A file that is replaced is kept under another name."""
         with Store.read(self._folder, may_be_older=True) as store:
             for record in (record for run in sorted(self._to_write) for record in store.records(id=run)):
-                file = run_path(self._folder, record).with_suffix(".json")
+                file = files.run_path(self._folder, record).with_suffix(".json")
                 if file.exists():
-                    rename(file, unused_name(file.with_suffix(".replaced")))
-                write_record(self._folder, record)
+                    files.rename(file, files.unused_name(file.with_suffix(".replaced")))
+                files.write_record(self._folder, record)
                 self._result.notes.append(f"{file} was written anew from the database.")
 
     def _reconcile(self, stored: Record, filed: Record) -> None:
@@ -195,16 +184,16 @@ class _Builder:
                 self._delete(run)
 
     def _settle_without_file(self, run: str) -> None:
-        record = self._get(run)
+        record = read_run(self._connection, run)
         assert record
         if run in self._incomplete:
             # Not uploaded again, since a server may still have the measurements.
             self._to_upload.pop(run, None)
             record.warnings.append("The measurements of this run were lost when the database was damaged.")
-            self._update(record)
+            update_run(self._connection, record)
             self._result.problems.append(f"Run {run} was kept, but its measurements could not be read.")
             return
-        file = run_path(self._folder, record).with_suffix(".json")
+        file = files.run_path(self._folder, record).with_suffix(".json")
         if self._unreadable.pop(file, None) or (record.finished and file.with_suffix(".html").exists()):
             self._to_write.add(run)
 
@@ -235,9 +224,9 @@ class _Builder:
                 if number in used:
                     continue
                 used.add(number)
-                record = self._get(row.id)
+                record = read_run(self._connection, row.id)
                 assert record
-                self._update(record.model_copy(update={"sequence": number, "folder_id": folder_id}))
+                update_run(self._connection, record.model_copy(update={"sequence": number, "folder_id": folder_id}))
             last = max(last, number)
 
     def _first_folder_id(self) -> str:
@@ -258,20 +247,13 @@ class _Builder:
         for run in self._incomplete & self._only_in_old:
             self._connection.execute(changes.insert().prefix_with("OR IGNORE").values(run=run, revision=1))
 
-    def _get(self, run: str) -> Record | None:
-        headers = self._connection.execute(sa.select(runs).where(runs.c.id == run)).mappings().all()
-        return read_records(self._connection, headers)[0] if headers else None
-
     def _insert(self, record: Record) -> None:
-        self._connection.execute(runs.insert(), schema.run_row(record))
+        insert_run(self._connection, record)
         insert_measurements(self._connection, [record])
 
     def _delete(self, run: str) -> None:
         self._connection.execute(measurements.delete().where(measurements.c.run == run))
         self._connection.execute(runs.delete().where(runs.c.id == run))
-
-    def _update(self, record: Record) -> None:
-        self._connection.execute(runs.update().where(runs.c.id == record.id), schema.run_row(record))
 
 
 def _order_before_migration(folder: Path) -> dict[str, int]:

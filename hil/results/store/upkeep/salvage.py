@@ -27,16 +27,12 @@ class Salvage:
         with suppress(*_UNREADABLE):
             connection.execute("PRAGMA writable_schema=ON")  # SQLite then reads a file that was cut short
 
-    def rows(self, statement: str, *values: object) -> list[dict[str, Any]]:
-        """Empty if they cannot be read."""
-        with suppress(*_UNREADABLE):
-            return self._rows(statement, *values)
-        return []
-
     def intact_rows(self, table: sa.Table, condition: str = "1", *values: object) -> list[dict[str, Any]]:
-        """Those in which every column holds a value of its type."""
-        found = self.rows(f"SELECT * FROM {table.name} WHERE {condition}", *values)
-        return [row for row in found if all(isinstance(row.get(c.name), c.type.python_type) for c in table.c)]
+        """The rows in which every column holds a value of its type. The list is empty if they cannot be read."""
+        with suppress(*_UNREADABLE):
+            found = self._rows(f"SELECT * FROM {table.name} WHERE {condition}", *values)
+            return [row for row in found if all(isinstance(row.get(c.name), c.type.python_type) for c in table.c)]
+        return []
 
     def records(self, ids: Container[str] | None = None) -> Iterator[Record]:
         """All, or those with these ids. They come in the order of insertion, which numbers the runs of format 1."""

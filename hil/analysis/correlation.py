@@ -4,9 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from hil.results.pooling import Pooling
-from hil.results.record import Record
+from hil.results.record import JUDGED, Record, standing
 from hil.results.serials import unit_key
-from hil.results.store.selection import JUDGED, standing
 
 QUICK, THOROUGH = "production", "production-thorough"
 
