@@ -17,6 +17,12 @@ if TYPE_CHECKING:
 
 PLUGIN = "hil.plugin"
 FIXTURES = "hil.runner.session.fixtures"
+MARKERS = {
+    "family(name)": "the chips of this family",
+    "family_has(feature)": "a family with this feature, such as open_wire",
+    "other_families": "a family for which no test in its folder is marked",
+    "unit(kind)": "a chip, or for a board",
+}
 
 
 class Hooks:
@@ -30,8 +36,8 @@ def pytest_addhooks(pluginmanager: pytest.PytestPluginManager) -> None:
 
 
 def pytest_configure(config: pytest.Config) -> None:
-    config.addinivalue_line("markers", "family(name): the test belongs to the plan only for HM8250A, or for HM5421")
-    config.addinivalue_line("markers", "unit(kind): the test belongs to the plan only for a chip, or for a board")
+    for marker, units in MARKERS.items():
+        config.addinivalue_line("markers", f"{marker}: the test belongs to the plan only for {units}")
 
 
 @pytest.hookimpl(wrapper=True)

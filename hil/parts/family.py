@@ -106,15 +106,21 @@ class Family:
 
     @cached_property
     def features(self) -> frozenset[str]:
-        """The words by which a rule in rules.toml says which families it applies to."""
+        return frozenset(name for name, present in self.feature_table.items() if present)
+
+    @property
+    def feature_table(self) -> dict[str, bool]:
+        """The words by which a rule in rules.toml, or a test's marker, says which families it applies to."""
         has = {
             "charge_overcurrent": self.charge_overcurrent,
             "open_wire": self.symbols.open_wire_delay,
+            "zero_volt_charging": self.symbols.zero_volt_charging,
+            "regulated_gates": self.has_regulated_gates,
             "several_cells": len(self.cells) > 1,
             "load_holds_overdischarge": self.has_load_pin and not self.release.overdischarge_needs_charger,
             "current_pauses_cell_timers": self.traits.current_pauses_cell_timers,
         }
-        return frozenset(name for name, value in (has | dict(self.release)).items() if value)
+        return {name: bool(value) for name, value in (has | dict(self.release)).items()}
 
     def half_of(self, cell: int) -> int:
         return next(index for index, half in enumerate(self.halves) if cell in half)

@@ -1,25 +1,32 @@
-"""What both datasheets say alike. The model knows what each pin must do, so a scenario only gives the stimulus."""
+"""Timers, and cell faults. The model knows what each pin must do, so a scenario only gives the stimulus."""
 
 import pytest
 
 from hil import Check, Dut, Part
 from hil.measure import Scenario, play
+from hil.parts.family import Protection
 
 Half = tuple[int, ...]
 
+family_has = pytest.mark.family_has
 cell_protections = pytest.mark.parametrize(
     ("kind", "name"), [("overcharge", "OV"), ("overdischarge", "UV")], ids=["over", "under"]
 )
 
 
-def test_levels_inside_the_limits(dut: Dut, check: Check) -> None:
+def test_levels_inside_the_limits(dut: Dut, check: Check, part: Part) -> None:
     """Nothing trips short of its threshold, however long it lasts."""
-    overcharge, overdischarge, overcurrent, *_, charge = dut.family.protections
-    first, last, sense = dut.family.cell_inputs[0], dut.family.cell_inputs[-1], dut.family.sense
-    s = Scenario(dut)
-    s.set({first: s.short_of(overcharge.threshold), last: s.short_of(overdischarge.threshold)})
-    s.set({sense: s.short_of(overcurrent.threshold)}).outlast(overcharge.delay).outlast(overcurrent.delay)
-    s.set({sense: s.short_of(charge.threshold)}).outlast(charge.delay)
+    family, s = dut.family, Scenario(dut)
+    over, under, overcurrent = family.overcharge, family.overdischarge, family.overcurrents[0]
+    first, last = family.cell_inputs[0], family.cell_inputs[-1]
+    s.set({first: s.short_of(over.threshold)})
+    if first != last:
+        s.set({last: s.short_of(under.threshold)})
+    s.set({family.sense: s.short_of(overcurrent.threshold)}).outlast(over.delay).outlast(overcurrent.delay)
+    if first == last or part.limit(under.delay, 1).span[1] > part.limit(over.delay, 1).span[1]:
+        s.set({last: s.short_of(under.threshold)}).outlast(under.delay)
+    if charge := family.charge_overcurrent:
+        s.set({family.sense: s.short_of(charge.threshold)}).outlast(charge.delay)
     check(play(dut, "INSIDE_LIMITS", s))
 
 
@@ -27,19 +34,24 @@ def test_levels_inside_the_limits(dut: Dut, check: Check) -> None:
 def test_short_pulses_on_a_cell(dut: Dut, check: Check, part: Part, half: Half, kind: str, name: str) -> None:
     """A fault that ends before its delay leaves no trace, so pulses do not add up."""
     protection, s = getattr(dut.family, kind), Scenario(dut, half[-1])
-    s.set({} if protection.rising else _waking(part))
+    if not protection.rising:
+        s.wake()
     s.pulses(f"cell{half[-1]}", s.fault_level(protection.threshold), part.conditions["cell"], protection.delay)
     check(play(dut, f"{name}_PULSES", s))
 
 
-@pytest.mark.parametrize("symbol", ["DISCHARGE_PULSES", "CHARGE_PULSES"])
+@pytest.mark.parametrize(
+    "symbol", ["DISCHARGE_PULSES", pytest.param("CHARGE_PULSES", marks=family_has("charge_overcurrent"))]
+)
 def test_short_surges(dut: Dut, check: Check, symbol: str) -> None:
     """Nor do surges of current."""
     protection = dut.family.charge_overcurrent if symbol == "CHARGE_PULSES" else dut.family.overcurrents[0]
+    assert protection
     s = Scenario(dut)
     check(play(dut, symbol, s.pulses(dut.family.sense, s.fault_level(protection.threshold), 0.0, protection.delay)))
 
 
+@family_has("several_cells")
 @cell_protections
 def test_one_cell_takes_over_from_another(dut: Dut, check: Check, half: Half, kind: str, name: str) -> None:
     """The delay runs while any cell is in the fault, whichever it is."""
@@ -53,27 +65,30 @@ def test_a_cell_fault_lasts(dut: Dut, check: Check, part: Part, kind: str, name:
     protection, rest, s = getattr(dut.family, kind), part.conditions["cell"], Scenario(dut, 1)
     assert protection.release_threshold
     unrecovered = s.short_of(protection.release_threshold)
-    s.trip(protection.threshold).outlast(protection.delay, times=1.5)
-    s.set(cell1=unrecovered).outlast(protection.release_delay, times=2)
-    s.set(cell2=unrecovered, cell1=rest).outlast(protection.release_delay, times=2)
-    s.set(cell2=rest).set({} if protection.rising else _waking(part)).outlast(protection.release_delay)
-    check(play(dut, f"{name}_LASTS", s))
+    s.trip(protection.threshold)
+    if dut.family.has_load_pin and not protection.rising:
+        # Otherwise the lack of a charger would hold the fault. A shared sense pin takes 0 V for a charger.
+        s.wake()
+    s.outlast(protection.delay, times=1.5).set(cell1=unrecovered).outlast(protection.release_delay, times=2)
+    if len(dut.family.cells) > 1:
+        s.set(cell2=unrecovered, cell1=rest).outlast(protection.release_delay, times=2).set(cell2=rest)
+    else:
+        s.set(cell1=rest)
+    if not protection.rising:
+        s.wake()
+    check(play(dut, f"{name}_LASTS", s.outlast(protection.release_delay)))
 
 
-def test_a_load_on_an_overcharged_pack(dut: Dut, check: Check, part: Part) -> None:
-    """It releases the charge pin, but only once the cell is back below the detection threshold."""
-    protection, s = dut.family.overcharge, Scenario(dut, 2)
-    s.trip(protection.threshold).set({dut.family.load_pin: part.conditions["load"]}).outlast(protection.release_delay)
-    s.set(cell2=s.back_inside(protection.threshold)).outlast(protection.release_delay)
-    check(play(dut, "OV_WITH_LOAD", s))
+def test_a_load_on_an_overcharged_pack(dut: Dut, check: Check) -> None:
+    """If it releases the charge pin early, it does so only once the cell is back below the detection threshold."""
+    early = dut.family.release.load_releases_overcharge
+    check(play(dut, "OV_WITH_LOAD", _attached_in_a_fault(dut, dut.family.overcharge, "load", early)))
 
 
-def test_a_charger_on_an_empty_pack(dut: Dut, check: Check, part: Part) -> None:
-    """It releases the discharge pin, but only once the cell is back above the detection threshold."""
-    protection, charger, s = dut.family.overdischarge, part.conditions["charger"], Scenario(dut, 2)
-    s.trip(protection.threshold).set({dut.family.load_pin: charger}).outlast(protection.release_delay)
-    s.set(cell2=s.back_inside(protection.threshold)).outlast(protection.release_delay)
-    check(play(dut, "UV_WITH_CHARGER", s))
+def test_a_charger_on_an_empty_pack(dut: Dut, check: Check) -> None:
+    """If it releases the discharge pin early, it does so only once the cell is back above the detection threshold."""
+    early = dut.family.release.charger_releases_overdischarge
+    check(play(dut, "UV_WITH_CHARGER", _attached_in_a_fault(dut, dut.family.overdischarge, "charger", early)))
 
 
 @pytest.mark.parametrize("number", [1, 2, 3, 4])
@@ -83,6 +98,10 @@ def test_random_scenario(dut: Dut, check: Check, part: Part, seed: int, number: 
     check(play(dut, f"RANDOM_{number}", Scenario(dut).at_random(f"{seed} {number}", seconds=2 + 2 * longest)))
 
 
-def _waking(part: Part) -> dict[str, float]:
-    """The HM5421 leaves overdischarge only for a charger."""
-    return {"CS": part.conditions["weak_charger"]} if "weak_charger" in part.conditions else {}
+def _attached_in_a_fault(dut: Dut, protection: Protection, attached: str, releases_early: bool) -> Scenario:
+    assert protection.release_threshold
+    cell = min(2, len(dut.family.cells))
+    s = Scenario(dut, cell).trip(protection.threshold)
+    s.set({dut.family.load_pin: dut.part.conditions[attached]}).outlast(protection.release_delay)
+    level = s.back_inside(protection.threshold) if releases_early else s.short_of(protection.release_threshold)
+    return s.set({f"cell{cell}": level}).outlast(protection.release_delay)

@@ -12,6 +12,7 @@ from hil.measure import (
     thresholds,
     trip_time,
 )
+from hil.parts.family import Protection
 
 
 def test_cell_delays(dut: Dut, check: Check, temperature: float, half: tuple[int, ...]) -> None:
@@ -22,15 +23,15 @@ def test_cell_delays(dut: Dut, check: Check, temperature: float, half: tuple[int
 
 
 def test_cell_thresholds(dut: Dut, check: Check, temperature: float, cell: int) -> None:
-    """The overcharge threshold in finer steps than the others, since its drift is judged."""
-    check.each(thresholds(dut, dut.family.overcharge.threshold, cell, fine=True))
-    check.each(thresholds(dut, dut.family.overdischarge.threshold, cell))
+    """A threshold whose drift is wanted is found in finer steps than the others."""
+    for protection in dut.family.cell_protections:
+        check.each(thresholds(dut, protection.threshold, cell, fine=protection in _drifts(dut).values()))
 
 
 def test_overcurrent(dut: Dut, check: Check, temperature: float) -> None:
     """Each level, with its delay and its release."""
     for protection in dut.family.sense_protections:
-        check(threshold(dut, protection.threshold, fine=protection is dut.family.overcurrents[0]))
+        check(threshold(dut, protection.threshold, fine=protection in _drifts(dut).values()))
         check(delay(dut, protection.delay))
         check(delay(dut, protection.release_delay))
 
@@ -56,7 +57,14 @@ def test_trip_curve(dut: Dut, check: Check, sweep: Sweep, temperature: float) ->
 
 
 def test_drift(dut: Dut, check: Check, sweep: Sweep) -> None:
-    """K_U1 is the drift of each cell's overcharge threshold, and K_U2 that of the lowest overcurrent threshold."""
-    for cell in sweep.cells or dut.family.cells:
-        check(drift(dut, "K_U1", dut.family.overcharge.threshold, cell, check.taken))
-    check(drift(dut, "K_U2", dut.family.overcurrents[0].threshold, None, check.taken))
+    """Of each cell's threshold, or of the sense pin's."""
+    for symbol, protection in _drifts(dut).items():
+        cells = (sweep.cells or dut.family.cells) if protection in dut.family.cell_protections else [None]
+        check.each(drift(dut, symbol, protection.threshold, cell, check.taken) for cell in cells)
+
+
+def _drifts(dut: Dut) -> dict[str, Protection]:
+    """Those that the family limits. Those of overcharge and of the lowest overcurrent are recorded in any case."""
+    usual = {"K_U1": dut.family.overcharge, "K_U2": dut.family.overcurrents[0]}
+    unlimited = {symbol: each for symbol, each in usual.items() if not each.drift}
+    return unlimited | {each.drift: each for each in dut.family.protections if each.drift}

@@ -53,9 +53,11 @@ def _of_half(dut: Dut, protection: Protection, symbols: list[str], cell: int, ot
         # A pin that also senses the current would see a charger at 0 V, so it floats.
         "UV_SLEEP_HOLD": {pin: 0.0 if family.has_load_pin else None, this: rest},
         "UV_OTHER_HOLD": {neighbour: unrecovered, pin: 0.0, **waking, this: rest},
-        # A chip that any charger wakes must not see the weak one while all of its cells are recovered.
-        "UV_CHARGER_RELEASE": {this: barely} | ({pin: charger} | restored if waking else restored | {pin: charger}),
+        "UV_CHARGER_RELEASE": {this: barely, **restored, pin: charger},
     }
+    if waking:
+        # This chip must not see the weak charger while all of its cells are recovered.
+        steps["UV_CHARGER_RELEASE"] = {this: barely, pin: charger, **restored}
     fault = trip(dut, protection.threshold, cell)
     for symbol, levels in steps.items():
         if symbol in symbols:

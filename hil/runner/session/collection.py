@@ -10,11 +10,11 @@ import pytest
 
 from hil.errors import InputError, fault_text
 from hil.files.userfile import same_name
-from hil.parts.family_file import family_names
 from hil.runner.plans.oversights import Survey
 from hil.runner.plans.plan import BUILT_IN, Plan, joined, located, plan_names
 from hil.runner.plans.plan_files import added_options, conftest_files, files_of_tests, functions_in
 from hil.runner.run import Run
+from hil.runner.session.markers import for_other_units, name_of
 
 HOOK = "pytest_hil_plan"
 LISTED_TESTS = 6
@@ -30,7 +30,7 @@ class Collection:
         self._collected: list[pytest.Item] = []
         self._accounted_for: set[pytest.Item] = set()
         """Those that are for another kind of unit, and those that the user has deselected."""
-        self._wrong_marker: str | None = None
+        self._wrong_marker: InputError | None = None
         self._plans: list[tuple[Path | None, Plan]] = []
         """Each with the file or folder that it covers. None stands for all."""
         self._sweeps = False
@@ -56,7 +56,10 @@ class Collection:
     @pytest.hookimpl(tryfirst=True)
     def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> None:
         """Tests for another kind of unit are not part of this plan, so leaving them out does not make it partial."""
-        self._accounted_for |= {item for item in items if not self._is_for_this_unit(item)}
+        try:
+            self._accounted_for |= for_other_units(items, self._run.part)
+        except InputError as error:
+            self._wrong_marker = error
         items[:] = [item for item in items if item not in self._accounted_for]
         if any(map(_stop, items)):
             # All that belongs to one temperature together, and what belongs to none at the end.
@@ -71,7 +74,7 @@ class Collection:
         """The plan of the whole run. It raises InputError if the plan cannot run, and notes if the run is partial."""
         config, record = session.config, self._run.record
         if self._wrong_marker:
-            raise InputError(self._wrong_marker)
+            raise self._wrong_marker
         self.paths = list(dict.fromkeys(_path_of(config, argument) for argument in config.args))
         self._refuse_what_is_ignored(config)
         try:
@@ -118,25 +121,6 @@ class Collection:
         own = [plan for place, plan in self._plans if place in places]
         screens, stops = any(plan.screens for plan in own), any(plan.stop_at_first_failure for plan in own)
         return Plan(self._run.record.plan, screens=screens, stop_at_first_failure=stops, sweeps=self._sweeps)
-
-    def _is_for_this_unit(self, item: pytest.Item) -> bool:
-        part = self._run.part
-        markers: dict[str, tuple[str, list[str]]] = {
-            "family": (part.family.name, sorted({part.family.name, *family_names()})),
-            "unit": ("board" if part.board else "chip", ["chip", "board"]),
-        }
-        belongs = True
-        for marker, (this, known) in markers.items():
-            for mark in item.iter_markers(marker):
-                names = [next((name for name in known if same_name(name, str(arg))), None) for arg in mark.args]
-                if not names or None in names or mark.kwargs or not all(isinstance(arg, str) for arg in mark.args):
-                    self._wrong_marker = (
-                        f"{name_of(item)}: the marker {marker}({', '.join(map(repr, mark.args))}) would leave this "
-                        f"test out for every unit. Give it one of {', '.join(map(repr, known))}."
-                    )
-                    return True
-                belongs &= this in names
-        return belongs
 
     def _in_order(self, declared: list[tuple[Path | None, Plan]]) -> list[tuple[Path | None, Plan]]:
         """As the user named them. A file or folder that no conftest.py speaks for is a plan with its own name."""
@@ -188,11 +172,6 @@ class Collection:
 
     def _own_paths(self) -> list[Path]:
         return [path for path in self.paths if not path.is_relative_to(BUILT_IN)]
-
-
-def name_of(item: pytest.Item) -> str:
-    """The same wherever pytest was started."""
-    return f"{item.path.name}::{item.nodeid.partition('::')[2]}"
 
 
 def _listed(found: Iterable[str]) -> str:

@@ -12,8 +12,9 @@ from hil.results.record import ROOM, Measurement
 from hil.runner.plans.plan import BUILT_IN, Plan, plan_origin
 from hil.runner.run import BENCH_FAULTS, Run
 from hil.runner.session.blame import describe_fault, is_failure_of_unit
-from hil.runner.session.collection import Collection, name_of
+from hil.runner.session.collection import Collection
 from hil.runner.session.fixtures import RUN
+from hil.runner.session.markers import name_of
 from hil.runner.session.threads import PlanThreads, TimeLimits
 from hil.runner.verdict import exit_code
 

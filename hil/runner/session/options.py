@@ -9,7 +9,7 @@ import pytest
 _FILE = {"type": Path, "metavar": "FILE"}
 _FLAG = {"action": "store_true"}
 OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
-    "part": ("HM8250A, HM5421-B, HM5421-C or a part's .toml file", {"metavar": "PART"}),
+    "part": ("a built-in part, such as HM8250A, or a part's .toml file", {"metavar": "PART"}),
     "sim": ("use the virtual bench", _FLAG),
     "station": ("use the instruments in this station file", _FILE),
     "limits": ("limits and delay capacitors of your own; may be repeated", _FILE | {"action": "append"}),
