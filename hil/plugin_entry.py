@@ -86,7 +86,7 @@ def _names_a_part(args: Sequence[str]) -> bool:
     if "--part" not in words[:-1]:
         return False
     from hil.files.userfile import same_name
-    from hil.parts.loading import part_names
+    from hil.parts import part_names
 
     name = words[words.index("--part") + 1]
     return name.lower().endswith(".toml") or any(same_name(name, known) for known in part_names())

@@ -100,10 +100,10 @@ def _check(part: Part, board: Board, path: Path) -> None:
             raise bad_key(path, "test_points", f"{unknown('net', net, nets)} The taps, B- and P- need no mention.")
     if len(set(family.pins) & set(board.test_points)) == 1:
         raise bad_key(path, "test_points", f"list both {' and '.join(family.pins)}, or neither.")
-    for name in board.capacitors.keys() - part.data.capacitors.keys():
-        raise bad_key(path, f"capacitors.{name}", unknown("capacitor", name, part.data.capacitors))
-    for name in sorted(part.data.capacitors.keys() - board.capacitors.keys()):
-        raise bad_key(path, f"capacitors.{name}", "this key is missing. Add it, in farads.")
+    if extra := sorted(board.capacitors.keys() - part.data.capacitors.keys()):
+        raise bad_key(path, f"capacitors.{extra[0]}", unknown("capacitor", extra[0], part.data.capacitors))
+    if missing := sorted(part.data.capacitors.keys() - board.capacitors.keys()):
+        raise bad_key(path, f"capacitors.{missing[0]}", "this key is missing. Add it, in farads.")
     wanted = {"capacitor_tolerance": timed, "shunt": family.has_load_pin, "pull_down": family.has_regulated_gates}
     for key, needed in wanted.items():
         if needed != (getattr(board, key) is not None):

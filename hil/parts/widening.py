@@ -8,7 +8,7 @@ from hil.files.quantities import condition_unit
 from hil.files.units import quantity
 from hil.parts.board import Board
 from hil.parts.board_limits import allowed_leakage, mounted, trip_symbol
-from hil.parts.conditions import condition_warnings
+from hil.parts.checks.conditions import condition_warnings
 from hil.parts.part import Limit, Part, PartFile
 
 USUAL_CAPACITOR_TOLERANCE = 0.2

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from hil.parts import load_part, part_names
-from hil.parts.conditions import crossings
+from hil.parts.checks.conditions import crossings
 from hil.sim.unit import random_unit
 from tests.virtual import failures, run_unit
 

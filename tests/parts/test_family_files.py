@@ -11,7 +11,7 @@ import pytest
 from hil import InputError, load_part
 from hil.parts import part_names
 from hil.parts.bins import bin_of
-from hil.parts.consistency import own_family_problems
+from hil.parts.checks.consistency import own_family_problems
 from hil.parts.digests import limits_digest
 from hil.parts.family_file import family_problems
 from hil.parts.widening import departures, widened

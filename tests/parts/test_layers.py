@@ -4,7 +4,7 @@ import pytest
 
 from hil.errors import InputError
 from hil.parts import load_part
-from hil.parts.loading import MAX_EXTENDS
+from hil.parts.part_file import MAX_EXTENDS
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,8 @@ import pytest
 from hil.errors import InputError
 from hil.parts import load_part
 from hil.parts.digests import board_digest, limits_digest
-from hil.parts.loading import DATA, part_of_board
+from hil.parts.loading import part_of_board
+from hil.parts.part_file import DATA
 
 BOARD = (Path(__file__).parents[2] / "examples" / "hm8250a-board.toml").read_text(encoding="utf-8")
 

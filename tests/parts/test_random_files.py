@@ -11,7 +11,7 @@ from hil.cli.parts import _describe, _document
 from hil.errors import InputError
 from hil.parts import load_part
 from hil.parts.digests import limits_digest
-from hil.parts.loading import DATA
+from hil.parts.part_file import DATA
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 NUMBERS = [0, -1, 1, 3, 50, 0.2, -0.2, 4.3, 1e-6, 1e-320, 1e308, -1e308, 10**60]

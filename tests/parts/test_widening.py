@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from hil.parts import load_part, part_names
-from hil.parts.loading import DATA
+from hil.parts.part_file import DATA
 from hil.parts.widening import departures, widened
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

@@ -1,4 +1,4 @@
-"""Checks that a part's numbers make sense together, so that a slip is caught before anything is powered."""
+"""Whether a part's file is complete, and whether its levels follow each other in the right order."""
 
 from collections.abc import Iterator
 
@@ -36,7 +36,7 @@ def structure_problems(part: Part) -> Iterator[Problem]:
     for protection in part.family.protections:
         for symbol in protection.symbols:
             if symbol not in data.parameters or data.parameters[symbol].high is None:
-                yield f"parameters.{symbol}", "it needs limits. Extend a built-in part of this family."
+                yield f"parameters.{symbol}", "it needs limits. Add them, or extend a part of this family."
         for symbol, level in ((protection.delay, "step"), (protection.threshold, "reach")):
             if getattr(data.parameters.get(symbol), level, None) is None:
                 yield f"parameters.{symbol}", f"{symbol} has no {level}. Add it."
