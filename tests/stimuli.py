@@ -16,7 +16,7 @@ from hil.sim.unit import random_unit, spread
 
 def at_rest(part):
     levels = dict.fromkeys(part.family.inputs, 0.0) | dict.fromkeys(part.family.cell_inputs, 3.5)
-    return levels | ({"open_wire": 0} if part.family.name == "HM8250A" else {})
+    return levels | ({"open_wire": 0} if part.family.symbols.open_wire_delay else {})
 
 
 def stimulus_of(part, changes):
@@ -108,13 +108,13 @@ def corner_unit(part, seed, rng, real_timers=False):
     return replace(unit, values=values, chip=ChipTraits(separate_halves=rng.random() < 0.5, **traits))
 
 
-def units_that_leave(part, seed):
-    """Of three good units under one random stimulus, those that leave the band."""
+def units_that_leave(part, seed, file=None):
+    """Of three good units under one random stimulus, those that leave the band. A user's part needs its `file`."""
     rng = random.Random(seed)
     changes = random_changes(part, rng)
     strict, wide = (predict(part, stimulus_of(part, changes), slack) for slack in (SWITCHING, REAL_TIMERS))
     cases = {
-        "drawn": (wide, draw(part.name, seed, margin=0.002).unit),
+        "drawn": (wide, draw(str(file or part.name), seed, margin=0.002).unit),
         "corner": (wide, corner_unit(part, seed, rng, real_timers=True)),
         "corner with exact timers": (strict, corner_unit(part, seed, rng)),
     }
@@ -136,7 +136,9 @@ def tightness(part, seed, units):
     changes = [
         (time, levels)
         for time, levels in random_changes(part, rng, steps=12)
-        if not levels.get("open_wire") and levels.get("cell1") != 0 and levels.get("CS", 0) < 2
+        if not levels.get("open_wire")
+        and levels.get("cell1") != 0
+        and (part.family.has_load_pin or levels.get(part.family.sense, 0) < 2)
     ]
     prediction = predict(part, stimulus_of(part, changes))
     responses = [chip_response(part, corner_unit(part, index, rng), changes) for index in range(units)]
