@@ -46,7 +46,7 @@ class Commands(TyperGroup):
                     return super().invoke(ctx)
             finally:
                 sys.stdout.flush()
-        except (BrokenPipeError, SystemExit):  # The second is how Rich meets the first.
+        except (BrokenPipeError, SystemExit):  # Rich turns a broken pipe into SystemExit.
             give_up_printing()
 
 
@@ -95,8 +95,8 @@ def _show_version(wanted: bool) -> None:
 
 
 @app.callback()
-def options(_: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version.")) -> None:
-    """Test HM8250A and HM5421 battery-protection chips and boards.
+def root(_: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version.")) -> None:
+    """Test lithium-battery protection chips and boards. hil parts lists the built-in parts.
 
     Exit codes: 0 pass, 1 the unit failed, 2 a wrong call or a bad file, 3 no verdict.
     """

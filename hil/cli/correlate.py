@@ -4,8 +4,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hil.cli import options as o
-from hil.cli.output import print_json, print_lines
+from hil.cli import options
+from hil.cli.output import print_result
+from hil.errors import BenchError, ExitCode, InputError
+from hil.files.units import counted
+from hil.results.serials import unit_key
+from hil.runner.label import Label
 
 if TYPE_CHECKING:
     from hil.analysis.correlation import Pair
@@ -19,46 +23,32 @@ MEANINGS = {
 
 
 def correlate(
-    part: o.PartName,
+    part: options.PartName,
     serial: Annotated[str | None, typer.Option(help="Test this unit by both plans first.")] = None,
-    sim: o.Sim = False,
-    station: o.StationFile = None,
-    lot: o.Lot = None,
-    operator: o.Operator = None,
-    limits: o.Limits = None,
-    board: o.Board = None,
-    sim_dut: o.SimDut = None,
-    sim_bench: o.SimBench = None,
-    allow_expired_calibration: o.Reason = None,
-    out: o.Out = o.REPORTS,
-    json: o.Json = False,
+    sim: options.Sim = False,
+    station: options.StationFile = None,
+    lot: options.Lot = None,
+    operator: options.Operator = None,
+    limits: options.Limits = None,
+    board: options.Board = None,
+    sim_dut: options.SimDut = None,
+    sim_bench: options.SimBench = None,
+    allow_expired_calibration: options.Reason = None,
+    out: options.Out = options.REPORTS,
+    json: options.Json = False,
 ) -> None:
     """Hold the production plan against the thorough one, on every unit that has had both."""
     from hil.analysis.correlation import QUICK, THOROUGH, pairs
-    from hil.errors import BenchError, ExitCode, InputError
     from hil.parts import load_part
     from hil.results.order import in_order
-    from hil.results.serials import unit_key
     from hil.results.store import Store
-    from hil.runner.label import Label
-    from hil.runner.setup import Setup, open_tester
+    from hil.runner.setup import open_tester
 
     label = Label(serial, lot, operator)
     if (sim or station) and not unit_key(serial):
         raise InputError("Give the unit's --serial, by which its two runs are paired.")
     if serial:
-        setup = Setup(
-            part,
-            sim,
-            station,
-            limits,
-            sim_dut=sim_dut,
-            sim_bench=sim_bench,
-            out=out,
-            board=board,
-            allow_expired_calibration=allow_expired_calibration,
-        )
-        with open_tester(setup) as tester:
+        with open_tester(options.setup_from(locals())) as tester:
             for plan in (QUICK, THOROUGH):
                 record = tester.test(plan, label).record
                 if record.verdict not in ("pass", "fail"):
@@ -74,10 +64,7 @@ def correlate(
     found = [pair for pair in found if not pair.quick.simulated] or found
     if not found:
         raise InputError(f"No {name} in {out} has had both plans. Add --serial, and --station FILE or --sim.")
-    if json:
-        print_json([_document(pair) for pair in found])
-    else:
-        print_lines(*_lines(found), *_cautions(found, runs))
+    print_result(json, [_document(pair) for pair in found], *_lines(found), *_cautions(found, runs))
     raise typer.Exit(ExitCode.FAIL if any(pair.finding in ("escape", "overkill") for pair in found) else ExitCode.PASS)
 
 
@@ -88,14 +75,15 @@ def _document(pair: "Pair") -> dict[str, object]:
 
 
 def _cautions(found: "list[Pair]", runs: "list[Record]") -> list[str]:
-    from hil.files.units import counted
     from hil.results.run_warnings import warnings_of
     from hil.results.wording import limit_cautions
 
     paired = [run for pair in found for run in (pair.quick, pair.thorough)]
-    said = limit_cautions(list(dict.fromkeys(symbol for run in paired for symbol in run.widened)), warnings_of(runs))
+    cautions = limit_cautions(
+        list(dict.fromkeys(symbol for run in paired for symbol in run.widened)), warnings_of(runs)
+    )
     voided = sum(bool(run.voided) for run in runs)
-    return [*said, f"Left out: {counted(voided, 'voided run')}."] if voided else said
+    return [*cautions, f"Left out: {counted(voided, 'voided run')}."] if voided else cautions
 
 
 def _lines(found: "list[Pair]") -> list[str]:
@@ -103,9 +91,9 @@ def _lines(found: "list[Pair]") -> list[str]:
 
     agreed = [pair for pair in found if pair.finding == "agree"]
     bad = sum(pair.thorough.verdict == "fail" for pair in found)
-    lines = [SIMULATED] * found[0].quick.simulated
+    lines = [SIMULATED] if found[0].quick.simulated else []
     lines.append(f"The plans agree on {len(agreed)} of {len(found)} units. The thorough plan failed {bad}.")
     for pair in found:
         if pair.finding != "agree":
             lines.append(f"{pair.quick.serial} {MEANINGS[pair.finding]}. {pair.quick.reason}{pair.thorough.reason}")
-    return lines + ["Only bad units can show an escape, so include some."] * (not bad)
+    return lines if bad else [*lines, "Only bad units can show an escape, so include some."]

@@ -8,37 +8,37 @@ from typing import Annotated
 
 from typer import Option
 
-from hil.cli import choosing as c
-from hil.cli import options as o
-from hil.cli.output import print_json, print_lines
+from hil.cli import options
+from hil.cli.groups import RunChoice, Source, with_groups
+from hil.cli.output import print_result
 from hil.errors import InputError, StoreError
 from hil.files.units import counted
 
 ENDINGS = {".csv": "csv", ".stdf": "stdf", ".std": "stdf"}
+MARKED = (
+    ("simulated", "SIMULATED run", ""),
+    ("unfinished", "partial or unfinished run", ""),
+    ("widened", "run", " with widened limits"),
+    ("voided", "voided run", ""),
+)
 
 
+@with_groups()
 def export(
+    *,
     to: Annotated[Path, Option(metavar="FILE", help="The file to write, or to replace.")],
     format: Annotated[str | None, Option(metavar="csv|stdf", help="Default: as the file's name ends.")] = None,
-    lot: c.Lot = None,
-    serial: c.Serial = None,
-    part: c.Part = None,
-    plan: c.Plan = None,
-    station: c.Station = None,
-    since: c.Since = None,
-    until: c.Until = None,
-    include_simulated: c.IncludeSimulated = False,
-    out: o.FromOut = str(o.REPORTS),
-    database: o.FromDatabase = None,
-    json: o.Json = False,
+    choice: RunChoice,
+    include_simulated: options.IncludeSimulated = False,
+    source: Source,
+    json: options.Json = False,
 ) -> None:
     """Write the stored runs to a CSV or an STDF file."""
     from hil.results.export.csv_file import write_csv
     from hil.results.export.stdf import write_stdf
     from hil.results.record import JUDGED, Record, standing
-    from hil.results.store import Selection, open_store
 
-    selection = Selection.of(since, until, lot=lot, serial=serial, part=part, plan=plan, station=station)
+    selection = choice.selection()
     _check_target(to)
     format = _format_of(to, format)
     counts = Counter(runs=0, measurements=0, simulated=0, unfinished=0, widened=0, voided=0)
@@ -50,13 +50,13 @@ def export(
             counts.update(unfinished=not record.voided and standing(record) not in JUDGED)
             yield record
 
-    with open_store(out, database) as store:
+    with source.open() as store:
         left_out = 0 if include_simulated else selection.count(store, simulated=True)
-        notices = [f"Left out {counted(left_out, 'simulated run')}: see --include-simulated."] * bool(left_out)
+        notices = [f"Left out {counted(left_out, 'simulated run')}: see --include-simulated."] if left_out else []
         records = selection.records_once(store, None if include_simulated else False)
         if (first := next(records, None)) is None:
             hint = notices[0] if left_out else "List what there is with hil runs."
-            real = "real " * bool(left_out)
+            real = "real " if left_out else ""
             raise InputError(f"Nothing to export: there is no {real}run {selection.place(store)}. {hint}")
         records = tallied(chain([first], records))
         try:
@@ -69,22 +69,15 @@ def export(
                 raise
             raise InputError(f"{error}. Close it if it is open, or name another file with --to.") from error
 
-    if counts["simulated"]:
-        notices.append(f"It holds {counted(counts['simulated'], 'SIMULATED run')}, marked as such.")
-    if counts["unfinished"]:
-        notices.append(f"It holds {counted(counts['unfinished'], 'partial or unfinished run')}, marked as such.")
-    if counts["widened"]:
-        notices.append(f"It holds {counted(counts['widened'], 'run')} with widened limits, marked as such.")
-    if counts["voided"]:
-        notices.append(f"It holds {counted(counts['voided'], 'voided run')}, marked as such.")
-    if json:
-        print_json({"file": str(to), **counts, "simulated_left_out": left_out, "notices": notices})
-    else:
-        print_lines(f"Wrote {counted(counts['runs'], 'stored run')} to {to}.", *notices)
+    for key, noun, detail in MARKED:
+        if counts[key]:
+            notices.append(f"It holds {counted(counts[key], noun)}{detail}, marked as such.")
+    document = {"file": str(to), **counts, "simulated_left_out": left_out, "notices": notices}
+    print_result(json, document, f"Wrote {counted(counts['runs'], 'stored run')} to {to}.", *notices)
 
 
 def _format_of(to: Path, asked: str | None) -> str:
-    """The name must fit, so that a slip of the hand replaces no file of another kind."""
+    """The name must fit, so that a typing mistake cannot replace a file of another kind."""
     ending, asked = to.suffix.lower(), asked and asked.lower()
     if {ending.lstrip("."), asked} & {"xlsx", "xls"}:
         raise InputError("hil writes no workbook. Export to a name that ends in .csv, which Excel opens.")

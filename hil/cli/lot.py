@@ -1,5 +1,6 @@
 """hil lot"""
 
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -7,9 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Option
 
-from hil.cli import options as o
-from hil.cli.output import print_json, print_lines, stdout_kept_clear
+from hil.cli import options
+from hil.cli.groups import Source, with_groups
+from hil.cli.output import print_json, print_lines, print_result, stdout_kept_clear
 from hil.errors import ExitCode, InputError
+from hil.results.serials import unit_key
+from hil.runner.label import Label
 
 if TYPE_CHECKING:
     from hil.analysis.lot import Lot
@@ -19,34 +23,32 @@ if TYPE_CHECKING:
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Accept or reject an incoming lot by a sample.")
 
 Name = Annotated[str, Option("--lot", metavar="NAME", help="The lot.")]
-Size = Annotated[int | None, Option(metavar="N", parser=o.amount, help="The number of units in the lot.")]
-Aql = Annotated[
-    float | None, Option(metavar="PERCENT", parser=o.percentage, help="The acceptable quality level, such as 0.65.")
-]
-Level = Annotated[str | None, Option(metavar="NAME", help="The inspection level: I, II (default), III, or S1 to S4.")]
-Rate = Annotated[
-    float | None,
-    Option(metavar="PERCENT", parser=o.percentage, help="Accept no failure, and catch a lot that is this bad."),
-]
-Confidence = Annotated[
-    float | None,
-    Option(metavar="PERCENT", parser=o.percentage, help="How surely --defect-rate is caught. Default: 95."),
-]
+_SIZE = Option(metavar="N", parser=options.amount, help="The number of units in the lot.")
+_LEVEL = Option(metavar="NAME", help="The inspection level: I, II (default), III, or S1 to S4.")
+_percent = partial(Option, metavar="PERCENT", parser=options.percentage)
+
+
+@dataclass(frozen=True)
+class SamplingOptions:
+    size: Annotated[int | None, _SIZE] = None
+    aql: Annotated[float | None, _percent(help="The acceptable quality level, such as 0.65.")] = None
+    level: Annotated[str | None, _LEVEL] = None
+    defect_rate: Annotated[float | None, _percent(help="Accept no failure, and catch a lot that is this bad.")] = None
+    confidence: Annotated[float | None, _percent(help="How surely --defect-rate is caught. Default: 95.")] = None
+
+    def sampling(self) -> "Sampling | None":
+        from hil.analysis.sampling import choose
+
+        return choose(self.size, self.aql, self.level, self.defect_rate, self.confidence)
 
 
 @app.command()
-def plan(
-    size: Size = None,
-    aql: Aql = None,
-    level: Level = None,
-    defect_rate: Rate = None,
-    confidence: Confidence = None,
-    json: o.Json = False,
-) -> None:
+@with_groups()
+def plan(sample: SamplingOptions, json: options.Json = False) -> None:
     """Say how many units to test, and how many may fail."""
-    from hil.analysis.sampling import choose, describe, no_plan, protection
+    from hil.analysis.sampling import describe, no_plan, protection
 
-    if not (sampling := choose(size, aql, level, defect_rate, confidence)):
+    if not (sampling := sample.sampling()):
         raise no_plan()
     points = [{"percent_defective": 100 * share, "percent_accepted": 100 * p} for share, p in protection(sampling)]
     if json:
@@ -58,49 +60,39 @@ def plan(
 
 
 @app.command()
+@with_groups()
 def run(
-    part: o.PartName,
+    part: options.PartName,
     lot: Name,
-    size: Size = None,
-    aql: Aql = None,
-    level: Level = None,
-    defect_rate: Rate = None,
-    confidence: Confidence = None,
-    sim: o.Sim = False,
-    station: o.StationFile = None,
+    sample: SamplingOptions,
+    sim: options.Sim = False,
+    station: options.StationFile = None,
     plan: Annotated[
         list[str] | None,
         Option(help="The test plan. Repeat it to run several as one. Default: datasheet; production for a board."),
     ] = None,
-    operator: o.Operator = None,
-    limits: o.Limits = None,
-    board: o.Board = None,
+    operator: options.Operator = None,
+    limits: options.Limits = None,
+    board: options.Board = None,
     sim_lot: Annotated[
         Path | None, Option(metavar="FILE", help="The virtual lot's mean, spread and odd units.")
     ] = None,
-    sim_bench: o.SimBench = None,
+    sim_bench: options.SimBench = None,
     ask: Annotated[bool, Option("--ask", help="Ask for each serial with --sim too.")] = False,
-    allow_expired_calibration: o.Reason = None,
-    out: o.Out = o.REPORTS,
-    json: o.Json = False,
+    allow_expired_calibration: options.Reason = None,
+    out: options.Out = options.REPORTS,
+    json: options.Json = False,
 ) -> None:
     """Test the sample unit by unit, or go on with it. Exit codes: 0 accept, 1 reject, 3 incomplete."""
-    from hil.analysis.sampling import choose
-    from hil.results.serials import unit_key
     from hil.runner import lot_prompt
-    from hil.runner.label import Label
     from hil.runner.lot import Inspection
-    from hil.runner.setup import Setup, open_lot_tester
+    from hil.runner.setup import open_lot_tester
 
     Label(lot=lot, operator=operator)  # refuses a text that is too long
     if not unit_key(lot):
         raise InputError("--lot is empty. Give the lot's name.")
-    asked = choose(size, aql, level, defect_rate, confidence)
-    reason = allow_expired_calibration
-    setup = Setup(
-        part, sim, station, limits, sim_bench=sim_bench, out=out, board=board, allow_expired_calibration=reason
-    )
-    with open_lot_tester(setup, lot, sim_lot) as (tester, insert):
+    asked = sample.sampling()
+    with open_lot_tester(options.setup_from(locals()), lot, sim_lot) as (tester, insert):
 
         def next_serial(so_far: "Lot", free: str) -> str | None:
             serial = next(iter(so_far.to_retest), free) if insert and not ask else lot_prompt.ask(so_far, free)
@@ -122,36 +114,31 @@ def run(
 
 
 @app.command()
+@with_groups()
 def report(
+    *,
     lot: Name,
     reference: Annotated[str | None, Option(metavar="LOT", help="Show the shift from this lot.")] = None,
     to: Annotated[Path | None, Option(metavar="FILE", help="The page. Default: in lots/ of the results.")] = None,
-    size: Size = None,
-    aql: Aql = None,
-    level: Level = None,
-    defect_rate: Rate = None,
-    confidence: Confidence = None,
+    sample: SamplingOptions,
     include_simulated: Annotated[bool, Option("--include-simulated", hidden=True)] = False,
-    out: o.FromOut = str(o.REPORTS),
-    database: o.FromDatabase = None,
-    json: o.Json = False,
+    source: Source,
+    json: options.Json = False,
 ) -> None:
     """Decide on a lot, and write the page for its supplier. Exit codes: 0 accept, 1 reject, 3 incomplete."""
-    from hil.analysis.sampling import choose
-    from hil.results.serials import unit_key
-    from hil.results.store import folder_for_pages, open_store
+    from hil.results.store import folder_for_pages
 
-    asked = choose(size, aql, level, defect_rate, confidence)
+    asked = sample.sampling()
     if reference is not None and unit_key(reference) == unit_key(lot):
         raise InputError(f"--reference is lot {lot!r} itself. Name an earlier lot.")
     if to and (to.suffix.lower() not in (".html", ".htm") or to.is_dir()):
         raise InputError(f"--to: {to} is no name for a page. Give a file that ends in .html.")
-    with open_store(out, database) as store:
+    with source.open() as store:
         found = _read(store, lot, asked)
         earlier = None if reference is None else _read(store, reference, None)
     if include_simulated and not found.simulated:
         print_lines("The lot holds real units, so simulated runs stay out of it.", aside=True)
-    _conclude(found, earlier, folder_for_pages(out), to, json)
+    _conclude(found, earlier, folder_for_pages(source.out), to, json)
 
 
 def _read(store: "Database", name: str, asked: "Sampling | None") -> "Lot":
@@ -170,8 +157,6 @@ def _conclude(lot: "Lot", reference: "Lot | None", out: Path, to: Path | None, j
 
     figures, path = parameters(lot, reference), to or page_path(out, lot)
     write_atomic(path, lot_page(lot, figures, reference))
-    if json:
-        print_json(lot_text.document(lot, figures, reference) | {"report": str(path)})
-    else:
-        print_lines(*lot_text.lines(lot, figures, reference), f"Report: {path}")
+    document = lot_text.document(lot, figures, reference) | {"report": str(path)}
+    print_result(json, document, *lot_text.lines(lot, figures, reference), f"Report: {path}")
     raise typer.Exit({"accept": ExitCode.PASS, "reject": ExitCode.FAIL}.get(lot.decision, ExitCode.NO_VERDICT))

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hil.cli import options as o
+from hil.cli import options
 from hil.cli.output import print_json, print_lines
 from hil.errors import ExitCode, InputError, StoreError
+from hil.files.textfile import in_memory
 
 if TYPE_CHECKING:
     from hil.files.captures import StimulusFile
@@ -20,16 +21,15 @@ RealTimers = Annotated[bool, typer.Option("--real-timers", help="Allow for timer
 
 
 def predict(
-    part: o.PartName,
+    part: options.PartName,
     stimulus: Annotated[Path, typer.Argument(metavar="STIMULUS.csv", help="Time, the cells and the sense pins.")],
-    limits: o.Limits = None,
+    limits: options.Limits = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also draw the band on this page.")] = None,
     real_timers: RealTimers = False,
-    json: o.Json = False,
+    json: options.Json = False,
 ) -> None:
     """Say when each pin must be high, must be low or may be either."""
     from hil import model
-    from hil.files.textfile import in_memory
     from hil.parts import load_part
     from hil.report.html import compare as report
     from hil.results.files import write_atomic
@@ -62,24 +62,23 @@ def predict(
 
 
 def compare(
-    part: o.PartName,
+    part: options.PartName,
     capture: Annotated[Path, typer.Argument(metavar="CAPTURE.csv", help="A stimulus, with both pins in volts.")],
-    limits: o.Limits = None,
+    limits: options.Limits = None,
     lag: Annotated[float, typer.Option(metavar="SECONDS", help="The most that a pin takes to swing.")] = 0.0,
     tolerance: Annotated[float, typer.Option(metavar="VOLTS", help="The most that a recorded input is off.")] = 0.0,
     real_timers: RealTimers = False,
-    out: o.Out = o.REPORTS,
-    json: o.Json = False,
+    out: options.Out = options.REPORTS,
+    json: options.Json = False,
 ) -> None:
     """Hold a capture against the model: exit 0 if it agrees, and 1 if not."""
     from hil import model
-    from hil.files.textfile import in_memory
     from hil.model.recording import from_recording
     from hil.parts import load_part
     from hil.report.html.compare import Outcome
     from hil.results.files import write_atomic
 
-    # A slip of the unit would widen the band until any chip agrees.
+    # A value in the wrong unit would widen the band until any chip agrees.
     for option, value, most, unit in (("--lag", lag, 1.0, "seconds"), ("--tolerance", tolerance, 0.5, "volts")):
         if not (math.isfinite(value) and 0 <= value < most):
             raise InputError(f"{option} is in {unit}, from 0 to less than {most:g}, not {value:g}.")

@@ -1,12 +1,16 @@
 """Options that several commands share."""
 
 import re
+from dataclasses import fields
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, BadParameter, Option
 
-PartName = Annotated[str, Argument(metavar="PART", help="HM8250A, HM5421-B, HM5421-C or a part's .toml file.")]
+if TYPE_CHECKING:
+    from hil.runner.setup import Setup
+
+PartName = Annotated[str, Argument(metavar="PART", help="A name that hil parts lists, or a part's .toml file.")]
 Sim = Annotated[bool, Option("--sim", help="Use the virtual bench.")]
 StationFile = Annotated[Path | None, Option(metavar="FILE", help="Use the instruments in this station file.")]
 Limits = Annotated[
@@ -24,15 +28,22 @@ Out = Annotated[Path, Option(metavar="DIR", help="The results folder.")]
 Database = Annotated[
     str | None, Option("--database", metavar="URL", envvar="HIL_DATABASE", help="Upload to this PostgreSQL database.")
 ]
-# For commands that read. They ignore HIL_DATABASE, which every station sets, and a Path would change a URL's slashes.
-FromDatabase = Annotated[str | None, Option("--database", metavar="URL", help="Read this PostgreSQL database.")]
-FromOut = Annotated[str, Option("--out", metavar="DIR", help="The results folder, or a database's URL.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
+IncludeSimulated = Annotated[
+    bool, Option("--include-simulated", help="Simulated runs too, marked and apart from the real ones.")
+]
 Serial = Annotated[str | None, Option(help="The unit's serial number.")]
 Lot = Annotated[str | None, Option(help="The unit's lot.")]
 Operator = Annotated[str | None, Option(help="Who is testing.")]
 
 REPORTS = Path("reports")
+
+
+def setup_from(given: dict[str, Any]) -> "Setup":
+    """Call this with a command's `locals()`. Each parameter that is named like a field of Setup fills that field."""
+    from hil.runner.setup import Setup
+
+    return Setup(**{field.name: given[field.name] for field in fields(Setup) if field.name in given})
 
 
 def percentage(text: str | float) -> float:

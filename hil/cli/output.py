@@ -41,6 +41,14 @@ def print_lines(*lines: str, aside: bool = False) -> None:
         print(encodable(printable(line), stream.encoding or "ascii"), file=stream, flush=True)
 
 
+def print_result(as_json: bool, document: Any, *lines: str) -> None:
+    """Print the document if --json was given, and the lines if not."""
+    if as_json:
+        print_json(document)
+    else:
+        print_lines(*lines)
+
+
 def give_up_printing(message: str = "") -> NoReturn:
     """After a closed pipe or a full disk. Rich, Typer and Python would each exit with a code of their own."""
     with suppress(OSError):

@@ -4,21 +4,21 @@ from typing import Annotated
 
 from typer import Option
 
-from hil.cli import options as o
+from hil.cli import options
 
 
 def panel(
-    part: o.PartName,
-    sim: o.Sim = False,
-    station: o.StationFile = None,
+    part: options.PartName,
+    sim: options.Sim = False,
+    station: options.StationFile = None,
     plan: Annotated[
         list[str] | None,
         Option(help="A built-in plan, or your own pytest file or folder. It may be repeated. Default: production."),
     ] = None,
-    board: o.Board = None,
-    limits: o.Limits = None,
-    lot: o.Lot = None,
-    operator: o.Operator = None,
+    board: options.Board = None,
+    limits: options.Limits = None,
+    lot: options.Lot = None,
+    operator: options.Operator = None,
     serial_pattern: Annotated[str, Option(metavar="REGEX", help="What a whole serial must match.")] = ".+",
     scanner: Annotated[str | None, Option(metavar="PORT", help="A serial scanner's port, such as COM4.")] = None,
     scanner_baud: Annotated[int, Option(metavar="N", min=1, help="Its baud rate.")] = 9600,
@@ -30,18 +30,17 @@ def panel(
     shifts: Annotated[str, Option(metavar="TIMES", help="When each shift starts, as in 08:00,20:00.")] = "00:00",
     host: Annotated[str, Option(metavar="ADDRESS", help="Where to listen.")] = "127.0.0.1",
     port: Annotated[int, Option(metavar="N", min=0, max=65535, help="The page's port. 0 for any free one.")] = 8250,
-    database: o.Database = None,
-    sim_dut: o.SimDut = None,
-    sim_bench: o.SimBench = None,
-    log_traffic: o.LogTraffic = False,
-    allow_expired_calibration: o.Reason = None,
-    out: o.Out = o.REPORTS,
+    database: options.Database = None,
+    sim_dut: options.SimDut = None,
+    sim_bench: options.SimBench = None,
+    log_traffic: options.LogTraffic = False,
+    allow_expired_calibration: options.Reason = None,
+    out: options.Out = options.REPORTS,
 ) -> None:
     """Serve the operator's page, and test each unit that is scanned."""
     from hil.panel.app import run_panel
     from hil.panel.settings import Settings, read_language, read_parity, read_pattern, read_shifts
     from hil.runner.label import Label
-    from hil.runner.setup import Setup
 
     Label(lot=lot, operator=operator)  # refuses a text that is too long now, and not at every scan
     settings = Settings(
@@ -59,16 +58,4 @@ def panel(
         parity=read_parity(scanner_parity),
         database=database,
     )
-    setup = Setup(
-        part,
-        sim=sim,
-        station=station,
-        limits=limits,
-        board=board,
-        sim_dut=sim_dut,
-        sim_bench=sim_bench,
-        out=out,
-        log_traffic=log_traffic,
-        allow_expired_calibration=allow_expired_calibration,
-    )
-    run_panel(setup, settings)
+    run_panel(options.setup_from(locals()), settings)

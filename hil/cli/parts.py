@@ -1,12 +1,15 @@
 """hil parts"""
 
 from pathlib import Path
+from textwrap import wrap
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hil.cli import options as o
+from hil.cli import options
 from hil.cli.output import print_json, print_lines
+from hil.errors import InputError
+from hil.files.units import counted, quantity, reading
 
 if TYPE_CHECKING:
     from hil.parts import Part
@@ -14,12 +17,11 @@ if TYPE_CHECKING:
 
 def parts(
     part: Annotated[str | None, typer.Argument(metavar="[PART]", help="Show this part in full.")] = None,
-    limits: o.Limits = None,
-    json: o.Json = False,
+    limits: options.Limits = None,
+    json: options.Json = False,
     board: Annotated[Path | None, typer.Option(metavar="FILE", help="Show the part's limits on this board.")] = None,
 ) -> None:
     """Show the parts, or one part's limits, conditions, ratings and provisional readings."""
-    from hil.errors import InputError
     from hil.parts import load_part, part_names
 
     if part is None and (limits or board):
@@ -35,7 +37,8 @@ def parts(
     else:
         for each in chosen:
             over, under = (each.limit(protection.threshold).middle for protection in each.family.cell_protections)
-            print(f"{each.name:<10}{len(each.family.cells):>3} cells, overcharge {over:g} V, overdischarge {under:g} V")
+            cells = counted(len(each.family.cells), "cell")
+            print(f"{each.name:<10}{cells:>9}, overcharge {over:g} V, overdischarge {under:g} V")
 
 
 def _document(part: "Part") -> dict[str, object]:
@@ -49,6 +52,7 @@ def _document(part: "Part") -> dict[str, object]:
         for cell in part.cells_of(symbol)
     ]
     return part.data.model_dump(exclude={"parameters"}) | {
+        "family": part.family.name,
         "limits_origin": part.origin,
         "widened": widened(part),
         "warnings": departures(part),
@@ -57,33 +61,13 @@ def _document(part: "Part") -> dict[str, object]:
 
 
 def _describe(part: "Part") -> list[str]:
-    from textwrap import wrap
+    from hil.parts.widening import departures, raised_ratings, widened
+    from hil.results.wording import limit_cautions
 
-    from hil.files.units import quantity, reading
-    from hil.parts.widening import departures, raised_ratings, reference, widened
-    from hil.results import wording
-
-    data, wider, datasheet, raised = part.data, widened(part), reference(part), raised_ratings(part)
-    lines = [f"{part.name}: limits from {part.origin}", *wording.limit_cautions(wider, departures(part))]
-    lines += ["", f"{'Symbol':<12}{'Low':>11}{'Typical':>11}{'High':>11}"]
-    rules = ["", "Rules"]
-    for symbol, parameter in data.parameters.items():
-        title = parameter.title + {"cell": ", each cell", "half": ", each half", "part": ""}[parameter.per]
-        title += f", step to {part.level(symbol, 'step'):g} V" if parameter.step is not None else ""
-        title += f" [provisional: {parameter.reading}]" if parameter.reading else ""
-        if not parameter.unit:
-            rules.append(f"{symbol:<20}{title}" + (" [widened]" if symbol in wider else ""))
-            continue
-        # The halves differ only if their capacitors do.
-        for limit, cell in {part.limit(symbol, cell): cell for cell in part.cells_of(symbol)}.items():
-            numbers = ("" if number is None else quantity(number, parameter.unit) for number in vars(limit).values())
-            line = f"{symbol:<12}{''.join(f'{number:>11}' for number in numbers)}  {title}"
-            if symbol in wider:
-                stated = datasheet.limit(symbol, cell)
-                shown = reading(None, parameter.unit, None, stated.low, stated.high)
-                line += f" [widened; datasheet: {wording.limits(shown)}]"
-            lines.append(line)
-    lines += [*rules, "", "Conditions", *(f"{name:<20}{value:g}" for name, value in data.conditions.items())]
+    data, raised = part.data, raised_ratings(part)
+    lines = [f"{part.name}: limits from {part.origin}", *limit_cautions(widened(part), departures(part))]
+    lines += [*_parameter_lines(part), "", "Conditions"]
+    lines += [f"{name:<20}{value:g}" for name, value in data.conditions.items()]
     lines += [f"{name:<20}{quantity(farads, 'F')}" for name, farads in data.capacitors.items()]
     lines += ["", "Absolute maximum ratings"]
     for name, rating in data.ratings.items():
@@ -95,3 +79,30 @@ def _describe(part: "Part") -> list[str]:
         lines += ["", heading] if texts else []
         lines += [line for name, text in texts.items() for line in wrap(f"{name}: {text}", 100, subsequent_indent="  ")]
     return lines
+
+
+def _parameter_lines(part: "Part") -> list[str]:
+    """The table of limits, then the rules. A rule is a parameter without a unit."""
+    from hil.parts.widening import reference, widened
+    from hil.results import wording
+
+    parameters, wider, datasheet = part.data.parameters, widened(part), reference(part)
+    width = max(12, *(len(symbol) + 1 for symbol, parameter in parameters.items() if parameter.unit))
+    table, rules = ["", f"{'Symbol':<{width}}{'Low':>11}{'Typical':>11}{'High':>11}"], ["", "Rules"]
+    for symbol, parameter in parameters.items():
+        title = parameter.title + {"cell": ", each cell", "half": ", each half", "part": ""}[parameter.per]
+        title += f", step to {part.level(symbol, 'step'):g} V" if parameter.step is not None else ""
+        title += f" [provisional: {parameter.reading}]" if parameter.reading else ""
+        if not parameter.unit:
+            rules.append(f"{symbol:<19} {title}" + (" [widened]" if symbol in wider else ""))
+            continue
+        # Two timer groups have different limits only if their capacitors differ.
+        for limit, cell in {part.limit(symbol, cell): cell for cell in part.cells_of(symbol)}.items():
+            numbers = ("" if number is None else quantity(number, parameter.unit) for number in vars(limit).values())
+            line = f"{symbol:<{width}}{''.join(f'{number:>11}' for number in numbers)}  {title}"
+            if symbol in wider:
+                stated = datasheet.limit(symbol, cell)
+                shown = reading(None, parameter.unit, None, stated.low, stated.high)
+                line += f" [widened; datasheet: {wording.limits(shown)}]"
+            table.append(line)
+    return table + rules

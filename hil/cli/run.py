@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hil.cli import options as o
+from hil.cli import options
 from hil.cli.output import give_up_printing, print_json, print_lines, stdout_kept_clear
 
 if TYPE_CHECKING:
@@ -15,9 +15,9 @@ if TYPE_CHECKING:
 
 
 def run(
-    part: o.PartName,
-    sim: o.Sim = False,
-    station: o.StationFile = None,
+    part: options.PartName,
+    sim: options.Sim = False,
+    station: options.StationFile = None,
     plan: Annotated[
         list[str] | None,
         typer.Option(
@@ -26,22 +26,22 @@ def run(
         ),
     ] = None,
     select: Annotated[str | None, typer.Option("-k", help="Only these tests. Such a run cannot pass.")] = None,
-    serial: o.Serial = None,
-    lot: o.Lot = None,
-    operator: o.Operator = None,
+    serial: options.Serial = None,
+    lot: options.Lot = None,
+    operator: options.Operator = None,
     seed: Annotated[int | None, typer.Option(help="Replay the random scenarios of the run with this seed.")] = None,
     sweep: Annotated[Path | None, typer.Option(metavar="FILE", help="The points of a characterization.")] = None,
     temperatures: Annotated[str | None, typer.Option(metavar="LIST", help="In Celsius, as in 25,-40,85.")] = None,
     repeats: Annotated[int | None, typer.Option(metavar="N", help="Its repeats at each temperature.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Take over from this serial's interrupted one.")] = False,
-    limits: o.Limits = None,
-    board: o.Board = None,
-    sim_dut: o.SimDut = None,
-    sim_bench: o.SimBench = None,
-    log_traffic: o.LogTraffic = False,
-    allow_expired_calibration: o.Reason = None,
-    out: o.Out = o.REPORTS,
-    json: o.Json = False,
+    limits: options.Limits = None,
+    board: options.Board = None,
+    sim_dut: options.SimDut = None,
+    sim_bench: options.SimBench = None,
+    log_traffic: options.LogTraffic = False,
+    allow_expired_calibration: options.Reason = None,
+    out: options.Out = options.REPORTS,
+    json: options.Json = False,
 ) -> None:
     """Test one unit."""
     from rich.console import Console
@@ -50,7 +50,7 @@ def run(
     from hil.report.text.terminal import clean, progress_line
     from hil.results.record import Measurement
     from hil.runner.label import Label
-    from hil.runner.setup import Setup, open_tester
+    from hil.runner.setup import open_tester
     from hil.runner.verdict import exit_code
 
     progress = Console(file=sys.stderr, highlight=False)
@@ -63,23 +63,8 @@ def run(
     def show(measurement: Measurement) -> None:
         tell(progress_line(measurement, progress.encoding))
 
-    setup = Setup(
-        part,
-        sim=sim,
-        station=station,
-        limits=limits,
-        board=board,
-        sweep=sweep,
-        temperatures=temperatures,
-        repeats=repeats,
-        sim_dut=sim_dut,
-        sim_bench=sim_bench,
-        out=out,
-        log_traffic=log_traffic,
-        allow_expired_calibration=allow_expired_calibration,
-    )
     label = Label(serial, lot, operator, seed, resume)
-    with open_tester(setup) as tester, stdout_kept_clear():
+    with open_tester(options.setup_from(locals())) as tester, stdout_kept_clear():
         if not plan:
             plan = ["production" if board else "datasheet"]
             if board and not json:

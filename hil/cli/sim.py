@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from hil.cli import options as o
+from hil.cli import options
 from hil.cli.output import print_json, print_lines
 
 app = typer.Typer(no_args_is_help=True, help="The virtual bench.")
@@ -13,12 +13,12 @@ app = typer.Typer(no_args_is_help=True, help="The virtual bench.")
 
 @app.command()
 def serve(
-    part: o.PartName,
+    part: options.PartName,
     station_out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write its station file.")],
-    limits: o.Limits = None,
-    board: o.Board = None,
-    sim_dut: o.SimDut = None,
-    sim_bench: o.SimBench = None,
+    limits: options.Limits = None,
+    board: options.Board = None,
+    sim_dut: options.SimDut = None,
+    sim_bench: options.SimBench = None,
 ) -> None:
     """Run the virtual bench in real time, on loopback, until stopped."""
     from hil.runner.serving import serve
@@ -31,7 +31,7 @@ def serve(
 def defects(
     part: Annotated[str | None, typer.Argument(metavar="[PART]", help="Only this part's.")] = None,
     board: Annotated[Path | None, typer.Option(metavar="FILE", help="Also this board's defects of assembly.")] = None,
-    json: o.Json = False,
+    json: options.Json = False,
 ) -> None:
     """List the faults that a virtual chip can be given, under `defects` in its --sim-dut file."""
     from hil.parts import load_part, part_names

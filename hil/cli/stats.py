@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument, Option, Typer
 
-from hil.cli import choosing as c
-from hil.cli import options as o
+from hil.cli import options
+from hil.cli.groups import RunChoice, Source, with_groups
 from hil.cli.output import print_json, print_lines
 from hil.errors import InputError
 from hil.files.textfile import in_memory
@@ -26,6 +27,7 @@ Values = Annotated[str | None, Option(metavar="NAME", help="FILE: the column of 
 Where = Annotated[list[str] | None, Option(metavar="COLUMN=VALUE", help="FILE: only such rows. May be repeated.")]
 Symbol = Annotated[str | None, Option(help="Runs: the parameter, such as V_DET1.")]
 Cell = Annotated[int | None, Option(help="Runs: only this cell.")]
+_share_option = partial(Option, metavar="SHARE", parser=options.percentage)
 
 
 class Appraiser(StrEnum):
@@ -40,37 +42,28 @@ class Figures(NamedTuple):
 
 
 @app.command()
+@with_groups("serial")
 def capability(
+    *,
     file: File = None,
     column: Values = None,
     low: Annotated[float | None, Option(help="The low limit, in the values' unit.")] = None,
     high: Annotated[float | None, Option(help="The high limit. Stored runs bring their own limits.")] = None,
     subgroup: Annotated[str | None, Option(metavar="NAME", help="A column. Runs: lot, station or operator.")] = None,
     where: Where = None,
-    confidence: Annotated[
-        float, Option(metavar="SHARE", parser=o.percentage, help="Of every bound: 0.95 or 95.")
-    ] = 0.95,
-    coverage: Annotated[
-        float, Option(metavar="SHARE", parser=o.percentage, help="The share of units that a tolerance bound holds.")
-    ] = 0.99,
+    confidence: Annotated[float, _share_option(help="Of every bound: 0.95 or 95.")] = 0.95,
+    coverage: Annotated[float, _share_option(help="The share of units that a tolerance bound holds.")] = 0.99,
     symbol: Symbol = None,
     cell: Cell = None,
-    lot: c.Lot = None,
-    part: c.Part = None,
-    plan: c.Plan = None,
-    station: c.Station = None,
-    since: c.Since = None,
-    until: c.Until = None,
-    include_simulated: c.IncludeSimulated = False,
-    out: o.FromOut = str(o.REPORTS),
-    database: o.FromDatabase = None,
-    json: o.Json = False,
+    choice: RunChoice,
+    include_simulated: options.IncludeSimulated = False,
+    source: Source,
+    json: options.Json = False,
 ) -> None:
     """Cp, Cpk, Pp and Ppk, with confidence and tolerance bounds."""
     from hil.analysis import capability as analysis
     from hil.analysis.readings import from_runs, from_table
     from hil.report.text.stats import capability_lines
-    from hil.results.store import Selection, open_store
 
     confidence, coverage = _share("confidence", confidence), _share("coverage", coverage)
     if not all(end is None or math.isfinite(end) for end in (low, high)):
@@ -97,26 +90,27 @@ def capability(
             document["cells"] = [{"cell": other.cell, **asdict(result)} for result, other in results]
         return Figures(study, document, capability_lines(found, coverage, bounds))
 
-    chosen = {"lot": lot, "part": part, "plan": plan, "station": station, "since": since, "until": until}
     if file:
-        _only("stored runs", symbol=symbol, cell=cell, **chosen)
+        _only("stored runs", symbol=symbol, cell=cell, **vars(choice))
         with in_memory(file):
             _show([figures([from_table(file, _needed("column", column), labels, where or [])])], json)
         return
     _only("a FILE", column=column, where=where or None)
     if subgroup not in (None, "lot", "station", "operator"):
         raise InputError("For stored runs, --subgroup is lot, station or operator.")
-    wanted, selection = _needed("symbol", symbol), Selection.of(**chosen)
-    with open_store(out, database) as store:
+    wanted, selection = _needed("symbol", symbol), choice.selection()
+    with source.open() as store:
 
         def of_runs(simulated: bool) -> Figures:
             return figures(from_runs(store, selection, wanted, cell, labels, simulated=simulated, once=True))
 
-        _show(_apart(of_runs, store, selection, include_simulated), json)
+        _show(_real_and_simulated(of_runs, store, selection, include_simulated), json)
 
 
 @app.command()
+@with_groups("serial", "part")
 def gage(
+    *,
     file: File = None,
     part: Annotated[str | None, Option(metavar="NAME", help="FILE: the column of parts. Runs: only this part.")] = None,
     operator: Annotated[str | None, Option(metavar="NAME", help="FILE: the column of operators.")] = None,
@@ -126,22 +120,16 @@ def gage(
     symbol: Symbol = None,
     cell: Cell = None,
     by: Annotated[Appraiser | None, Option(help="Runs: what is compared (default operator).")] = None,
-    lot: c.Lot = None,
-    plan: c.Plan = None,
-    station: c.Station = None,
-    since: c.Since = None,
-    until: c.Until = None,
-    include_simulated: c.IncludeSimulated = False,
-    out: o.FromOut = str(o.REPORTS),
-    database: o.FromDatabase = None,
-    json: o.Json = False,
+    choice: RunChoice,
+    include_simulated: options.IncludeSimulated = False,
+    source: Source,
+    json: options.Json = False,
 ) -> None:
     """Repeatability and reproducibility, by analysis of variance."""
     from hil.analysis import gage as analysis
     from hil.analysis.capability import TooFew
     from hil.analysis.readings import from_runs, from_table, without_extra_trials
     from hil.report.text.stats import gage_lines
-    from hil.results.store import Selection, open_store
 
     if tolerance is not None and not 0 < tolerance < math.inf:
         raise InputError("--tolerance is the high limit less the low one, so it must be above 0.")
@@ -161,26 +149,25 @@ def gage(
             raise _refusal(study, error) from None
         return Figures(study, asdict(found), gage_lines(found))
 
-    chosen = {"lot": lot, "plan": plan, "station": station, "since": since, "until": until}
     if file:
-        _only("stored runs", symbol=symbol, cell=cell, by=by, **chosen)
+        _only("stored runs", symbol=symbol, cell=cell, by=by, **vars(choice))
         labels = [_needed("part", part), _needed("operator", operator)]
         with in_memory(file):
             _show([figures([from_table(file, _needed("column", column), labels, where or [])])], json)
         return
     _only("a FILE", column=column, operator=operator, where=where or None)
-    wanted, selection = _needed("symbol", symbol), Selection.of(part=part, **chosen)
+    wanted, selection = _needed("symbol", symbol), replace(choice, part=part).selection()
     labels = ["serial", (by or Appraiser.OPERATOR).value]
-    with open_store(out, database) as store:
+    with source.open() as store:
 
         def of_runs(simulated: bool) -> Figures:
             studies = from_runs(store, selection, wanted, cell, labels, simulated=simulated, once=False)
             return figures([without_extra_trials(each) for each in studies])
 
-        _show(_apart(of_runs, store, selection, include_simulated), json)
+        _show(_real_and_simulated(of_runs, store, selection, include_simulated), json)
 
 
-def _apart(
+def _real_and_simulated(
     of_runs: Callable[[bool], Figures], store: "Database", selection: "Selection", include_simulated: bool
 ) -> list[Figures]:
     """The real runs' figures, then the simulated ones'. It is enough that one kind gives any."""
@@ -193,7 +180,7 @@ def _apart(
         try:
             found.append(of_runs(simulated))
         except InputError as error:
-            notes.append(f"{'Simulated' if simulated else 'Real'} runs: " * (len(kinds) > 1) + str(error))
+            notes.append(f"{'Simulated' if simulated else 'Real'} runs: {error}" if len(kinds) > 1 else str(error))
     if virtual and not include_simulated:
         notes.append(f"Left out: simulated runs (see --include-simulated): {virtual}.")
     if not found:
@@ -216,9 +203,9 @@ def _needed(option: str, value: str | None) -> str:
     return value
 
 
-def _only(source: str, **options: object) -> None:
+def _only(source: str, **values: object) -> None:
     """An option that was ignored would give a figure of other values than were meant."""
-    if given := [name for name, value in options.items() if value is not None]:
+    if given := [name for name, value in values.items() if value is not None]:
         raise InputError(f"--{given[0]} is only for {source}. See --help for what goes with each.")
 
 
@@ -253,6 +240,7 @@ def _show(found: list[Figures], json: bool) -> None:
         print_json(first | {"of_simulated_runs": apart[0] if apart else None})
         return
     for place, (study, _, lines) in enumerate(found):
-        title = _title(study) + f", in {study.unit}" * bool(study.unit)
-        for line in [*[""] * place, *[SIMULATED] * study.simulated, title, *lines, *study.notes]:
-            print_lines(line)
+        if place:
+            print()
+        title = f"{_title(study)}, in {study.unit}" if study.unit else _title(study)
+        print_lines(*([SIMULATED] if study.simulated else []), title, *lines, *study.notes)

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
-from hil.cli import options as o
-from hil.cli.output import print_json, print_lines
+from hil.cli import options
+from hil.cli.output import print_lines, print_result
 from hil.errors import ExitCode, InputError
 from hil.files.units import counted
+from hil.results.address import Address, is_url
 
 if TYPE_CHECKING:
     from hil.results.store.upkeep.archive import Archived
@@ -24,7 +25,7 @@ app = typer.Typer(no_args_is_help=True, help="Check, back up, rebuild, archive o
 
 
 @app.command()
-def check(out: o.Out = o.REPORTS, json: o.Json = False) -> None:
+def check(out: options.Out = options.REPORTS, json: options.Json = False) -> None:
     """Read the whole database and every JSON record, and compare them. It changes nothing.
 
     Exit codes: 0 all is well, 2 there are no results, 3 a problem was found.
@@ -43,21 +44,18 @@ def check(out: o.Out = o.REPORTS, json: o.Json = False) -> None:
 @app.command()
 def backup(
     file: Annotated[Path, Argument(metavar="FILE", help="A new file, such as backup.sqlite.")],
-    out: o.Out = o.REPORTS,
-    json: o.Json = False,
+    out: options.Out = options.REPORTS,
+    json: options.Json = False,
 ) -> None:
     """Copy the database to one checked file. A tester may go on meanwhile."""
     from hil.results.store.upkeep.backup import backup
 
     runs = backup(_folder(out), file)
-    if json:
-        print_json({"runs": runs, "file": str(file)})
-    else:
-        print_lines(f"Copied {counted(runs, 'run')} to {file}.")
+    print_result(json, {"runs": runs, "file": str(file)}, f"Copied {counted(runs, 'run')} to {file}.")
 
 
 @app.command()
-def rebuild(out: o.Out = o.REPORTS, json: o.Json = False) -> None:
+def rebuild(out: options.Out = options.REPORTS, json: options.Json = False) -> None:
     """Make the database anew from the JSON records. The old file is kept, and so are the runs that only it has.
 
     Exit codes: 0 done, 2 there are no results or the folder is in use, 3 something could not be recovered.
@@ -80,8 +78,8 @@ def archive(
     without_upload: Annotated[
         bool, Option("--without-upload", help="Also move runs that wait for upload. The server will not get them.")
     ] = False,
-    out: o.Out = o.REPORTS,
-    json: o.Json = False,
+    out: options.Out = options.REPORTS,
+    json: options.Json = False,
 ) -> None:
     """Move old runs to a file that --out can read. A lot or a unit is moved whole or not at all."""
     from hil.results.store.upkeep.archive import archive
@@ -99,7 +97,7 @@ def archive(
 
 @app.command()
 def migrate(
-    out: o.Out = o.REPORTS,
+    out: options.Out = options.REPORTS,
     database: Annotated[
         str | None, Option(metavar="URL", help="Migrate this PostgreSQL database, as the user that owns its tables.")
     ] = None,
@@ -108,7 +106,6 @@ def migrate(
     from hil.results.store import Store, schema
 
     if database:
-        from hil.results.address import Address
         from hil.results.store.postgres import Server
 
         with Server.connect(Address.parse(database), upload=True) as server:
@@ -123,8 +120,6 @@ def migrate(
 
 
 def _folder(out: Path) -> Path:
-    from hil.results.address import is_url
-
     if is_url(str(out)):
         raise InputError("--out needs a results folder here, not a URL. Look after a server with PostgreSQL's tools.")
     return out
@@ -157,9 +152,7 @@ def _some(lines: list[str]) -> list[str]:
 
 
 def _conclude(result: Any, lines: list[str], json: bool, failed: bool) -> None:
-    if json:
-        print_json({name: str(value) if isinstance(value, Path) else value for name, value in asdict(result).items()})
-    else:
-        print_lines(*lines)
+    document = {name: str(value) if isinstance(value, Path) else value for name, value in asdict(result).items()}
+    print_result(json, document, *lines)
     if failed:
         raise typer.Exit(ExitCode.NO_VERDICT)

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from hil.cli import options as o
+from hil.cli import options
 from hil.cli.output import print_json, print_lines
 from hil.errors import InputError, StoreError
 from hil.files.units import counted
+from hil.results.address import Address, is_url
 
 if TYPE_CHECKING:
-    from hil.results.address import Address
     from hil.results.sync.upload import Status
 
 Target = Annotated[
@@ -23,12 +23,13 @@ Target = Annotated[
 Watch = Annotated[bool, Option("--watch", help="Keep uploading, through any outage, until Ctrl-C.")]
 
 
-def sync(out: o.Out = o.REPORTS, database: Target = None, watch: Watch = False, json: o.Json = False) -> None:
+def sync(
+    out: options.Out = options.REPORTS, database: Target = None, watch: Watch = False, json: options.Json = False
+) -> None:
     """Upload the station's runs to the factory's PostgreSQL database.
 
     Exit codes: 0 all are uploaded, 2 a bad URL or folder, 3 the server is out of reach or a run was skipped.
     """
-    from hil.results.address import Address, is_url
     from hil.results.sync.upload import upload
 
     if is_url(str(out)):
@@ -36,7 +37,7 @@ def sync(out: o.Out = o.REPORTS, database: Target = None, watch: Watch = False, 
     if not database:
         raise InputError("Name the database with --database postgresql://USER@HOST/DATABASE, or in HIL_DATABASE.")
     address = Address.parse(database)
-    if not (out.is_dir() or out == o.REPORTS):
+    if not (out.is_dir() or out == options.REPORTS):
         raise InputError(f"There is no folder {out}. Name the results folder with --out.")
     status = _watch(out, database) if watch else upload(out, address)
     if not (watch or status.error):
@@ -50,7 +51,7 @@ def sync(out: o.Out = o.REPORTS, database: Target = None, watch: Watch = False, 
         raise (InputError if status.bad_input else StoreError)(_summary(status))
 
 
-def _migrate(address: "Address") -> None:
+def _migrate(address: Address) -> None:
     """An upload works with either format, so a migration that is refused is only mentioned."""
     from hil.results.store.postgres import Server
 

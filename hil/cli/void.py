@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from hil.cli import options as o
-from hil.cli.output import print_json, print_lines
+from hil.cli import options
+from hil.cli.output import print_lines, print_result
 from hil.errors import InputError, StoreError
 
 if TYPE_CHECKING:
@@ -17,8 +17,8 @@ def void(
     run_id: Annotated[str, Argument(metavar="RUN_ID", help="The run's id, or the start of it. hil runs lists them.")],
     by: Annotated[str, Option(metavar="NAME", help="Who decides that the run does not count.")],
     reason: Annotated[str, Option(metavar="TEXT", help="Why it does not count.")],
-    out: o.Out = o.REPORTS,
-    json: o.Json = False,
+    out: options.Out = options.REPORTS,
+    json: options.Json = False,
 ) -> None:
     """Take a run out of every count. It stays on record, with your name and reason. This cannot be undone."""
     from hil.report.html.voided_page import mark_voided
@@ -41,11 +41,8 @@ def void(
         mark_voided(out, record)
     except StoreError as error:
         print_lines(f"The run is voided, but its page still shows the verdict. {error}", aside=True)
-    if json:
-        now_counts = latest and latest.model_dump(include={"id", "verdict"})
-        print_json(record.document() | {"latest_verdict": now_counts})
-    else:
-        print_lines(*_lines(record, latest))
+    document = record.document() | {"latest_verdict": latest and latest.model_dump(include={"id", "verdict"})}
+    print_result(json, document, *_lines(record, latest))
 
 
 def _latest_verdict(voided: "Record", runs: "list[Record]") -> "Record | None":

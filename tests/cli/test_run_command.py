@@ -98,7 +98,7 @@ def test_runs_are_listed_oldest_first_and_filtered(hil):
 
 
 def test_parts_are_listed_and_described(hil):
-    assert [part["name"] for part in hil("parts", "--json").json] == ["HM5421-B", "HM5421-C", "HM8250A"]
+    assert [part["name"] for part in hil("parts", "--json").json] == ["BM3451", "HM5421-B", "HM5421-C", "HM8250A"]
     assert "10 cells, overcharge 4.25 V" in hil("parts").out
     text = hil("parts", "hm8250a").out
     assert all(word in text for word in ("V_DET1", "4.225 V", "Conditions", "Provisional readings"))
