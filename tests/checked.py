@@ -7,7 +7,7 @@ from hil.sim.bench import VirtualBench
 from hil.sim.traits import BenchTraits
 from hil.sim.unit import typical_unit
 from hil.station.check.run import Check
-from hil.station.wiring import BENCHES, bench_wiring
+from hil.station.wiring import bench_wiring
 from tests.virtual import miswired
 
 NOWHERE = 20
@@ -26,7 +26,7 @@ SLOW = BenchTraits(
 def report_of(out, part, changes=None, tamper=None, bench="keysight", empty=False, traits=None, unit=None, scope=None):
     """The unit must come to no harm. `scope` holds switches of the scope's emulator."""
     unit = unit or replace(typical_unit(part, seed=1), bench=traits or BenchTraits())
-    built = miswired(bench_wiring(part.family, BENCHES[bench], part.board), changes or {})
+    built = miswired(bench_wiring(part.family, bench, part.board), changes or {})
     virtual = VirtualBench(part, unit, bench, built)
     for switch, value in (scope or {}).items():
         assert hasattr(virtual.emulators["scope"], switch)

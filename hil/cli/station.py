@@ -50,7 +50,7 @@ def init(
         write_atomic(file, new_station_text(family, bench.lower(), mounted))
     except StoreError as error:
         raise InputError(f"{error}. Give another path.") from None
-    then = f'hil station check "{file}"' + (f' --board "{board}"{variant}' if board else "")
+    then = f'hil station check "{file}"' + (f' --board "{board}"' if board else "") + variant
     fitted = ", with a good board fitted" if board else ""
     print_lines(f"Wrote {file}. Fill in its addresses, then run{fitted}: {then}")
 
@@ -65,30 +65,26 @@ def check(
     out: o.Out = o.REPORTS,
     json: o.Json = False,
     board: Annotated[Path | None, typer.Option(metavar="FILE", help="The good board that is in the fixture.")] = None,
-    part: Annotated[str | None, typer.Option("--part", metavar="FILE", help="Its chip, if a variant of yours.")] = None,
+    part: Annotated[
+        str | None, typer.Option("--part", metavar="FILE", help="Its chip, if it is your own.")
+    ] = None,
 ) -> None:
     """Check each instrument, the wiring and the timing, at harmless levels. A chip's socket may be empty."""
     from datetime import datetime
     from json import dumps
 
-    from hil.parts import load_part, part_names
     from hil.parts.loading import part_of_board
     from hil.results.files import write_atomic
     from hil.runner.setup import Setup, open_tester
     from hil.station.check.run import Check
-    from hil.station.station_file import load_station
 
     if (sim is None) == (file is None and station is None):
         raise InputError("Choose one bench: a station FILE for real instruments, or --sim PART for a trial.")
     path = None if sim is not None else _one_file(file, station)
-    if part and not (path and board):
-        raise InputError("--part names the chip on a station's --board. Give both, or leave it out.")
-    if path and board:
-        sim = part or part_of_board(board)
-    elif path:
-        # The variants of a family share their ratings.
-        fixture = load_station(path).wiring.fixture
-        sim = next(name for name in part_names() if load_part(name).family.name == fixture)
+    if part and not path:
+        raise InputError("--part goes with a station FILE. For a trial, give the part to --sim.")
+    if path:
+        sim = part or (part_of_board(board) if board else _part_of_fixture(path))
     setup = Setup(sim or "", sim=path is None, station=path, sim_dut=sim_dut, sim_bench=sim_bench, out=out, board=board)
     with open_tester(setup) as tester:
         report = Check(tester.bench, tester.part, lambda each: _show(each, json)).run(tester.options.watchdog)
@@ -98,7 +94,11 @@ def check(
     if json:
         print_json(report | {"report": str(saved)})
     else:
-        ending = {"sound": "is sound", "fault": "has a FAULT: fix it, and check again", "aborted": "is NOT PROVED"}
+        ending = {
+            "sound": "is sound",
+            "fault": "has a FAULT: fix it, and check again",
+            "aborted": "is NOT CHECKED",
+        }
         subject = "simulated station" if report["simulated"] else "station"
         print_lines("", f"The {subject} {ending[report['verdict']]}.", f"Conformance report: {saved}")
     raise typer.Exit(ExitCode.PASS if report["verdict"] == "sound" else ExitCode.NO_VERDICT)
@@ -132,6 +132,20 @@ def off(file: File = None, station: o.StationFile = None, json: o.Json = False) 
         raise BenchError("\n  ".join(lines) + "\nAny other instrument is confirmed off.")
     if not json:
         print("Every output is confirmed off.")
+
+
+def _part_of_fixture(path: Path) -> str:
+    """Any part of the family will do, since its variants share their ratings."""
+    from hil.files.userfile import bad_key, unknown
+    from hil.parts import load_part, part_names
+    from hil.station.station_file import load_station
+
+    fixture = load_station(path).wiring.fixture
+    parts = {load_part(name).family.name: name for name in reversed(part_names())}
+    if fixture not in parts:
+        problem = f"{unknown('family', fixture, sorted(parts))} For a family of your own, add --part FILE."
+        raise bad_key(path, "wiring.fixture", problem)
+    return parts[fixture]
 
 
 def _one_file(file: Path | None, station: Path | None) -> Path:

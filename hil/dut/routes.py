@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from hil.errors import BenchError
+from hil.station.roles import RelayWiring
 from hil.station.sources import Relays
-from hil.station.wiring import RelayWiring
 
 OPEN_GROUND = "open_ground"
 OPEN_WIRE = "open_wire"

@@ -102,7 +102,7 @@ class Run:
             raise InputError(
                 "This plan needs every pin of a bare chip. For a board, use production or production-thorough."
             )
-        bench.uses_chamber = plan.sweeps
+        bench.left_alone = set() if plan.sweeps else {"chamber"}
         if not plan.sweeps:
             if self._resume or self._options.sweep:
                 raise InputError(f"The plan {plan.name} takes no sweep and cannot be resumed. Use characterization.")

@@ -22,7 +22,7 @@ def serve(setup: Setup, station_out: Path) -> None:
     with closing(Server(virtual.scheduler, virtual.emulators)) as server, StopSignals().caught():
         with suppress(KeyboardInterrupt):
             try:
-                write_atomic(station_out, station_text(virtual_station(virtual, server.resources)))
+                write_atomic(station_out, station_text(virtual_station(virtual, server.resources), part.family))
             except StoreError as error:
                 raise InputError(f"--station-out: {error}") from None
             print(printable(f"A simulated {part.name} is on the virtual {virtual.kind} bench. Stop it with Ctrl-C."))

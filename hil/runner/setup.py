@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hil.errors import InputError
-from hil.files.userfile import bad_key, unknown
+from hil.files.userfile import unknown
 from hil.parts import Part, load_part
 from hil.results.store import Store
 from hil.runner.run import RunOptions
@@ -16,9 +16,10 @@ from hil.runner.tester import Tester
 from hil.safety.watchdog import Watchdog
 from hil.station import watchdog_process
 from hil.station.bench import Bench
+from hil.station.fixture import load_station_for
 from hil.station.locks import holding
-from hil.station.station_file import InstrumentEntry, Station, load_station
-from hil.station.wiring import BENCHES, with_board
+from hil.station.station_file import InstrumentEntry, Station
+from hil.station.wiring import BENCHES
 from instruments.connector import Connector
 
 if TYPE_CHECKING:
@@ -63,11 +64,7 @@ def open_tester(setup: Setup) -> Iterator[Tester]:
         return
     if setup.sim_dut or setup.sim_bench:
         raise InputError("--sim-dut and --sim-bench describe the virtual bench. Use them with --sim, or remove them.")
-    station = load_station(setup.station)
-    if station.wiring.fixture != part.family.name:
-        problem = f"this station is wired for the {station.wiring.fixture}. Use the {part.family.name} fixture's file."
-        raise bad_key(setup.station, "wiring.fixture", problem)
-    station = _fitted(station, part, setup.station)
+    station = load_station_for(setup.station, part)
     with (
         holding(station),
         closing(Watchdog(watchdog_process.__name__, station, setup.out)) as watchdog,
@@ -100,22 +97,6 @@ def open_lot_tester(
         yield tester, insert
 
 
-def _fitted(station: Station, part: Part, path: Path) -> Station:
-    """A chip and a board each need a fixture of their own, and a board's must reach its test points."""
-    reached, board = station.wiring.test_points, part.board
-    if board is None and reached is None:
-        return station
-    if board is None:
-        problem = "this is a board's fixture. Add --board FILE, or use the station file of the chip's fixture."
-    elif reached is None:
-        problem = "this is a bare chip's fixture. Write a station file for the board: hil station init --board FILE"
-    elif set(reached) != set(board.test_points):
-        problem = f"this fixture reaches {reached}, but the board has {board.test_points}. Use the board's own fixture."
-    else:
-        return station.model_copy(update={"wiring": with_board(station.wiring, board)})
-    raise bad_key(path, "wiring.test_points", problem)
-
-
 def virtual_bench(part: Part, setup: Setup) -> "VirtualBench":
     from hil.sim.bench import VirtualBench
     from hil.sim.unit import load_unit, typical_unit
@@ -128,7 +109,7 @@ def virtual_bench(part: Part, setup: Setup) -> "VirtualBench":
 
 def virtual_station(virtual: "VirtualBench", resources: Mapping[str, str]) -> Station:
     instruments = {
-        name: InstrumentEntry(driver=emulator.driver, resource=resources[name])
+        name: InstrumentEntry(driver=emulator.driver, resource=resources[name], options=virtual.wiring.options(name))
         for name, emulator in virtual.emulators.items()
     }
     return Station(name=f"virtual-{virtual.kind}", simulated=True, instruments=instruments, wiring=virtual.wiring)

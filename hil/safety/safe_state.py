@@ -1,7 +1,6 @@
-"""Two ways to switch every output off. Each returns what could not be confirmed, by instrument.
+"""Two ways to switch every output off, one stage of instruments after another. Each returns what it could not confirm.
 
-The pins' sources go first, by their own outputs and by the relays, since either may be dead: a pin that is still
-driven when the cells go would be above the supply. Whatever one driver raises, the others must still be reached.
+Whatever one driver raises, the others must still be reached.
 """
 
 import threading
@@ -17,39 +16,40 @@ PATIENT = 2.0
 WARN_AFTER = 1.0
 GIVE_UP_AFTER = 15.0
 
-Problems = dict[Instrument, str]
 Reach = Callable[[Instrument], None]
 """Opens an instrument if need be."""
 
 
-def in_turn(pins: Sequence[Instrument], stacks: Sequence[Instrument], reach: Reach) -> Problems:
+def in_turn(stages: Sequence[Sequence[Instrument]], reach: Reach) -> list[str]:
     """For a clock that only one thread may use."""
-    doubtful = _off(pins, reach, QUICK)
-    problems = _off(stacks, reach, PATIENT)
-    return _off(list(doubtful), reach, PATIENT) | problems
+    unconfirmed = [each for stage in stages[:-1] for each in _off(stage, reach, QUICK)]
+    problems = _off(stages[-1], reach, PATIENT)
+    return [*_off(unconfirmed, reach, PATIENT).values(), *problems.values()]
 
 
-def at_once(pins: Sequence[Instrument], stacks: Sequence[Instrument], reach: Reach, head_start: float) -> Problems:
+def at_once(stages: Sequence[Sequence[Instrument]], reach: Reach, head_start: float) -> list[str]:
     """A thread each, because a library can block on a dead link for longer than the timeout it was given.
 
-    The cells wait for the pins' sources to confirm, but for no more than `head_start` seconds.
+    Each stage waits for the earlier ones to confirm, but the last starts after no more than `head_start` seconds.
     """
     started = time.monotonic()
-    outcomes: dict[Instrument, Problems] = {}
+    outcomes: dict[Instrument, list[str]] = {}
 
     def switch_off(instrument: Instrument) -> None:
-        outcomes[instrument] = _off([instrument], reach, PATIENT)
+        outcomes[instrument] = list(_off([instrument], reach, PATIENT).values())
 
-    threads = start_each(switch_off, pins)
-    wait_for(threads, started + head_start)
-    threads += start_each(switch_off, stacks)
+    threads = start_each(switch_off, stages[0])
+    for place, stage in enumerate(stages[1:], 1):
+        wait_for(threads, started + head_start * place / (len(stages) - 1))
+        threads += start_each(switch_off, stage)
     wait_for(threads, started + head_start + WARN_AFTER)
-    if late := [each.name for each in (*pins, *stacks) if each not in outcomes]:
+    instruments = [each for stage in stages for each in stage]
+    if late := [each.name for each in instruments if each not in outcomes]:
         shout(f"WARNING: not yet confirmed off: {', '.join(late)}. Keep clear of the fixture.")
     wait_for(threads, started + GIVE_UP_AFTER)
-    problems: Problems = {}
-    for each in (*pins, *stacks):
-        problems |= outcomes.get(each, {each: f"{each.name} ({each.resource}): no answer in {GIVE_UP_AFTER:g} s"})
+    problems = []
+    for each in instruments:
+        problems += outcomes.get(each, [f"{each.name} ({each.resource}): no answer in {GIVE_UP_AFTER:g} s"])
     return problems
 
 
@@ -67,7 +67,7 @@ def wait_for(threads: Sequence[threading.Thread], deadline: float) -> None:
             thread.join(min(left, 0.1))
 
 
-def _off(instruments: Sequence[Instrument], reach: Reach, patience: float) -> Problems:
+def _off(instruments: Sequence[Instrument], reach: Reach, patience: float) -> dict[Instrument, str]:
     problems = {}
     for instrument in instruments:
         try:

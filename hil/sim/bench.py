@@ -1,7 +1,7 @@
 """A whole virtual bench: a chip, its fixture and a set of emulated instruments on one clock."""
 
 import random
-from collections.abc import Mapping
+from collections.abc import Callable
 from importlib import import_module
 
 from hil.errors import InputError
@@ -14,46 +14,34 @@ from hil.sim.emulators.base import Emulator
 from hil.sim.faults import Saboteur
 from hil.sim.scheduler import HostClock, Scheduler
 from hil.sim.unit import Unit
-from hil.station.wiring import BENCHES, Wiring, bench_wiring
+from hil.station.roles import Wiring
+from hil.station.wiring import bench_wiring, standard_drivers
 
-EMULATORS = {
-    "ngi-n83624": "N83624",
-    "leacesy-66100": "Leacesy66100",
-    "keysight-b2900": "B2902A",
-    "keithley-2450": "Keithley2450",
-    "keithley-2400": "Keithley2400",
-    "keysight-infiniivision": "InfiniiVision",
-    "rigol-ds1000z": "DS1054Z",
-    "numato-relay": "Numato",
-    "watlow-f4t": "F4T",
-}
-"""By the driver's name, which also names the emulator's module."""
+
+def emulator_of(driver: str) -> Callable[..., Emulator]:
+    """Its module is named after the driver."""
+    module = import_module(f"hil.sim.emulators.{driver.replace('-', '_')}")
+    classes = [each for each in vars(module).values() if isinstance(each, type) and issubclass(each, Emulator)]
+    return next(each for each in classes if getattr(each, "driver", None) == driver)
 
 
 class VirtualBench:
-    def __init__(
-        self, part: Part, unit: Unit, kind: str | Mapping[str, str] = "keysight", built: Wiring | None = None
-    ) -> None:
-        """`kind` names one of BENCHES, or is a mix of the same form.
-
-        `built` is a fixture that differs from the manual's, and so from this bench's station file.
-        """
-        self.kind, models = (kind, BENCHES[kind]) if isinstance(kind, str) else ("mixed", kind)
-        self.wiring = bench_wiring(part.family, models, part.board)
+    def __init__(self, part: Part, unit: Unit, kind: str = "keysight", built: Wiring | None = None) -> None:
+        """`kind` names a standard bench. `built` is a fixture that differs from this bench's station file."""
+        self.kind = kind
+        self.wiring = bench_wiring(part.family, kind, part.board)
         self.scheduler = scheduler = Scheduler()
         self.clock = HostClock(scheduler, unit.bench.sleep_tick)
         self.circuit = circuit = (BoardCircuit if part.board else Circuit)(scheduler, part, unit, built or self.wiring)
         self.climate = Climate(scheduler, circuit.set_temperature)
         terminals = {"cells": circuit.stack, "scope": circuit, "relays": circuit, "chamber": self.climate}
-        models = {**models, "chamber": "watlow-f4t"}
         self.emulators: dict[str, Emulator] = {}
-        for name, driver in models.items():
-            model = getattr(import_module(f"hil.sim.emulators.{driver.replace('-', '_')}"), EMULATORS[driver])
-            rng = random.Random(f"{name} {unit.seed}")
-            self.emulators[name] = model(scheduler, rng, terminals.get(name) or circuit.smu(name))
+        for name, driver in standard_drivers(kind).items():
+            rng, load = random.Random(f"{name} {unit.seed}"), terminals.get(name) or circuit.smu(name)
+            self.emulators[name] = emulator_of(driver)(scheduler, rng, load, **self.wiring.options(name))
             self.emulators[name].traits = unit.bench
-        for name in {fault.instrument for fault in unit.faults} - models.keys():
-            raise InputError(f"--sim-dut: faults.instrument: {unknown('instrument', name, models)}")
+        if absent := {fault.instrument for fault in unit.faults} - self.emulators.keys():
+            raise InputError(f"--sim-dut: faults.instrument: {unknown('instrument', min(absent), self.emulators)}")
         self.saboteurs = [
             Saboteur(emulator, faults)
             for name, emulator in self.emulators.items()

@@ -19,7 +19,7 @@ from hil.sim.switched import Course, Diode, Layout, Output, SwitchedNetwork
 from hil.sim.terminals import Drive, Flow, Trace
 from hil.sim.transient import Capacitor, NodeTrace, Settling, amps_of
 from hil.sim.unit import Unit
-from hil.station.wiring import Wiring
+from hil.station.roles import Wiring
 
 INPUT_DIODE_VOLTS = 0.6
 """Of the diode between two neighbouring cell inputs."""

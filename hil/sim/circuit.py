@@ -15,7 +15,7 @@ from hil.sim.stack import Stack
 from hil.sim.supply_filter import SupplyFilter
 from hil.sim.terminals import Drive, Flow, Trace
 from hil.sim.unit import Unit
-from hil.station.wiring import Wiring
+from hil.station.roles import Wiring
 
 CONTACT_OHMS = 0.1
 NODE_FARADS = 60e-12

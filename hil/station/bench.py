@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import cast
@@ -10,14 +11,14 @@ from hil.emulated import is_emulator
 from hil.errors import Disturbed
 from hil.results.record import BenchTiming, InstrumentInfo, Retry
 from hil.safety import safe_state
-from hil.station.station_file import Station
+from hil.station.roles import ROLES, OffOrder
+from hil.station.station_file import Station, possible_roles
 from hil.station.traffic import Traffic
 from instruments.clock import SystemClock
 from instruments.connector import Connector
 from instruments.errors import InstrumentError, LinkError
 from instruments.roles import CellSource, Chamber, Instrument, RelayBoard, Scope, Smu
 
-PATIENT = safe_state.PATIENT
 HEAD_START = 0.25
 """Seconds that a silent source of a pin may hold up the cells on the way to the safe state."""
 WATCH_PERIOD = 0.25
@@ -29,13 +30,11 @@ class Bench:
     def __init__(self, station: Station, connector: Connector | None = None) -> None:
         """Connects to nothing yet."""
         self.station = station
-        self.wiring = wiring = station.wiring
+        self.wiring = station.wiring
         connector = connector or Connector(visa=station.visa)
         self.clock = connector.clock
         self.traffic = Traffic(self.clock)
-        self._listener = connector.on_traffic
-        on_traffic = self._note_traffic if self._listener else self.traffic.note
-        connector = replace(connector, on_retry=self.note_retry, on_traffic=on_traffic)
+        connector = replace(connector, on_retry=self.note_retry, on_traffic=self.traffic.note)
         self.retries: list[Retry] = []
         self.timing = BenchTiming(cell_settling=0.15)
         """Cautious figures until `timed` is set. A run measures the real ones before it first powers a unit."""
@@ -47,21 +46,18 @@ class Bench:
         self._cells_asked = -math.inf
         self.started = self.clock.now()
         self.instruments = {name: entry.build(name, connector) for name, entry in station.instruments.items()}
-        self.cells = cast(CellSource, self.instruments[wiring.cells.instrument])
-        self.sense = cast(Smu, self.instruments[wiring.sense.instrument])
-        self.meter = cast(Smu, self.instruments[wiring.meter.instrument])
-        self.scope = cast(Scope, self.instruments[wiring.scope.instrument])
-        self.relays = cast(RelayBoard, self.instruments[wiring.relays.instrument])
-        self.chamber = next((each for each in self.instruments.values() if isinstance(each, Chamber)), None)
-        roles = {"cells", "sense", "meter", "scope", "relays", *(["chamber"] if self.chamber else [])}
-        self.has: frozenset[str] = wiring.relays.routes | roles
-        """The names of this station's roles and relay routes, for a method to compare with what it needs.
-
-        Roles: "cells", "sense", "meter", "scope", "relays" and "chamber". Routes, as the station file names them:
-        "open_ground", "open_wire", "open_probes", "connect_sense", "kelvin", and "meter_to.NET" for each net.
-        """
-        self.uses_chamber = True
-        """A run that needs none leaves it alone: it may be off, or holding a temperature that was set by hand."""
+        self.by_role = dict(self._assign_roles())
+        self.cells = cast(CellSource, self.by_role["cells"])
+        self.sense = cast(Smu, self.by_role["sense"])
+        self.meter = cast(Smu, self.by_role["meter"])
+        self.scope = cast(Scope, self.by_role["scope"])
+        self.relays = cast(RelayBoard, self.by_role["relays"])
+        self.chamber = cast(Chamber | None, self.by_role.get("chamber"))
+        self.has = frozenset([*self.by_role, *self.wiring.relays.routes])
+        """The names of this station's roles and relay routes, for a method to compare with what it needs."""
+        self.left_alone: set[str] = set()
+        """Optional roles that this run does not touch. A chamber may be off, or hold a temperature set by hand."""
+        self._smus = [each for each in dict.fromkeys(self.by_role.values()) if isinstance(each, Smu)]
         self._connected: set[Instrument] = set()
         self._unreached: dict[Instrument, Exception] = {}
         self._opening = {instrument: threading.Lock() for instrument in self.instruments.values()}
@@ -86,7 +82,7 @@ class Bench:
         """A cell simulator that does not answer may have switched off, which leaves a driven pin above the supply."""
         self.pins_cut = True
         self.expose(False)
-        for smu in dict.fromkeys((self.sense, self.meter)):
+        for smu in self._smus:
             with suppress(InstrumentError):
                 smu.request_off()
 
@@ -114,7 +110,7 @@ class Bench:
     def confirm_sources(self) -> None:
         """Raise unless every source that was switched on still is."""
         self._ask_cells()
-        for smu in dict.fromkeys((self.sense, self.meter)):
+        for smu in self._smus:
             smu.confirm_on()
 
     def notice_cut_pins(self) -> None:
@@ -133,7 +129,8 @@ class Bench:
 
     @property
     def in_use(self) -> dict[str, Instrument]:
-        return {name: each for name, each in self.instruments.items() if self.uses_chamber or each is not self.chamber}
+        unused = [self.by_role.get(role) for role in self.left_alone]
+        return {name: each for name, each in self.instruments.items() if each not in unused}
 
     @property
     def simulated(self) -> bool:
@@ -143,12 +140,12 @@ class Bench:
     def identify(self) -> bool:
         """`simulated`, for whoever needs it before a run. It changes no output, and leaves any fault for the run."""
         if not self.simulated:
-            uses_chamber, self.uses_chamber = self.uses_chamber, False
+            left_alone, self.left_alone = self.left_alone, {role.name for role in ROLES if role.optional_for}
             try:
                 with suppress(InstrumentError):
                     self.connect()
             finally:
-                self.uses_chamber = uses_chamber
+                self.left_alone = left_alone
                 # A link that lay idle until the first unit could be dropped meanwhile.
                 self.close()
         return self.simulated
@@ -179,15 +176,13 @@ class Bench:
 
         It opens what `connect` has not tried to.
         """
-        # The chamber goes with the cells, so that nothing waits for it.
-        stacks = [each for each in self.in_use.values() if isinstance(each, CellSource | Chamber)]
-        pins = [each for each in self.in_use.values() if not isinstance(each, CellSource | Chamber | Scope)]
+        stages = [[each for each in self.in_use.values() if _off_order(each) == order] for order in OffOrder]
         self._switching_off = self.traffic.hurried = True
         self.expose(False)
         try:
             if self._threads:
-                return list(safe_state.at_once(pins, stacks, self._reach, head_start).values())
-            return list(safe_state.in_turn(pins, stacks, self._reach).values())
+                return safe_state.at_once(stages, self._reach, head_start)
+            return safe_state.in_turn(stages, self._reach)
         finally:
             self._switching_off = self.traffic.hurried = self.pins_cut = False
 
@@ -227,7 +222,14 @@ class Bench:
         if instrument in self._unreached:
             raise self._unreached[instrument]
 
-    def _note_traffic(self, source: str, direction: str, data: bytes) -> None:
-        self.traffic.note(source, direction, data)
-        if self._listener:
-            self._listener(source, direction, data)
+    def _assign_roles(self) -> Iterator[tuple[str, Instrument]]:
+        for role in ROLES:
+            if table := self.wiring.tables.get(role.name):
+                yield role.name, self.instruments[table.instrument]
+            elif role.table is None:
+                yield from ((role.name, each) for each in self.instruments.values() if role in possible_roles(each))
+
+
+def _off_order(instrument: Instrument) -> OffOrder | None:
+    """By its kind, so that a spare instrument is switched off too. An unknown kind may be driving a pin."""
+    return next((role.off_order for role in possible_roles(instrument)), OffOrder.PINS)

@@ -50,19 +50,18 @@ class Traffic:
         yield b"# bench seconds, instrument, > sent or < received or ! retry, bytes\n"
         if self._lost:
             yield f"# {self._lost} entries are missing: the temporary folder could not hold them\n".encode()
-        for batch in self._read():
-            for time, source, direction, data in batch:
-                text = bytes(data).decode("latin-1").encode("unicode_escape")
-                yield f"{time - origin:11.6f} {source:<7} {direction} ".encode() + text + b"\n"
+        for time, source, direction, data in self.entries():
+            text = bytes(data).decode("latin-1").encode("unicode_escape")
+            yield f"{time - origin:11.6f} {source:<7} {direction} ".encode() + text + b"\n"
 
-    def _read(self) -> Iterator[list[Entry]]:
+    def entries(self) -> Iterator[Entry]:
         for start in self._batches:
             assert self._file
             with self._mutex:
                 self._file.seek(start)
                 batch = pickle.load(self._file)
-            yield batch
-        yield list(self._entries)
+            yield from batch
+        yield from list(self._entries)
 
     def _set_aside(self) -> None:
         # A full disk must not break an exchange, which may be the one that switches off.

@@ -37,7 +37,7 @@ def test_the_example_driver_passes_the_station_check(install, write, monkeypatch
     part = load_part("HM5421-B")
     virtual = VirtualBench(part, typical_unit(part))
     ports = VirtualPorts(virtual.scheduler, virtual.emulators)
-    text = station_text(virtual_station(virtual, ports.resources))
+    text = station_text(virtual_station(virtual, ports.resources), part.family)
     path = write("own.toml", text.replace('"numato-relay"', '"slow-relay"\noptions = { contact_seconds = 0.5 }'))
     bench = Bench(load_station(path), Connector(virtual.scheduler, ports.visa, ports.open_serial))
     try:

@@ -5,15 +5,14 @@ import re
 import pytest
 
 from hil.errors import InputError
-from hil.parts.family import FAMILIES
-from hil.sim.bench import EMULATORS
+from hil.parts.family_file import built_in_family
 from hil.station.station_file import driver_options, load_station
 from hil.station.station_text import new_station_text
 from instruments import drivers
 
 
 def station_with(name, line):
-    text = new_station_text(FAMILIES["HM5421"], "keysight")
+    text = new_station_text(built_in_family("HM5421"), "keysight")
     text = re.sub("FILL-IN", lambda found: f"never-opened-{found.start()}", text)
     return text.replace(f"[instruments.{name}]\n", f"[instruments.{name}]\n{line}\n")
 
@@ -51,6 +50,6 @@ def test_a_station_needs_a_name(write):
         load_station(write("station.toml", station_with("cells", "").replace('"bench-1"', '" "')))
 
 
-@pytest.mark.parametrize("driver", sorted(EMULATORS.keys() - {"numato-relay"}))
+@pytest.mark.parametrize("driver", sorted(set(drivers.names()) - {"numato-relay"}))
 def test_every_scpi_driver_has_the_pause_option(driver):
     assert "pause" in driver_options(drivers.find(driver))

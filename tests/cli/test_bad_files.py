@@ -1,4 +1,4 @@
-"""A bad station, limits or unit file: exit 2, and one line with the file, the key and the mend."""
+"""A bad station, limits or unit file: exit 2, and one line with the file, the key and the fix."""
 
 import pytest
 
@@ -17,7 +17,7 @@ CELLS, SMU, SCOPE, CHAMBER = (f"TCPIP0::127.0.0.1::{port}::SOCKET" for port in (
 def station():
     part = load_part("HM5421-B")
     resources = {"cells": CELLS, "smu": SMU, "scope": SCOPE, "relays": "no-such-port", "chamber": CHAMBER}
-    return station_text(virtual_station(VirtualBench(part, typical_unit(part), "keysight"), resources))
+    return station_text(virtual_station(VirtualBench(part, typical_unit(part), "keysight"), resources), part.family)
 
 
 @pytest.fixture

@@ -4,11 +4,10 @@ import math
 import random
 from contextlib import suppress
 from functools import cache
-from importlib import import_module
 
 import numpy as np
 
-from hil.sim.bench import EMULATORS
+from hil.sim.bench import emulator_of
 from hil.sim.climate import Climate
 from hil.sim.scheduler import Scheduler
 from hil.sim.visa import VirtualPorts
@@ -18,7 +17,7 @@ from instruments.errors import InstrumentError
 from instruments.roles import CellSource, Chamber, RelayBoard, Scope, Smu, Trigger
 from tests.emulators.conftest import Contacts, Resistors, Sockets, Steps
 
-DRIVERS = sorted(EMULATORS)
+DRIVERS = drivers.names()
 LONGEST_JOB = 300.0
 """Seconds on the virtual clock. Every retry and every timeout of these jobs fits in it."""
 
@@ -94,7 +93,7 @@ def run(name, change):
         RelayBoard: Contacts,
         Chamber: lambda: Climate(scheduler, lambda celsius: None),
     }.get(role, lambda: Resistors(scheduler))()
-    model = getattr(import_module(f"hil.sim.emulators.{name.replace('-', '_')}"), EMULATORS[name])
+    model = emulator_of(name)
     emulator, sent = model(scheduler, random.Random(1), load), [b""]
     connect = emulator.connect
     emulator.connect = lambda deliver: connect(lambda reply: deliver(change(sent[-1], reply)))

@@ -1,1 +1,1 @@
-"""Proving a station on its first day: each instrument, then the wiring."""
+"""The check of a station: each instrument, then the wiring."""

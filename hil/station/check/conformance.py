@@ -1,79 +1,59 @@
 """Every distinct command that each driver sent, and how the instrument took it."""
 
 import re
+import statistics
 from dataclasses import dataclass, field
 from typing import Any
 
-from hil.station.bench import Bench
+from hil.station.traffic import Traffic
 
+ERROR = "E"
+"""In the place of a direction, it marks an error that the check has added to the traffic."""
 SAMPLE_BYTES = 100
 # Not a digit within a header, such as the channel in :SOUR2:VOLT.
 _VALUE = re.compile(r"(?<=[ ,@])[+-]?\d[\d.]*(e[+-]?\d+)?\b|(?<= )[0-9a-f]{2,8}$", re.IGNORECASE)
 
 
 @dataclass
-class Command:
+class _Command:
     sample: str
     count: int = 0
     reply: bytes = b""
-    waits: list[float] = field(default_factory=list)
-    """From each sending to the last byte of its reply."""
+    waits: dict[int, float] = field(default_factory=dict)
+    """By the count of each sending that got a reply: the time until the last piece of that reply."""
     retries: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
 
 
-class Conformance:
-    def __init__(self, bench: Bench) -> None:
-        """Listens from now on, beside whoever listens already."""
-        self._clock = bench.clock
-        self._commands: dict[str, dict[str, Command]] = {name: {} for name in bench.instruments}
-        self._last: dict[str, tuple[Command, float, int]] = {}
-        """By instrument: its last command, when it was sent, and how many replies that command had before."""
-        self._connector = connector = bench.cells.connector
-        self._others = connector.on_traffic, connector.on_retry
-        connector.on_traffic, connector.on_retry = self._hear, self._retry
+def commands_sent(traffic: Traffic, instrument: str) -> list[dict[str, Any]]:
+    return [
+        {
+            "command": form,
+            "count": each.count,
+            "sample": each.sample,
+            "reply": repr(each.reply)[2:-1] if each.waits else None,
+            "mean_seconds": round(statistics.fmean(each.waits.values()), 6) if each.waits else None,
+            "longest_seconds": round(max(each.waits.values()), 6) if each.waits else None,
+            "retries": each.retries,
+            "errors": each.errors,
+        }
+        for form, each in _by_form(traffic, instrument).items()
+    ]
 
-    def stop(self) -> None:
-        self._connector.on_traffic, self._connector.on_retry = self._others
 
-    def note_error(self, name: str, text: str) -> None:
-        if name in self._last:
-            self._last[name][0].errors.append(text)
-
-    def commands(self, name: str) -> list[dict[str, Any]]:
-        return [
-            {
-                "command": form,
-                "count": each.count,
-                "sample": each.sample,
-                "reply": repr(each.reply)[2:-1] if each.waits else None,
-                "mean_seconds": round(sum(each.waits) / len(each.waits), 6) if each.waits else None,
-                "longest_seconds": round(max(each.waits), 6) if each.waits else None,
-                "retries": each.retries,
-                "errors": each.errors,
-            }
-            for form, each in self._commands[name].items()
-        ]
-
-    def _hear(self, name: str, direction: str, data: bytes) -> None:
-        now = self._clock.now()
+def _by_form(traffic: Traffic, instrument: str) -> dict[str, _Command]:
+    commands: dict[str, _Command] = {}
+    last, sent = _Command("none yet"), 0.0
+    for time, _, direction, data in (entry for entry in traffic.entries() if entry[1] == instrument):
         if direction == ">":
             text = data.decode("ascii", "backslashreplace").strip()
             form = re.sub(r"#(,#)+", "#,...", _VALUE.sub("#", text))
-            command = self._commands.setdefault(name, {}).setdefault(form, Command(text))
-            command.count += 1
-            self._last[name] = command, now, len(command.waits)
-        elif name in self._last:
-            # A reply can come in pieces.
-            command, sent, earlier = self._last[name]
-            command.waits[earlier:] = [now - sent]
-            if not earlier:
-                command.reply = (command.reply + data)[:SAMPLE_BYTES]
-        if self._others[0]:
-            self._others[0](name, direction, data)
-
-    def _retry(self, name: str, cause: str) -> None:
-        if name in self._last:
-            self._last[name][0].retries.append(cause)
-        if self._others[1]:
-            self._others[1](name, cause)
+            last, sent = commands.setdefault(form, _Command(text)), time
+            last.count += 1
+        elif direction == "<":
+            last.waits[last.count] = time - sent
+            if len(last.waits) == 1:
+                last.reply = (last.reply + data)[:SAMPLE_BYTES]
+        else:
+            (last.errors if direction == ERROR else last.retries).append(data.decode())
+    return commands

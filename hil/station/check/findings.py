@@ -16,20 +16,16 @@ class Finding:
 
 
 class Findings:
-    def __init__(self, heard: Callable[[Finding], None]) -> None:
+    def __init__(self, on_finding: Callable[[Finding], None]) -> None:
         self.all: list[Finding] = []
-        self._heard = heard
+        self._on_finding = on_finding
 
     def add(self, subject: str, status: Status, text: str) -> bool:
         """Returns whether the subject is fit to use."""
         self.all.append(Finding(subject, status, text))
-        self._heard(self.all[-1])
+        self._on_finding(self.all[-1])
         return status in ("ok", "note")
 
-    @property
-    def sound(self) -> bool:
-        return self.sound_under("")
-
-    def sound_under(self, table: str) -> bool:
+    def sound(self, table: str = "") -> bool:
         """Whether all is well with the subjects that start with this."""
         return all(each.status in ("ok", "note") for each in self.all if each.subject.startswith(table))

@@ -1,6 +1,7 @@
 """The bench as the wiring check drives it: any relay, and only levels that do no harm wherever they land."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,7 +19,6 @@ from hil.station.currents import CURRENT_RANGES, read_on_finest_range
 from hil.station.levels import GLANCE, PATH_TEST_VOLTS
 from hil.station.sources import PIN_RANGE, Sources
 from hil.station.timing import SLOWEST_CELL, SLOWEST_CONTACT
-from hil.station.wiring import Probe
 from instruments.roles import Smu, Trigger
 
 LEVEL = 0.2
@@ -26,8 +26,6 @@ LEVEL = 0.2
 SCREEN = 0.35
 STEADY = 0.01
 """Two readings agree if they differ by less than this share of the level that is applied."""
-FLOATING = 0.9 * PIN_RANGE
-"""Volts. The whole stack stays below this during the check."""
 CONTACT_WAIT = 0.05
 """Seconds allowed for the contacts after the relay driver returns, unless they are seen to need longer."""
 
@@ -44,13 +42,14 @@ class Response:
     seen: Seen
 
 
-class Rig:
+class Rig(ABC):
+    """A chip's socket and a board's fixture each have a subclass, which holds all that differs between them."""
+
     def __init__(self, bench: Bench, part: Part, findings: Findings) -> None:
-        self.bench, self.family, self.board, self.wiring = bench, part.family, part.board, bench.wiring
+        self.bench, self.family, self.part, self.wiring = bench, part.family, part, bench.wiring
         self.sources = Sources(bench, part)
         self._findings = findings
-        scope, relays = self.wiring.scope, self.wiring.relays
-        self.probes: dict[str, Probe] = {key: getattr(scope, key) for key in ("stack", "sense", "charge", "discharge")}
+        self.probes, relays = self.wiring.scope.probes, self.wiring.relays
         self.probed = dict(zip(self.family.pins, ("charge", "discharge"), strict=True))
         """The nets that have both a probe and a way to the meter, each with its probe."""
         if self.family.pins[0] not in relays.meter_to:
@@ -62,14 +61,40 @@ class Rig:
         self.relays |= {f"open_probes ({net})": k for net, k in zip(self.probed, relays.open_probes, strict=False)}
         self.relays |= {job: k for job in ("connect_sense", "kelvin") if (k := getattr(relays, job)) is not None}
         # A relay that the file does not list may switch something else, so it is never tried.
-        self._listed = sorted(self.relays.values())
-        self.proved: dict[int, str] = {}
+        self._listed = sorted(relays.channels_used())
+        self.confirmed: dict[int, str] = {}
         """The job that a relay has been seen to do."""
         self._pins = [*dict.fromkeys((self.family.sense, self.family.load_pin, *relays.meter_to))]
         self._contact_wait = CONTACT_WAIT
         self._held: set[int] = set()
         self._zero: dict[str, float] = {}
         self._responses: dict[tuple[tuple[int, ...], float], Response] = {}
+
+    @abstractmethod
+    def tap_jobs(self) -> dict[int, list[str]]:
+        """By cell, from the bottom up: the jobs of the relays that connect the meter to its top."""
+
+    @abstractmethod
+    def check_pins(self) -> None:
+        """The routes to the pins, with the cells at 0 V."""
+
+    @abstractmethod
+    def check_order(self) -> None:
+        """Whether each cell is on its channel. Call it only once the cells' leads are sound."""
+
+    def current_suits(self, pin: str, amps: float) -> bool:
+        """Whether the meter's current shows that it has reached this gate pin, and not the other."""
+        return False
+
+    def contacts(self, net: str) -> str:
+        """A sentence to end a message with, if the way to this net leads through spring contacts."""
+        return ""
+
+    def meter_warnings(self) -> list[str]:
+        return []
+
+    def tap_relays(self, cell: int) -> list[int]:
+        return [self.relays[job] for job in self.tap_jobs()[cell]]
 
     def say(self, key: str, status: Status, text: str) -> bool:
         return self._findings.add(f"wiring.{key}", status, text)
@@ -110,7 +135,7 @@ class Rig:
 
     @contextmanager
     def driving(self, port: str, volts: float = LEVEL) -> Iterator[tuple[Smu, int]]:
-        """`port` is "sense" or "meter". Where it leads is not known yet, so the guard is asked about every pin."""
+        """`port` is "sense" or "meter". Where it leads is not known yet, so every pin's rating is checked."""
         smu, channel = getattr(self.bench, port), getattr(self.wiring, port).channel
         for sign in (-1, 1):
             self.sources.ratings.admit(dict.fromkeys(self._pins, sign * LEVEL))
@@ -143,7 +168,9 @@ class Rig:
     def voltage(self, *relays: int) -> float:
         """The meter as a voltmeter. NaN if its lead floats, so that its own offset current drives it to its limit."""
         smu, channel = self.bench.meter, self.wiring.meter.channel
-        smu.source_current(channel, CURRENT_RANGES[-1], PIN_RANGE)
+        # The whole stack stays well below this limit during the check.
+        limit = max(PIN_RANGE, LEVEL * len(self.family.cells))
+        smu.source_current(channel, CURRENT_RANGES[-1], limit)
         # Behind a dead relay, the meter's lead would keep the charge of the last reading.
         self.hold(self.relays["meter_to.GND"])
         self.hold()
@@ -152,11 +179,11 @@ class Rig:
         volts = self._steady_volts()
         smu.set_output(channel, False)
         self.hold()
-        return volts if abs(volts) < FLOATING else math.nan
+        return volts if abs(volts) < 0.9 * limit else math.nan
 
     @contextmanager
     def loading(self, amps: float, *relays: int) -> Iterator[float]:
-        """The meter draws this current, and gives its voltage. For use while `driving`, which has asked the guard."""
+        """The meter draws this current, and gives its voltage. For use while `driving`, which checks the ratings."""
         smu, channel = self.bench.meter, self.wiring.meter.channel
         smu.source_current(channel, amps, LEVEL)
         self.hold(*relays)
@@ -170,21 +197,21 @@ class Rig:
     def find(self, job: str, does_it: Callable[[int], bool]) -> bool:
         """Whether any relay does this job. Says which, and that it is a fault if the file names another."""
         listed = self.relays[job]
-        if self.proved.get(listed) == job:
+        if self.confirmed.get(listed) == job:
             return does_it(listed)
-        unproved = [relay for relay in dict.fromkeys((listed, *self._listed)) if relay not in self.proved]
-        if (found := next(filter(does_it, unproved), None)) is None:
+        unconfirmed = [relay for relay in dict.fromkeys((listed, *self._listed)) if relay not in self.confirmed]
+        if (found := next(filter(does_it, unconfirmed), None)) is None:
             return False
-        self.relays[job], self.proved[found] = found, job
+        self.relays[job], self.confirmed[found] = found, job
         if found == listed:
             return self.say(f"relays.{job}", "ok", f"K{found} does its job.")
         fix = f"Move its wires to K{listed}, or write {found} in the file."
         self.say(f"relays.{job}", "fault", f"Swapped relays: K{found} does the job of K{listed}. {fix}")
         return True
 
-    def dead(self, job: str, symptom: str, also: str = "") -> bool:
+    def dead(self, job: str, symptom: str, also: str = "", net: str | None = None) -> bool:
         text = f"K{self.relays[job]} is dead or its lead is open: {symptom}. Check its contacts and wires{also}."
-        return self.say(f"relays.{job}", "fault", text)
+        return self.say(f"relays.{job}", "fault", text + (self.contacts(net) if net else ""))
 
     def stuck(self, job: str) -> bool:
         text = f"K{self.relays[job]} is stuck closed, or is wired to NC. Move its wire to NO."
@@ -198,10 +225,6 @@ class Rig:
         ]
         fix = f"Move the leads, or write channels = {[actual[cell] for cell in self.family.cells]} in the file."
         return self.say("cells.channels", "fault", f"Swapped cell channels: {'; '.join(wrong)}. {fix}")
-
-    def contacts(self, net: str) -> str:
-        """To end a message with: on a board's fixture, every way leads through the board."""
-        return f" Check that a board is fitted, and both contacts on {net}." if self.board else ""
 
     def _time_contacts(self) -> None:
         """Time the relay that shorts the meter, so that slow relays are not taken for dead ones.

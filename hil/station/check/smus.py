@@ -43,9 +43,8 @@ def _check_ground(rig: Rig) -> bool:
         return _reversed(rig, "meter")
     if not rig.find("meter_to.GND", lambda relay: rig.through(relay).shorted):
         if shares:
-            contacts = ", both contacts on B-" if rig.board else ""
-            also = f"{contacts}, and NC of relay open_ground"
-            rig.dead("meter_to.GND", "the meter does not reach B0 by the ground pin", also)
+            symptom = "the meter does not reach B0 by the ground pin"
+            rig.dead("meter_to.GND", symptom, ", and NC of relay open_ground", "B-")
             return True
         text = f"An open lead: {_name(rig, 'meter')} reaches nothing through any relay."
         fix = "Check its HI and LO leads, and the relay board's supply."
