@@ -25,6 +25,7 @@ NAMES = [
     "production",
     "long_shift",
     "boards",
+    "families",
     "sync",
     "drift",
     "report",

@@ -19,6 +19,7 @@ DANGEROUS = (
     *OF_ONE_CELL,
     "wrong-variant",
     "no-short-protection",
+    "no-overcurrent",
     "no-charge-overcurrent",
     "no-overcurrent-latch",
     "no-charge-overcurrent-latch",

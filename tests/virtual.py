@@ -68,10 +68,10 @@ def tolerance(part, symbol, truth):
 
 def _promise(part, symbol):
     """The kind of value, and the error of one measurement on an ideal chip: a share of the value, and a fixed part."""
-    parameter = part.parameter(symbol)
-    if symbol == "T_OPEN":
+    parameter, family = part.parameter(symbol), part.family
+    if symbol == family.symbols.open_wire_delay:
         return "Open wire", 0.0, 0.15
-    if parameter.unit == "s" and part.family.protection(symbol).input == CELL:
+    if parameter.unit == "s" and family.protection(symbol).input == CELL:
         return "Cell delays", 0.03, 3.02e-3
     if parameter.unit == "s":
         return "Overcurrent delays", 0.03, 20e-6
@@ -79,9 +79,9 @@ def _promise(part, symbol):
         return "Supply currents" if parameter.unit == "A" else "Resistances", 0.03, 0.0
     if parameter.per == "cell":
         return "Cell thresholds", 0.0, 3e-3
-    if symbol in ("V_OC1", "V_OVCC", "V_DIP", "V_CIP"):
+    if symbol in [each.threshold for each in family.sense_protections if not each.slower]:
         return "Lowest overcurrent thresholds", 0.0, 2e-3
-    if symbol in ("V_OC2", "V_SHORT", "V_SIP", "V_0CH"):
+    if symbol in (*(each.threshold for each in family.overcurrents), family.symbols.zero_volt_charging):
         return "Other thresholds", 0.0, 10e-3
     return "Gate levels", 0.0, 10e-3
 

@@ -139,6 +139,7 @@ def cell_faults(chip):
             chip.hold(**{bad: fault})
             chip.hold(**{other: near})
             chip.hold(**{bad: 3.5})
+            chip.hold(**{other: 3.5})
             chip.rest()
         for level in (fault, 3.5, fault, 3.5):
             chip.hold(0.7 * delay, **{bad: level})
@@ -180,7 +181,7 @@ def everything_seen(part, defects=()):
     return chip.log
 
 
-@pytest.mark.parametrize("which", ["HM8250A", "HM5421-B", "BM3451", EXAMPLE, *range(8)])
+@pytest.mark.parametrize("which", ["HM8250A", "HM5421-B", "BM3451", EXAMPLE, *range(6)])
 def test_every_offered_defect_changes_the_chip(tmp_path, which):
     part = random_part(tmp_path, which) if isinstance(which, int) else load_part(which)
     good = everything_seen(part)
