@@ -174,7 +174,13 @@ class Dut(ABC):
         self.apply(self.resting_levels, settle=settle)
         if not self._at_rest and not seen_released:
             limits = [self.part.limit(protection.release_delay).span[1] for protection in self.family.protections]
-            self._await_high(PATIENCE * max(limits) + self.sources.settle_seconds(self.family.cell_inputs[0]))
+            timeout = PATIENCE * max(limits) + self.sources.settle_seconds(self.family.cell_inputs[0])
+            if self.family.has_load_pin and self.family.release.overdischarge_needs_charger:
+                # On a load pin, 0 V is no charger. The charger may hold the charge pin low, so it is removed again.
+                self.apply({self.family.load_pin: self.part.conditions["charger"]})
+                self._await_high(timeout, [self.family.overdischarge.pin])
+                self.apply(self.resting_levels)
+            self._await_high(timeout, list(self.family.pins))
         self._at_rest = True
         self.sources.moves.clear()
 
@@ -264,9 +270,8 @@ class Dut(ABC):
         self.meter.take_back()
         self.routes.release()
 
-    def _await_high(self, timeout: float) -> None:
+    def _await_high(self, timeout: float, low: list[str]) -> None:
         deadline = self.clock.now() + timeout
-        low = list(self.family.pins)
         while True:
             late = self.clock.now() >= deadline
             if not (low := [pin for pin, high in self.pins.high(low).items() if not high]):

@@ -67,6 +67,12 @@ def _circuit_problems(family: Family) -> Iterator[Problem]:
     drive = f'with gate_drive = "{file.traits.gate_drive}"'
     if family.has_supply_pin != regulated:
         yield "traits.supply_filter", f"{drive}, there is a fixture only for {str(regulated).lower()}."
+    if regulated and file.release.overdischarge_needs_charger and file.release.charger_releases_overdischarge:
+        yield (
+            "release.charger_releases_overdischarge",
+            f"{drive}, every charger is a strong one, so nothing would ever wait for "
+            f"{family.overdischarge.release_threshold}. Set this key or overdischarge_needs_charger to false.",
+        )
     needed_if_regulated = [
         "pins.load",
         "symbols.load_pull_down",

@@ -4,7 +4,6 @@ import pytest
 
 from hil import Check, Dut, Part
 from hil.measure import Scenario, play
-from hil.parts.family import Protection
 
 Half = tuple[int, ...]
 
@@ -79,16 +78,20 @@ def test_a_cell_fault_lasts(dut: Dut, check: Check, part: Part, kind: str, name:
     check(play(dut, f"{name}_LASTS", s.outlast(protection.release_delay)))
 
 
-def test_a_load_on_an_overcharged_pack(dut: Dut, check: Check) -> None:
-    """If it releases the charge pin early, it does so only once the cell is back below the detection threshold."""
-    early = dut.family.release.load_releases_overcharge
-    check(play(dut, "OV_WITH_LOAD", _attached_in_a_fault(dut, dut.family.overcharge, "load", early)))
-
-
-def test_a_charger_on_an_empty_pack(dut: Dut, check: Check) -> None:
-    """If it releases the discharge pin early, it does so only once the cell is back above the detection threshold."""
-    early = dut.family.release.charger_releases_overdischarge
-    check(play(dut, "UV_WITH_CHARGER", _attached_in_a_fault(dut, dut.family.overdischarge, "charger", early)))
+@pytest.mark.parametrize("kind", ["overcharge", "overdischarge"])
+def test_early_release(dut: Dut, check: Check, part: Part, kind: str) -> None:
+    """A load or a charger may release a cell early, but only one that is back inside its detection threshold."""
+    protection, flags = getattr(dut.family, kind), dut.family.release
+    s = Scenario(dut, min(2, len(dut.family.cells))).trip(protection.threshold)
+    if protection.rising:
+        symbol, early = "OV_WITH_LOAD", flags.load_releases_overcharge
+        s.set({dut.family.load_pin: part.conditions["load"]})
+    else:
+        symbol, early = "UV_WITH_CHARGER", flags.charger_releases_overdischarge
+        s.charger()
+    level = s.back_inside(protection.threshold) if early else s.short_of(protection.release_threshold)
+    s.outlast(protection.release_delay).set({f"cell{s.cell}": level}).outlast(protection.release_delay)
+    check(play(dut, symbol, s))
 
 
 @pytest.mark.parametrize("number", [1, 2, 3, 4])
@@ -96,12 +99,3 @@ def test_random_scenario(dut: Dut, check: Check, part: Part, seed: int, number: 
     """What nobody thought of. Each run draws its own seed, and `--seed` replays it."""
     longest = part.limit(dut.family.overcharge.delay, 1).span[1]
     check(play(dut, f"RANDOM_{number}", Scenario(dut).at_random(f"{seed} {number}", seconds=2 + 2 * longest)))
-
-
-def _attached_in_a_fault(dut: Dut, protection: Protection, attached: str, releases_early: bool) -> Scenario:
-    assert protection.release_threshold
-    cell = min(2, len(dut.family.cells))
-    s = Scenario(dut, cell).trip(protection.threshold)
-    s.set({dut.family.load_pin: dut.part.conditions[attached]}).outlast(protection.release_delay)
-    level = s.back_inside(protection.threshold) if releases_early else s.short_of(protection.release_threshold)
-    return s.set({f"cell{cell}": level}).outlast(protection.release_delay)

@@ -51,9 +51,7 @@ def test_a_charger_on_an_overcharged_pack(dut: Dut, check: Check, part: Part) ->
     """However low the cells fall, the charge pin returns only when the charger is removed."""
     family, s = dut.family, Scenario(dut, 1)
     release = _slowest_release(part, family.overcharge, family.charge_overcurrent or family.overcharge)
-    s.trip(family.overcharge.threshold).set(
-        {family.load_pin: part.conditions["charger"]}, cell1=part.conditions["cell"]
-    )
+    s.trip(family.overcharge.threshold).charger().set(cell1=part.conditions["cell"])
     check(play(dut, "OV_WITH_CHARGER", s.outlast(release, times=3).set({family.load_pin: 0.0}).outlast(release)))
 
 

@@ -43,6 +43,8 @@ def random_part_file(folder, seed):
     rng = random.Random(f"family {seed}")
     family, part = _on_rails(rng) if seed % 2 else _regulated(rng)
     family["release"] = {flag: rng.random() < 0.5 for flag in family["release"]}
+    if family["release"]["overdischarge_needs_charger"] and not seed % 2:
+        family["release"]["charger_releases_overdischarge"] = False
     family["traits"] |= {trait: rng.random() < 0.5 for trait in ("side_by_side", "current_pauses_cell_timers")}
     gone = family["overcurrents"][rng.randint(1, len(family["overcurrents"])) :]
     family["overcurrents"] = [level for level in family["overcurrents"] if level not in gone]

@@ -58,6 +58,14 @@ class Scenario:
         self.steps.append({OPEN_WIRE: cell})
         return self
 
+    def charger(self) -> Self:
+        """Attach one that is strong for every unit, even if its source is a little off."""
+        family, level = self._dut.family, self._dut.part.conditions["charger"]
+        if not (family.has_load_pin or family.charge_overcurrent):
+            # No threshold is known, so only the condition itself is sure to be strong.
+            level -= 2 * level_error(self._dut, family.load_pin, level)
+        return self.set({family.load_pin: level})
+
     def wake(self) -> Self:
         """Attach a charger, if this family leaves overdischarge only for one."""
         release = Transition(self._dut.family.overdischarge, self.cell or 1, releases=True)

@@ -95,6 +95,8 @@ def _pull_up_siemens(dut: Dut) -> float:
         # On every cell, so that one cell that never trips is left for its own test to name.
         trip_now(dut, protection, dut.family.stack[-1], **dut.all_cells(dut.part.level(protection.delay, "step")))
         dut.apply(waking_signal(dut, Transition(protection, dut.family.stack[-1], releases=True)))
+        # A release that follows must not start from here, with every cell in the fault.
+        dut.unsettle()
         return -dut.sources.current(dut.family.sense) / dut.stack_volts
 
     if dut.pull_up_siemens is None:
