@@ -29,7 +29,7 @@ _HOMES = {
     "load_results": "results.export.frames",
 }
 # A plan that was copied from an earlier release imports this path.
-sys.meta_path.append(OldPaths({"hil.run": "hil.runner", "hil.run.plan": "hil.runner.plans.plan"}))
+sys.meta_path.append(OldPaths({"hil.run.plan": "hil.runner.plans.plan"}))
 
 
 def __getattr__(name: str) -> Any:

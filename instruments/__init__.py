@@ -1,6 +1,8 @@
 """Instrument drivers behind roles. Usable alone, from a script or a notebook."""
 
 import sys
+from importlib import import_module
+from types import ModuleType
 
 from instruments.moved import OldPaths
 
@@ -16,3 +18,10 @@ _MOVED = {
     "watlow_f4t": "drivers.chamber",
 }
 sys.meta_path.append(OldPaths({f"instruments.{old}": f"instruments.{home}.{old}" for old, home in _MOVED.items()}))
+
+
+def __getattr__(name: str) -> ModuleType:
+    """`instruments.keithley_2400` also works as an attribute, however the driver was imported."""
+    if name not in _MOVED:
+        raise AttributeError(f"module 'instruments' has no attribute {name!r}")
+    return import_module(f"instruments.{name}")

@@ -13,7 +13,11 @@ class OldPaths(MetaPathFinder, Loader):
         self._new_paths = new_paths
 
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in self._new_paths else None
+        if name in self._new_paths:
+            return ModuleSpec(name, self)
+        # A folder that no longer exists becomes an empty package, so that nothing else is imported through it twice.
+        is_folder = any(old.startswith(f"{name}.") for old in self._new_paths)
+        return ModuleSpec(name, None, is_package=True) if is_folder else None
 
     def exec_module(self, module: ModuleType) -> None:
         sys.modules[module.__name__] = import_module(self._new_paths[module.__name__])

@@ -35,11 +35,11 @@ class Instrument(ABC):
 
     @abstractmethod
     def open(self) -> None:
-        """Connect, prove the model and fill in `identity`. Changes no output."""
+        """Connect, check the model and fill in `identity`. Changes no output."""
 
     @abstractmethod
     def close(self) -> None:
-        """Let go of the connection. Never raises, and changes no output."""
+        """Release the connection. Never raises, and changes no output."""
 
     @abstractmethod
     def request_off(self) -> None:

@@ -24,6 +24,15 @@ def parse_number(text: str) -> float | None:
     return math.copysign(math.inf, value) if abs(value) < 9.905e37 else math.nan
 
 
+def parse_numbers(link: VisaLink, reply: str, count: int) -> list[float]:
+    """Raises LinkError unless the reply is exactly this many numbers, with commas between them."""
+    fields = reply.split(",")
+    values = [value for field in fields if (value := parse_number(field)) is not None]
+    if not len(values) == len(fields) == count:
+        raise link.garbled(reply)
+    return values
+
+
 class Setting(NamedTuple):
     header: str
     value: float | str
@@ -45,12 +54,7 @@ class Scpi:
 
     def ask_numbers(self, query: str, count: int) -> list[float]:
         """For use inside an exchange of the link."""
-        reply = self.link.ask(query)
-        fields = reply.split(",")
-        values = [value for field in fields if (value := parse_number(field)) is not None]
-        if not len(values) == len(fields) == count:
-            raise self.link.garbled(reply)
-        return values
+        return parse_numbers(self.link, self.link.ask(query), count)
 
     def ask_flag(self, query: str) -> bool:
         """For use inside an exchange of the link."""

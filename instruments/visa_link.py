@@ -52,6 +52,7 @@ class VisaLink(Link):
         `longest_reply` is the most bytes that a line may have. It ends the reading of a reply that has no end.
         """
         self._serial = owner.resource.upper().startswith(("ASRL", "COM"))
+        self._socket = owner.resource.upper().endswith("::SOCKET")
         line_settings = f" at {baud} baud, replies ending in {read_terminator!r}" if self._serial else ""
         super().__init__(owner, owner.resource + line_settings)
         self._model = re.compile(model, re.IGNORECASE)
@@ -64,10 +65,9 @@ class VisaLink(Link):
         self._follows_command = False
         self._answered_since_loss = _RECENT_COMMANDS
         """How many queries that followed a command were answered, since the last one that was not."""
-        self._first_reply_timeout = first_reply_timeout if owner.resource.upper().endswith("::SOCKET") else 0.0
+        self._first_reply_timeout = first_reply_timeout if self._socket else 0.0
         self._may_start_slowly = False
         self._longest_reply = longest_reply
-        self._socket = owner.resource.upper().endswith("::SOCKET")
 
     def open(self) -> str:
         self._may_start_slowly = self._first_reply_timeout > self._timeout
@@ -141,7 +141,7 @@ class VisaLink(Link):
                 self._set("read_termination", self._read_terminator)
 
     def send_urgently(self, *commands: str) -> None:
-        # Whatever answered without proving its model is sent nothing.
+        # Nothing is sent to a device whose model has not been confirmed.
         if not self.identity:
             return
         self._urgent_sends += 1
@@ -150,7 +150,7 @@ class VisaLink(Link):
         try:
             sent = self._try_to_send(commands)
             if mine and not (sent and self._in_step):
-                # A write to a dead connection succeeds once, so a doubtful one proves nothing.
+                # A write to a dead connection succeeds once, so the commands are sent again on a new connection.
                 self._in_step = False
                 with suppress(LinkError):
                     if not (sent and self._serial):
@@ -220,7 +220,7 @@ class VisaLink(Link):
         self._set("write_termination", self._write_terminator)
         if self._serial:
             self._set("baud_rate", self._baud)
-        elif resource.upper().endswith("::SOCKET") and not _disable_nagle(self._port):
+        elif self._socket and not _disable_nagle(self._port):
             _log.warning("%s: TCP_NODELAY could not be set, so each setting may take 40 ms longer", self.where)
 
     def _apply_timeout(self) -> None:

@@ -31,7 +31,7 @@ class ConsoleLink(Link):
         return reply.removeprefix(command).strip()
 
     def send_urgently(self, *commands: str) -> None:
-        # Whatever answered without proving its model is sent nothing.
+        # Nothing is sent to a device whose model has not been confirmed.
         if not self.identity:
             return
         self._urgent_sends += 1

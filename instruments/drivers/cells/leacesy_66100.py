@@ -15,11 +15,13 @@ A set point reads back well after a reset, so the driver asks after each group w
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
-from instruments.checks import check_channel, check_choice, check_range, checked_option
+from instruments.checks import check_choice, check_range, checked_option
 from instruments.connector import Connector
-from instruments.errors import InstrumentError, SettingError
+from instruments.drivers.scpi_source import ScpiSource
+from instruments.errors import InstrumentError
 from instruments.roles import CellSource
 from instruments.scpi import Scpi, Setting, parse_number
 from instruments.visa_link import MAX_REPLY, VisaLink
@@ -51,7 +53,7 @@ _CARDS = {
 }
 
 
-class Leacesy66100(CellSource):
+class Leacesy66100(ScpiSource, CellSource):
     channels = range(1, 19)
     resolution = 0.001
     settle_seconds = 0.003
@@ -92,30 +94,24 @@ class Leacesy66100(CellSource):
         """Seen to be off, and not used since the connection was opened."""
         self._used: set[int] = set()
         self._off_requested = False
-        self._epoch = 0
 
     def open(self) -> None:
-        self._forget_set_up()
         for known in (self._on, self._spare, self._used):
             known.clear()
-        self.identity = self._link.open()
-        self._epoch = self._link.epoch
-
-    def close(self) -> None:
-        self._link.close()
+        super().open()
 
     def accuracy(self, volts: float) -> float:
         return self._accuracy or (self._card.gain_error * abs(volts) + self._card.offset_error)
 
     def configure(self, channels: Sequence[int], current_limit: float) -> None:
-        chosen = self._choose(channels)
+        chosen = self._checked(channels)
         check_range(self, "a current limit", current_limit, 0.001, self._card.max_amps, "A")
         if not chosen:
             return
         self._configured.difference_update(chosen)
         self.set_output(chosen, False)
         self.confirm_on()
-        if self._marker is None or self._epoch != self._link.epoch or not self._marker_holds():
+        if self._epoch != self._link.epoch or not self._marker_holds():
             self._forget_set_up()
             self._epoch = self._link.epoch
             self._scpi.set(marker := Setting(f":SENS{chosen[0]}:AVER", 1))
@@ -132,7 +128,7 @@ class Leacesy66100(CellSource):
             self._configured.add(channel)
 
     def set_voltage(self, channels: Sequence[int], volts: float) -> None:
-        chosen = self._choose(channels)
+        chosen = self._checked(channels)
         check_range(self, "a voltage", volts, 0, self._card.max_volts, "V")
         # Each is confirmed before the next is sent: a queue of commands would hold up the one that switches off.
         for channel in chosen:
@@ -141,7 +137,7 @@ class Leacesy66100(CellSource):
         self.confirm_on()
 
     def set_output(self, channels: Sequence[int], on: bool, meanwhile: Callable[[], None] = lambda: None) -> None:
-        chosen = self._choose(channels)
+        chosen = self._checked(channels)
         if not chosen:
             return
         if on and (unknown := sorted(set(chosen) - self._configured)):
@@ -163,29 +159,21 @@ class Leacesy66100(CellSource):
         self.clock.sleep(self.settle_seconds)
 
     def measure_voltage(self, channels: Sequence[int]) -> list[float]:
-        readings = {channel: self._measure(channel) for channel in self._choose(channels)}
-        self.confirm_on()
-        return [readings[channel] for channel in channels]
+        return self._measure("VOLT", channels)
 
     def measure_current(self, channels: Sequence[int]) -> list[float]:
         """In the fixed low range, because the high one reads in steps of 0.1 mA. Beyond 5.5 mA it is infinite."""
-        chosen = self._choose(channels)
-        for channel in chosen:
+        for channel in self._checked(channels):
             self._scpi.keep(
                 Setting(f":SENS{channel}:CURR:RANG:AUTO", 0), Setting(f":SENS{channel}:CURR:RANG", _LOW_RANGE)
             )
-        readings = {channel: self._measure(channel, "CURR") for channel in chosen}
-        self.confirm_on()
-        return [readings[channel] for channel in channels]
+        return self._measure("CURR", channels)
 
     def confirm_on(self) -> None:
         """A reset or a power cut switches every channel off, so one channel is enough to ask."""
         channel = min(self._on, default=None)
         if channel and not self._link.repeat(lambda: self._scpi.ask_flag(f":OUTP{channel}?")):
-            self._forget_set_up()
-            raise self._link.error(
-                f"channel {channel} has switched off; was it reset, or did it restart?", SettingError
-            )
+            raise self._reset_error(f"channel {channel} has switched off")
 
     def request_off(self) -> None:
         self._off_requested = True
@@ -206,32 +194,28 @@ class Leacesy66100(CellSource):
             return True
 
         self._on.clear()
-        # With nothing else to ask, one channel still has to show that the command was heard.
+        # With nothing else to ask, one channel still has to show that the command has arrived.
         unconfirmed = unconfirmed or [self.channels[0]]
         self._link.until(all_off, patience, "an output is still on")
 
-    def _choose(self, channels: Sequence[int]) -> list[int]:
-        for channel in channels:
-            check_channel(self, channel)
-        return list(dict.fromkeys(channels))
-
-    def _measure(self, channel: int, quantity: str = "VOLT") -> float:
-        def exchange() -> float:
+    def _measure(self, quantity: str, channels: Sequence[int]) -> list[float]:
+        def exchange(channel: int) -> float:
             reply = self._link.ask(f":MEAS{channel}:{quantity}?")
             value = _OVER_RANGE.get(reply, parse_number(reply))
             if value is None or math.isnan(value) or _LARGEST_READING < abs(value) < math.inf:
                 raise self._link.garbled(reply)
             return value
 
-        return self._link.repeat(exchange)
+        readings = {channel: self._link.repeat(partial(exchange, channel)) for channel in self._checked(channels)}
+        self.confirm_on()
+        return [readings[channel] for channel in channels]
 
     def _marker_holds(self) -> bool:
         return self._marker is not None and self._scpi.still_holds(self._marker)
 
     def _check_marker(self) -> None:
         if not self._marker_holds():
-            self._forget_set_up()
-            raise self._link.error("has lost its settings; was it reset, or did it restart?", SettingError)
+            raise self._reset_error()
 
     def _forget_set_up(self) -> None:
         self._marker = None

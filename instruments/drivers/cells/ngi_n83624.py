@@ -19,11 +19,12 @@ import math
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
-from instruments.checks import check_channel, check_range, checked_option
+from instruments.checks import check_range, checked_option
 from instruments.connector import Connector
+from instruments.drivers.scpi_source import ScpiSource
 from instruments.errors import InstrumentError, LinkError, SettingError
 from instruments.roles import CellSource
-from instruments.scpi import Scpi, parse_number
+from instruments.scpi import Scpi, parse_numbers
 from instruments.visa_link import MAX_REPLY, VisaLink
 
 _NOMINAL_ACCURACY = 0.001
@@ -58,10 +59,11 @@ class _Link(VisaLink):
         return reply
 
 
-class NgiN83624(CellSource):
+class NgiN83624(ScpiSource, CellSource):
     channels = range(1, 25)
     resolution = 0.0001
     settle_seconds = 0.01
+    _link: _Link
 
     def __init__(
         self,
@@ -99,19 +101,13 @@ class NgiN83624(CellSource):
         self._take_lists: set[tuple[str, str]] = set(_MEASUREMENTS)
         """The queries that are known to take a channel list."""
         self._try_lists = True
-        self._epoch = 0
         self._last_heard = -math.inf
 
     def open(self) -> None:
-        self._configured.clear()
         self._protections.clear()
         self._on.clear()
         self._try_lists = True
-        self.identity = self._link.open()
-        self._epoch = self._link.epoch
-
-    def close(self) -> None:
-        self._link.close()
+        super().open()
 
     def warnings(self) -> list[str]:
         notes = [
@@ -131,7 +127,7 @@ class NgiN83624(CellSource):
         return self._accuracy or _NOMINAL_ACCURACY
 
     def configure(self, channels: Sequence[int], current_limit: float) -> None:
-        chosen = self._choose(channels)
+        chosen = self._checked(channels)
         check_range(self, "a current limit", current_limit, 0.001, self._max_amps, "A")
         if not chosen:
             return
@@ -153,7 +149,7 @@ class NgiN83624(CellSource):
             self._configured[channel] = milliamps
 
     def set_voltage(self, channels: Sequence[int], volts: float) -> None:
-        chosen = self._choose(channels)
+        chosen = self._checked(channels)
         check_range(self, "a voltage", volts, 0, self._max_volts, "V")
         for channel in self._configured.keys() & chosen:
             self._check_protection(channel, volts, self._configured[channel])
@@ -163,7 +159,7 @@ class NgiN83624(CellSource):
             self._notice_restart()
 
     def set_output(self, channels: Sequence[int], on: bool, meanwhile: Callable[[], None] = lambda: None) -> None:
-        chosen = self._choose(channels)
+        chosen = self._checked(channels)
         if not chosen:
             return
         if on and (unknown := sorted(chosen - self._configured.keys())):
@@ -178,7 +174,7 @@ class NgiN83624(CellSource):
 
         late = self._link.repeat(send)
         meanwhile()
-        # The state lags the command. It is not sent again, lest it re-energise a channel that has tripped.
+        # The state lags the command. A second command could switch on a channel that has tripped, so none is sent.
         deadline = self.clock.now() + self._switch_timeout
         while late:
             if self.clock.now() >= deadline:
@@ -197,7 +193,7 @@ class NgiN83624(CellSource):
         return [milliamps / 1000 for milliamps in self._measure("CURR", channels)]
 
     def _measure(self, quantity: str, channels: Sequence[int]) -> list[float]:
-        chosen = self._choose(channels)
+        chosen = self._checked(channels)
         if not chosen:
             return []
         # The query returns the last finished sample, and the one now under way began too early.
@@ -233,11 +229,12 @@ class NgiN83624(CellSource):
         self._on.clear()
         self._link.until(all_off, patience, "an output is still on")
 
-    def _choose(self, channels: Sequence[int]) -> list[int]:
-        for channel in channels:
-            check_channel(self, channel)
+    def _checked(self, channels: Sequence[int]) -> list[int]:
         # Sorted, because nothing says whether a reply follows the list's order or the channels'.
-        return sorted(set(channels))
+        return sorted(super()._checked(channels))
+
+    def _forget_set_up(self) -> None:
+        self._configured.clear()
 
     def _set(self, root: str, leaf: str, channels: Sequence[int], value: float, tolerance: float = 0.0) -> None:
         # No source shows an exponent being accepted.
@@ -273,8 +270,8 @@ class NgiN83624(CellSource):
         def exchange() -> dict[int, float] | None:
             if (reply := self._link.ask_if_known(_command(root, leaf, channels, "?"))) is None:
                 return None
-            values = [value for field in reply.split(",") if (value := parse_number(field)) is not None]
-            if len(values) != reply.count(",") + 1 or not all(map(math.isfinite, values)):
+            values = parse_numbers(self._link, reply, reply.count(",") + 1)
+            if not all(map(math.isfinite, values)):
                 raise self._link.garbled(reply)
             return dict(zip(channels, values, strict=True)) if len(values) == len(channels) else None
 
@@ -313,8 +310,7 @@ class NgiN83624(CellSource):
 
     def _check_set_up(self, channel: int) -> None:
         if self._link.repeat(lambda: self._ask("MEAS", "CAPR", [channel]))[channel] != _FAST_SAMPLING:
-            self._configured.clear()
-            raise self._link.error("has lost its settings; was it reset, or did it restart?", SettingError)
+            raise self._reset_error()
         self._last_heard = self.clock.now()
 
     def _not_switched(self, channels: Sequence[int], on: bool) -> list[int]:
@@ -332,8 +328,7 @@ class NgiN83624(CellSource):
 
     def _check_on(self, channels: Sequence[int]) -> None:
         if channels and (dead := self._link.repeat(lambda: self._not_switched(channels, True))):
-            self._configured.clear()
-            raise self._link.error(f"channels {dead} have switched off; was it reset, or did it restart?", SettingError)
+            raise self._reset_error(f"channels {dead} have switched off")
         self._last_heard = self.clock.now()
 
 

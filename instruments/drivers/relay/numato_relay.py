@@ -1,7 +1,7 @@
 """Numato Lab USB relay modules with 8, 16 or 32 relays.
 
 The commands come from the vendor's documentation and sample code; this driver has not met a real board. The contact
-time is an assumption. A board does not name its model, so the proof is its echo, its prompt and the width of its mask.
+time is an assumption. A board does not name its model, so its echo, its prompt and the width of its mask are checked.
 A read-back shows what the coils are told, not where the contacts are.
 """
 
@@ -47,7 +47,7 @@ class NumatoRelay(RelayBoard):
         self._settled = None
         version = self._link.open()
         try:
-            self._link.repeat(self._prove_size)
+            self._link.repeat(self._check_size)
         except BaseException:
             self.close()
             raise
@@ -67,7 +67,7 @@ class NumatoRelay(RelayBoard):
             if (found := self._read_mask()) != mask:
                 raise self._link.error(f"holds {found:#x} after {self._command(mask)!r}", SettingError)
 
-        # A board that restarts drops its relays, and whatever was measured since then is void.
+        # A board that restarts drops its relays, and whatever was measured since then is invalid.
         if settled is not None and (settled or not mask) and self._link.repeat(self._read_mask) != settled:
             self._link.report_retry("it has not kept its relays as they were set; did it restart?")
             settled = None
@@ -108,7 +108,7 @@ class NumatoRelay(RelayBoard):
             raise self._link.garbled(reply)
         return int(reply, 16)
 
-    def _prove_size(self) -> None:
+    def _check_size(self) -> None:
         reply = self._link.ask("relay readall")
         if len(reply) != self._digits or not _HEX.fullmatch(reply):
             raise self._link.error(

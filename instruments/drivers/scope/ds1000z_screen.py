@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from instruments.drivers.scope.scpi_scope import ChannelView
 from instruments.roles import Waveform
 
 HEIGHT, WIDTH = 8, 12
@@ -19,13 +20,8 @@ _TIME_SCALES = [step * 10.0**power for power in range(-5, 2) for step in (1, 2, 
 _BYTE_FORMAT, _SCREEN_TYPE, _RAW_TYPE = 0, 0, 2
 
 
-@dataclass(frozen=True)
-class View:
-    """Volts are those at the probe's tip. The scope's own offset is minus `centre`."""
-
-    probe: float
-    scale: float
-    centre: float
+class View(ChannelView):
+    """The scope's own offset is minus `centre`."""
 
     @property
     def error(self) -> float:

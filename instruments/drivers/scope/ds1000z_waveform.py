@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from instruments.drivers.scope.ds1000z_screen import SCREEN_POINTS, View, Window, decode
-from instruments.drivers.scope.scpi_scope import shortfall, wrong_scale
+from instruments.drivers.scope.scpi_scope import waveform_fault
 from instruments.roles import Waveform
 from instruments.scpi import Scpi, Setting
 
@@ -57,9 +57,8 @@ class Reader:
             # The screen's points are not known to start at its left edge unless all of them are there.
             if not raw and len(data) < total:
                 raise self._link.error(f"channel {channel}'s waveform ends at point {len(data)}, not {total}")
-            complaint = wrong_scale(channel, waveform, view, window.length)
-            if complaint := complaint or shortfall(channel, waveform, before, after):
-                raise self._link.error(complaint)
+            if fault := waveform_fault(waveform, view, window.length, before, after):
+                raise self._link.error(f"channel {channel}'s waveform {fault}")
             self._span = held
             return waveform
 

@@ -7,6 +7,7 @@ a value is offered, and what the scope took decides whether a coarser one is nee
 import math
 from dataclasses import dataclass
 
+from instruments.drivers.scope.scpi_scope import ChannelView
 from instruments.errors import SettingError
 from instruments.scpi import Scpi, Setting
 
@@ -18,14 +19,11 @@ _COARSE_SCALES = [step * 10.0**power for power in range(-3, 2) for step in (1, 2
 
 
 @dataclass(frozen=True)
-class View:
-    """What was asked of a channel, and the scale and centre (the scope's offset) that show it."""
+class View(ChannelView):
+    """`low` and `high` were asked for. `centre` is the scope's offset."""
 
     low: float
     high: float
-    probe: float
-    scale: float
-    centre: float
 
     @property
     def error(self) -> float:
@@ -60,7 +58,7 @@ def fit_channel(scpi: Scpi, channel: int, low: float, high: float, probe: float)
         offset = scpi.offer(f"{root}:OFFS", centre)
         reach = scale * DIVISIONS / 2 * 0.98
         if scale <= _MOST_ROUNDING * wanted and offset - reach <= low and high <= offset + reach:
-            return View(low, high, probe, scale, offset)
+            return View(probe, scale, offset, low, high)
     raise scpi.link.error(
         f"channel {channel} cannot show {low:g} to {high:g} V through a {probe:g}x probe: it went no further than "
         f"{scale:g} V a division around {offset:g} V; use a probe that divides more",

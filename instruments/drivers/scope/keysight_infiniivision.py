@@ -6,17 +6,15 @@ accuracy and the trigger latency are assumptions. On a socket use port 5025: the
 
 import math
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from instruments.checks import check_channel, check_range
-from instruments.connector import Connector
 from instruments.drivers.scope.infiniivision_screen import DIVISIONS, View, Window, fit_channel, fit_time
 from instruments.drivers.scope.infiniivision_waveform import PREAMBLE_FIELDS, decode
-from instruments.drivers.scope.scpi_scope import LEVEL, LONGEST_LAG, ScpiScope, shortfall, wrong_scale
-from instruments.errors import InstrumentError, LinkError
+from instruments.drivers.scope.scpi_scope import LEVEL, LONGEST_LAG, ScpiScope, Shot, waveform_fault
+from instruments.errors import LinkError
 from instruments.roles import Trigger, Waveform
-from instruments.scpi import Setting, parse_number
+from instruments.scpi import Setting, parse_numbers
 
 _SETUP = (
     Setting(":TRIG:SWE", "NORM"),
@@ -39,15 +37,12 @@ _SLOWEST_TRANSFER = 200_000
 
 
 @dataclass
-class _Shot:
+class _Shot(Shot):
     window: Window
-    started: float
     quiet_at: float
     """The last moment at which the scope had not reported the edge."""
-    triggered: bool = False
     reported: bool = False
     """The trigger event has been read from the scope, so it cannot arrive during a later shot."""
-    finished: bool = False
     over_by: float = math.inf
 
     @property
@@ -62,24 +57,12 @@ class KeysightInfiniiVision(ScpiScope[View, _Shot]):
     _setup = _SETUP
     # A DSO-X 2024A was reported to answer about 10 s after each connection.
     _first_reply_timeout = 30.0
-
-    def __init__(
-        self,
-        resource: str,
-        connector: Connector | None = None,
-        *,
-        name: str | None = None,
-        timeout: float = 2.0,
-        pause: float = 0.0,
-    ) -> None:
-        """`pause` is the time in seconds to wait after each command that has no reply."""
-        super().__init__(resource, connector, name=name, timeout=timeout, pause=pause)
-        self._window: Window | None = None
-        self._points = 0
-        self._idle = False
-        """The driver has stopped the scope, and no shot has been started since."""
-        self._reports_until = -math.inf
-        """Until then, the trigger event of an earlier shot may still arrive."""
+    _window: Window | None = None
+    _points = 0
+    _idle = False
+    """The driver has stopped the scope, and no shot has been started since."""
+    _reports_until = -math.inf
+    """Until then, the trigger event of an earlier shot may still arrive."""
 
     def open(self) -> None:
         self._views.clear()
@@ -150,7 +133,7 @@ class KeysightInfiniiVision(ScpiScope[View, _Shot]):
     def wait(self, timeout: float) -> bool:
         check_range(self, "a timeout", timeout, -math.inf, math.inf, "s")
         shot = self._armed()
-        if not self._poll(self.triggered, max(timeout, 0) + LONGEST_LAG):
+        if not self._poll(self.triggered, max(timeout, 0) + LONGEST_LAG, _pace):
             self._look_for_end(shot)
         if shot.triggered:
             self._await_end(shot)
@@ -158,11 +141,7 @@ class KeysightInfiniiVision(ScpiScope[View, _Shot]):
         return shot.triggered
 
     def read(self, channel: int, points: int = 1000) -> Waveform:
-        view = self._view(channel)
-        self._check_points(points)
-        shot = self._armed()
-        if not (shot.finished or self.wait(0)):
-            raise self._link.error("has not triggered, so there is nothing to read", InstrumentError)
+        view, shot = self._finished_shot(channel, points)
         self._scpi.keep(Setting(":WAV:SOUR", f"CHAN{channel}"))
         length = next((length for length in _RECORD_LENGTHS if length >= points), _RECORD_LENGTHS[-1])
 
@@ -177,9 +156,8 @@ class KeysightInfiniiVision(ScpiScope[View, _Shot]):
             except ValueError as reason:
                 raise self._link.error(f"channel {channel}'s waveform is unusable: {reason}") from None
             window = shot.window
-            complaint = wrong_scale(channel, waveform, view, window.lead + window.tail)
-            if complaint := complaint or shortfall(channel, waveform, window.before, window.after):
-                raise self._link.error(complaint)
+            if fault := waveform_fault(waveform, view, window.lead + window.tail, window.before, window.after):
+                raise self._link.error(f"channel {channel}'s waveform {fault}")
             self._points = length
             return waveform
 
@@ -213,14 +191,14 @@ class KeysightInfiniiVision(ScpiScope[View, _Shot]):
         self._idle, started = False, self.clock.now()
         self._link.once(start)
         patience = window.lead + self.timeout
-        if not self._poll(lambda: self._scpi.event(":AER?"), patience):
-            raise self._spoilt(f"did not arm within {patience:g} s; was a key pressed?")
+        if not self._poll(lambda: self._scpi.event(":AER?"), patience, _pace):
+            raise self._discard_shot(f"did not arm within {patience:g} s; was a key pressed?")
         # Nothing says whether "armed" comes before or after the time ahead of the trigger has been recorded.
         self.clock.sleep(window.lead)
-        self._shot = _Shot(window, started, quiet_at=started)
+        self._shot = _Shot(window, started=started, quiet_at=started)
 
     def _end_shot(self) -> None:
-        """Stop the scope, and see to it that a late trigger event cannot pass for that of the next shot."""
+        """Stop the scope, and make sure that a late trigger event cannot pass for that of the next shot."""
         shot, self._shot = self._shot, None
         if self._idle:
             return
@@ -240,7 +218,7 @@ class KeysightInfiniiVision(ScpiScope[View, _Shot]):
                 # The scope might record the whole of a long shot before it stops.
                 return False
             self._link.repeat(lambda: self._link.write(":TRIG:FORC"))
-        self._poll(lambda: self._link.repeat(lambda: self._scpi.ask_flag(":TER?")), LONGEST_LAG)
+        self._poll(lambda: self._link.repeat(lambda: self._scpi.ask_flag(":TER?")), LONGEST_LAG, _pace)
         return True
 
     def _look_for_end(self, shot: _Shot) -> None:
@@ -248,10 +226,10 @@ class KeysightInfiniiVision(ScpiScope[View, _Shot]):
         if shot.finished or self._running():
             return
         stopped_by = self.clock.now()
-        if not self._poll(self.triggered, LONGEST_LAG):
-            raise self._spoilt("stopped without a trigger; was a key pressed?")
+        if not self._poll(self.triggered, LONGEST_LAG, _pace):
+            raise self._discard_shot("stopped without a trigger; was a key pressed?")
         if stopped_by < shot.earliest_end:
-            raise self._spoilt("stopped before the end of its shot; was a key pressed?")
+            raise self._discard_shot("stopped before the end of its shot; was a key pressed?")
         shot.finished = True
 
     def _await_end(self, shot: _Shot) -> None:
@@ -264,7 +242,7 @@ class KeysightInfiniiVision(ScpiScope[View, _Shot]):
             self._look_for_end(shot)
             if not shot.finished:
                 if late:
-                    raise self._spoilt(f"did not finish its shot within {patience:g} s; was a key pressed?")
+                    raise self._discard_shot(f"did not finish its shot within {patience:g} s; was a key pressed?")
                 left = expected - self.clock.now()
                 self.clock.sleep(min(left, _SLOWEST_POLL) if left > 0 else _pace(-left))
 
@@ -285,27 +263,13 @@ class KeysightInfiniiVision(ScpiScope[View, _Shot]):
             # A known quirk, after which the session is still in step.
             self._link.report_retry("the preamble was '+0'")
             reply = self._link.ask(":WAV:PRE?")
-        fields = [parse_number(field) for field in reply.split(",")]
-        if len(fields) != PREAMBLE_FIELDS or None in fields:
-            raise self._link.garbled(reply)
-        return [field for field in fields if field is not None]
+        return parse_numbers(self._link, reply, PREAMBLE_FIELDS)
 
     def _running(self) -> bool:
         condition = self._scpi.number(":OPER:COND?")
         if not condition.is_integer():
             raise self._link.garbled(str(condition))
         return bool(int(condition) & _RUNNING)
-
-    def _poll(self, done: Callable[[], bool], patience: float) -> bool:
-        """The last query starts after `patience` seconds, so that a slow PC cannot miss the answer."""
-        started = self.clock.now()
-        while True:
-            late = self.clock.now() >= started + patience
-            if done():
-                return True
-            if late:
-                return False
-            self.clock.sleep(_pace(self.clock.now() - started))
 
 
 def _pace(waited: float) -> float:

@@ -9,13 +9,13 @@ only if `:TRIG:POS?` does not deny the trigger. As TD can be missed, `trigger_la
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from instruments.checks import check_channel, check_range
-from instruments.connector import Connector
 from instruments.drivers.scope.ds1000z_screen import HEIGHT, PROBES, View, Window, fit_channel, fit_time
 from instruments.drivers.scope.ds1000z_waveform import Reader
-from instruments.drivers.scope.scpi_scope import LEVEL, LONGEST_LAG, ScpiScope
-from instruments.errors import InstrumentError, LinkError, RangeError, SettingError
+from instruments.drivers.scope.scpi_scope import LEVEL, LONGEST_LAG, ScpiScope, Shot
+from instruments.errors import LinkError, RangeError, SettingError
 from instruments.roles import Trigger, Waveform
 from instruments.scpi import Setting
 
@@ -36,14 +36,11 @@ _ARMING_ATTEMPTS = 3
 
 
 @dataclass
-class _Shot:
+class _Shot(Shot):
     window: Window
     before: float
     after: float
-    started: float
     left_wait: bool = False
-    triggered: bool = False
-    finished: bool = False
 
 
 class RigolDs1000z(ScpiScope[View, _Shot]):
@@ -56,22 +53,13 @@ class RigolDs1000z(ScpiScope[View, _Shot]):
     _setup = _SETUP
     # Firmware 00.04.02.SP4 was reported to need 0.3 to 0.4 s after each command that has no reply.
     _fallback_pause = 0.4
+    _stopped = False
+    _armed_in = 0
+    """The link's `epoch` when the scope was armed."""
 
-    def __init__(
-        self,
-        resource: str,
-        connector: Connector | None = None,
-        *,
-        name: str | None = None,
-        timeout: float = 2.0,
-        pause: float = 0.0,
-    ) -> None:
-        """`pause` is the time in seconds to wait after each command that has no reply."""
-        super().__init__(resource, connector, name=name, timeout=timeout, pause=pause)
-        self._reader = Reader(self._scpi)
-        self._stopped = False
-        self._armed_in = 0
-        """The link's `epoch` when the scope was armed."""
+    @cached_property
+    def _reader(self) -> Reader:
+        return Reader(self._scpi)
 
     def open(self) -> None:
         self._views.clear()
@@ -142,17 +130,13 @@ class RigolDs1000z(ScpiScope[View, _Shot]):
                 break
             if not shot.finished:
                 if asked >= deadline + shot.window.length + self.timeout:
-                    raise self._spoilt("did not finish its shot")
+                    raise self._discard_shot("did not finish its shot")
                 self.clock.sleep(min((asked - started) / 50, 0.05))
         self._check_not_reset()
         return shot.finished
 
     def read(self, channel: int, points: int = 1000) -> Waveform:
-        view = self._view(channel)
-        self._check_points(points)
-        shot = self._armed()
-        if not (shot.finished or self.wait(0)):
-            raise self._link.error("has not triggered, so there is nothing to read", InstrumentError)
+        view, shot = self._finished_shot(channel, points)
         try:
             waveform = self._reader.read(channel, shot.window, shot.before, shot.after, points, view)
         except LinkError:
@@ -184,9 +168,9 @@ class RigolDs1000z(ScpiScope[View, _Shot]):
             started = self.clock.now()
             if self._start(window) and self._set_up_in == self._link.epoch:
                 self.trigger_latency = _STATUS_LAG + window.tail
-                self._shot, self._armed_in = _Shot(window, before, after, started), self._link.epoch
+                self._shot, self._armed_in = _Shot(window, before, after, started=started), self._link.epoch
                 return
-        raise self._spoilt(f"was not seen waiting for an edge in {_ARMING_ATTEMPTS} tries; is its input steady?")
+        raise self._discard_shot(f"was not seen waiting for an edge in {_ARMING_ATTEMPTS} tries; is its input steady?")
 
     def _set_view(self, channel: int, view: View) -> None:
         root = f":CHAN{channel}"
@@ -246,24 +230,20 @@ class RigolDs1000z(ScpiScope[View, _Shot]):
         denied = status == "STOP" and not shot.triggered and self._denies_trigger()
         self._notice_restart()
         if denied:
-            raise self._spoilt("stopped without a trigger; was a key pressed?")
+            raise self._discard_shot("stopped without a trigger; was a key pressed?")
         if stopped_early:
-            raise self._spoilt("stopped before the end of its shot; was a key pressed?")
+            raise self._discard_shot("stopped before the end of its shot; was a key pressed?")
         if status == "AUTO" or (status == "WAIT" and shot.left_wait and not shot.triggered):
-            raise self._spoilt("started its shot over, and may have lost an edge; was a key or a knob used?")
+            raise self._discard_shot("started its shot over, and may have lost an edge; was a key or a knob used?")
         shot.left_wait |= status != "WAIT"
         shot.triggered |= status in ("TD", "STOP")
         shot.finished = self._stopped = status == "STOP"
 
     def _denies_trigger(self) -> bool:
-        deadline = self.clock.now() + LONGEST_LAG
-        while True:
-            late = self.clock.now() >= deadline
-            if self._scpi.finite_number(":TRIG:POS?") != _NOT_TRIGGERED:
-                return False
-            if late:
-                return True
-            self.clock.sleep(_STATUS_LAG)
+        def has_position() -> bool:
+            return self._scpi.finite_number(":TRIG:POS?") != _NOT_TRIGGERED
+
+        return not self._poll(has_position, LONGEST_LAG, lambda _: _STATUS_LAG)
 
     def _notice_restart(self) -> None:
         if self._armed_in != self._link.epoch:

@@ -3,7 +3,8 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import ClassVar, Generic, Protocol, TypeVar
+from dataclasses import dataclass
+from typing import ClassVar, Generic, TypeVar
 
 from instruments.checks import check_channel, check_range
 from instruments.connector import Connector
@@ -17,18 +18,24 @@ LONGEST_LAG = 0.5
 """The drivers allow for a scope that reports a trigger, or the end of a shot, up to this many seconds late."""
 
 
-class _View(Protocol):
+@dataclass(frozen=True)
+class ChannelView:
     """A channel's part of the screen, in volts at the probe's tip."""
 
-    @property
-    def scale(self) -> float: ...
-
-    @property
-    def centre(self) -> float: ...
+    probe: float
+    scale: float
+    centre: float
 
 
-ViewT = TypeVar("ViewT", bound=_View)
-ShotT = TypeVar("ShotT")
+@dataclass(kw_only=True)
+class Shot:
+    started: float
+    triggered: bool = False
+    finished: bool = False
+
+
+ViewT = TypeVar("ViewT", bound=ChannelView)
+ShotT = TypeVar("ShotT", bound=Shot)
 
 
 class ScpiScope(Scope, Generic[ViewT, ShotT]):
@@ -110,15 +117,32 @@ class ScpiScope(Scope, Generic[ViewT, ShotT]):
     def _check_not_reset(self) -> None:
         """Call this after the queries whose answers it is to confirm."""
         if self._was_reset():
-            raise self._spoilt("was reset and lost its settings; was a key pressed?")
+            raise self._discard_shot("was reset and lost its settings; was a key pressed?")
 
-    def _spoilt(self, what: str) -> InstrumentError:
+    def _discard_shot(self, what: str) -> InstrumentError:
         """Someone may have been at the front panel, so the next shot sets everything again."""
         self._shot, self._set_up_in = None, None
         return self._link.error(what)
 
-    def _check_points(self, points: int) -> None:
+    def _finished_shot(self, channel: int, points: int) -> tuple[ViewT, ShotT]:
+        """Check the arguments of `read`, and wait for the end of the shot."""
+        view = self._view(channel)
         check_range(self, "a record", points, 1, math.inf, "points")
+        shot = self._armed()
+        if not (shot.finished or self.wait(0)):
+            raise self._link.error("has not triggered, so there is nothing to read", InstrumentError)
+        return view, shot
+
+    def _poll(self, done: Callable[[], bool], patience: float, pause: Callable[[float], float]) -> bool:
+        """The last query starts after `patience` seconds, so that a slow PC cannot miss the answer."""
+        started = self.clock.now()
+        while True:
+            late = self.clock.now() >= started + patience
+            if done():
+                return True
+            if late:
+                return False
+            self.clock.sleep(pause(self.clock.now() - started))
 
     def _check_request(self, trigger: Trigger, before: float, after: float) -> None:
         view = self._view(trigger.channel)
@@ -148,23 +172,18 @@ class ScpiScope(Scope, Generic[ViewT, ShotT]):
         return self._shot
 
 
-def wrong_scale(channel: int, waveform: Waveform, view: _View, length: float) -> str | None:
-    """The complaint, if a preamble's scales are far from those of a screen that is `length` seconds wide."""
+def waveform_fault(waveform: Waveform, view: ChannelView, length: float, before: float, after: float) -> str | None:
+    """What is wrong with a waveform from a screen that is `length` seconds wide, if anything."""
     # A division has 25 to 32 codes, and the codes reach little beyond the screen.
     if not (
         view.scale / 300 <= waveform.resolution <= view.scale / 2
         and abs(waveform.volts - view.centre).max() <= 100 * view.scale
         and length * 1e-9 <= waveform.interval <= length
     ):
-        return f"channel {channel}'s waveform is unusable: its preamble does not fit the scope's settings"
-    return None
-
-
-def shortfall(channel: int, waveform: Waveform, before: float, after: float) -> str | None:
-    """The complaint, if a waveform does not cover this much on each side of the trigger."""
+        return "is unusable: its preamble does not fit the scope's settings"
     # Thinning a record can cost a few samples at each end.
     slack = 3 * waveform.interval
     end = waveform.start + waveform.interval * (len(waveform.volts) - 1)
     if waveform.start > slack - before or end < after - slack:
-        return f"channel {channel}'s waveform covers only {waveform.start:g} to {end:g} s; was the scope stopped?"
+        return f"covers only {waveform.start:g} to {end:g} s; was the scope stopped?"
     return None

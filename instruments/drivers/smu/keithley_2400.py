@@ -41,6 +41,7 @@ _SOURCING = {"VOLT": 1 << 14, "CURR": 1 << 15}
 
 class Keithley2400(ScpiSmu):
     settle_seconds = 0.0004
+    _model = r"KEITHLEY INSTRUMENTS INC\., ?MODEL 2400,"
     _ranges = Ranges(_MEASURED, _SOURCED, least_limit={"VOLT": 200e-6, "CURR": 1e-9}, step=2.5e-5)
     _marker = Setting(":FORM:ELEM", "VOLT,CURR,STAT")
 
@@ -61,11 +62,11 @@ class Keithley2400(ScpiSmu):
         check_choice(self, "baud", baud, _BAUDS)
         if (end := _TERMINATORS.get(str(terminator).upper(), terminator)) not in _TERMINATORS.values():
             check_choice(self, "terminator", terminator, _TERMINATORS)
-        model = r"KEITHLEY INSTRUMENTS INC\., ?MODEL 2400,"
+        # This link, with the settings of RS-232, replaces the plain one.
         # The panel's terminator is that of replies. On RS-232 the manual has a command run once its CR arrives.
         self._link = VisaLink(
             self,
-            model,
+            self._model,
             read_terminator=end,
             write_terminator="\r",
             baud=int(baud),

@@ -9,13 +9,11 @@ It leaves the choice of front or rear terminals as it finds it, and assumes that
 other unit has been set on the front panel.
 """
 
-from instruments.connector import Connector
 from instruments.drivers.smu.ranges import UNIT, Ranges, Source
 from instruments.drivers.smu.scpi_smu import ScpiSmu
 from instruments.errors import IdentityError
 from instruments.roles import Reading
-from instruments.scpi import Scpi, Setting
-from instruments.visa_link import MAX_REPLY, VisaLink
+from instruments.scpi import Setting
 
 _MEASURED = {
     "VOLT": {
@@ -49,30 +47,12 @@ _LIMIT = {"VOLT": ":SOUR:VOLT:ILIM", "CURR": ":SOUR:CURR:VLIM"}
 
 class Keithley2450(ScpiSmu):
     settle_seconds = 0.0004
+    _model = r"KEITHLEY INSTRUMENTS( INC\.)?, ?MODEL 2450,"
     _ranges = Ranges(_MEASURED, _SOURCED, least_limit={"VOLT": 0.02, "CURR": 1e-9}, step=2.5e-5)
     # The lowest range of autoranging, which is never used.
     _marker = Setting(":SENS:CURR:RANG:AUTO:LLIM", 1e-6)
     _high_capacitance_settling = {1e-5: 0.25, 1.0: 0.025}
     _detects_mains = True
-
-    def __init__(
-        self,
-        resource: str,
-        connector: Connector | None = None,
-        *,
-        name: str | None = None,
-        timeout: float = 2.0,
-        pause: float = 0.0,
-        mains_hz: int | None = None,
-        high_capacitance: list[int] | None = None,
-    ) -> None:
-        super().__init__(
-            resource, connector, name=name, timeout=timeout, mains_hz=mains_hz, high_capacitance=high_capacitance
-        )
-        self._link = VisaLink(
-            self, r"KEITHLEY INSTRUMENTS( INC\.)?, ?MODEL 2450,", pause=pause, longest_reply=MAX_REPLY
-        )
-        self._scpi = Scpi(self._link)
 
     def open(self) -> None:
         super().open()

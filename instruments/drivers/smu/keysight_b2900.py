@@ -10,11 +10,9 @@ Both low terminals float from the first safe state on. A grounded one would carr
 
 import re
 
-from instruments.connector import Connector
 from instruments.drivers.smu.ranges import Ranges, Source
 from instruments.drivers.smu.scpi_smu import ScpiSmu
-from instruments.scpi import Scpi, Setting
-from instruments.visa_link import MAX_REPLY, VisaLink
+from instruments.scpi import Setting
 
 _ACCURACY = {
     "VOLT": {0.2: (1.5e-4, 225e-6), 2.0: (2e-4, 350e-6), 20.0: (1.5e-4, 5e-3), 200.0: (1.5e-4, 50e-3)},
@@ -34,29 +32,11 @@ _ACCURACY = {
 class KeysightB2900(ScpiSmu):
     channels = range(1, 3)
     settle_seconds = 0.0002
+    _model = r"(Keysight|Agilent) Technologies, ?B29[01][12][AB],"
     _ranges = Ranges(_ACCURACY, _ACCURACY["VOLT"], least_limit={"VOLT": 0.02, "CURR": 1e-9}, step=1e-5)
     _most_cycles = 100
     _marker = Setting(":OUTP1:ON:AUTO", 0)
     _high_capacitance_settling = {1e-6: 0.23, 1e-4: 0.023, 1.0: 0.0015}
-
-    def __init__(
-        self,
-        resource: str,
-        connector: Connector | None = None,
-        *,
-        name: str | None = None,
-        timeout: float = 2.0,
-        pause: float = 0.0,
-        mains_hz: int | None = None,
-        high_capacitance: list[int] | None = None,
-    ) -> None:
-        super().__init__(
-            resource, connector, name=name, timeout=timeout, mains_hz=mains_hz, high_capacitance=high_capacitance
-        )
-        self._link = VisaLink(
-            self, r"(Keysight|Agilent) Technologies, ?B29[01][12][AB],", pause=pause, longest_reply=MAX_REPLY
-        )
-        self._scpi = Scpi(self._link)
 
     def open(self) -> None:
         super().open()

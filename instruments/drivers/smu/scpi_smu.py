@@ -7,32 +7,32 @@ that a reset undoes. The marker is written before any other setting, so while it
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
 from typing import ClassVar
 
 from instruments.checks import check_channel, check_choice, check_range
 from instruments.connector import Connector
+from instruments.drivers.scpi_source import ScpiSource
 from instruments.drivers.smu.ranges import OVERRANGE, UNIT, Ranges, Source
 from instruments.errors import InstrumentError, RangeError, SettingError
 from instruments.roles import Reading, Smu
 from instruments.scpi import Scpi, Setting
-from instruments.visa_link import VisaLink
+from instruments.visa_link import MAX_REPLY, VisaLink
 
 _RELAY_SECONDS = 0.015
 _MAINS_CYCLE_SECONDS = 0.02
 _LEAST_HIGH_CAPACITANCE_AMPS = 1e-6
 
 
-class ScpiSmu(Smu):
+class ScpiSmu(ScpiSource, Smu):
     channels = range(1, 2)
+    _model: ClassVar[str]
+    """A regular expression for the start of the identity."""
     _ranges: ClassVar[Ranges]
     _most_cycles: ClassVar[float] = 10
     _marker: ClassVar[Setting]
     _high_capacitance_settling: ClassVar[dict[float, float]] = {}
     """In high-capacitance mode: the seconds that a reading needs after a change, on current ranges up to each key."""
     _detects_mains: ClassVar[bool] = False
-    _link: VisaLink
-    _scpi: Scpi
 
     def __init__(
         self,
@@ -41,8 +41,9 @@ class ScpiSmu(Smu):
         *,
         name: str | None = None,
         timeout: float = 2.0,
+        pause: float = 0.0,
         mains_hz: int | None = None,
-        high_capacitance: Sequence[int] | None = None,
+        high_capacitance: list[int] | None = None,
     ) -> None:
         """`mains_hz` is 50 or 60. `high_capacitance` lists the channels that use that mode as voltage sources."""
         super().__init__(resource, connector, name=name, timeout=timeout)
@@ -56,7 +57,8 @@ class ScpiSmu(Smu):
         self._readable_at: dict[int, float] = {}
         self._between_runs = True
         self._sources: dict[int, Source] = {}
-        self._epoch = 0
+        self._link = VisaLink(self, self._model, pause=pause, longest_reply=MAX_REPLY)
+        self._scpi = Scpi(self._link)
 
     @abstractmethod
     def _open_when_off(self, channel: int) -> list[Setting]:
@@ -72,14 +74,6 @@ class ScpiSmu(Smu):
     @abstractmethod
     def _read(self, channel: int, source: Source) -> tuple[float, float, bool]:
         """Volts, amperes and whether it is at its limit. Runs inside an exchange of the link, with the output on."""
-
-    def open(self) -> None:
-        self._forget_set_up()
-        self.identity = self._link.open()
-        self._epoch = self._link.epoch
-
-    def close(self) -> None:
-        self._link.close()
 
     def warnings(self) -> list[str]:
         hertz = self._scpi.finite_number(":SYST:LFR?")
@@ -188,7 +182,7 @@ class ScpiSmu(Smu):
 
         self._between_runs = True
         self._scpi.forget(*(self._root("OUTP", channel) for channel in self.channels))
-        # A list, so that one stubborn channel does not keep the other from being told.
+        # A list, so that the second channel gets its command even while the first is still on.
         self._link.until(lambda: all(list(map(is_open, self.channels))), patience, "an output is still connected")
         self.clock.sleep(_RELAY_SECONDS)
 
@@ -268,7 +262,7 @@ class ScpiSmu(Smu):
             self._scpi.set(*changes)
 
     def _begin_set_up(self) -> None:
-        """A reset between two runs has spoilt no result, so the instrument is then simply set up afresh."""
+        """A reset between two runs has affected no result, so the instrument is then simply set up afresh."""
         known = self._scpi.holds(self._marker)
         if known and self._between_runs:
             known = self._scpi.still_holds(self._marker) and self._epoch == self._link.epoch
@@ -281,17 +275,13 @@ class ScpiSmu(Smu):
 
     def _check_marker(self) -> None:
         if not self._scpi.still_holds(self._marker):
-            self._forget_set_up()
-            raise self._link.error("has lost its settings; was it reset, or did it restart?", SettingError)
+            raise self._reset_error()
         self._notice_restart()
 
     def _confirm_still_on(self, channel: int) -> None:
         output = Setting(self._root("OUTP", channel), 1)
         if self._scpi.holds(output) and not self._link.repeat(lambda: self._scpi.ask_flag(f"{output.header}?")):
-            self._forget_set_up()
-            raise self._link.error(
-                f"channel {channel} has switched off; was it reset, or did it restart?", SettingError
-            )
+            raise self._reset_error(f"channel {channel} has switched off")
         self._notice_restart()
 
     def _notice_restart(self) -> None:
