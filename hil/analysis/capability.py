@@ -77,16 +77,7 @@ def capability(
 
     groups = [] if subgroups is None else _grouped(data, subgroups)
     sizes = {len(group) for group in groups} or {1}
-    ranged = [group for group in groups if len(group) > 1]
-    if max(sizes) > LARGEST_RANGED:
-        source, freedom = "pooled standard deviation", float(n - len(groups))
-        within = math.sqrt(sum(float(np.var(group)) * len(group) for group in ranged) / freedom)
-    elif ranged:
-        source, freedom = "subgroup ranges", sum(map(len, ranged)) - 1.0
-        within = float(np.mean([(max(group) - min(group)) / d2(len(group)) for group in ranged]))
-    else:
-        source, freedom = "moving range", _MOVING_RANGE_WORTH * (n - 1)
-        within = float(np.abs(np.diff(data)).mean()) / d2(2)
+    within, source, freedom = _sigma_within(data, groups)
     if _flat(within, data):
         raise TooFew("The values do not vary within any subgroup, so there is no spread to work from.")
 
@@ -104,7 +95,7 @@ def capability(
         sigma_within=within,
         sigma_overall=overall,
         within_from=source,
-        subgroups=len(groups) if ranged else None,
+        subgroups=len(groups) if max(sizes) > 1 else None,
         cp=cp,
         pp=pp,
         cpk=cpk,
@@ -129,8 +120,21 @@ def d2(size: int) -> float:
     return float(np.sum(1 - special.ndtr(x) ** size - special.ndtr(-x) ** size) * step)
 
 
+def _sigma_within(data: NDArray[np.float64], groups: list[list[float]]) -> tuple[float, str, float]:
+    """The estimate, the name of its method, and its degrees of freedom."""
+    ranged = [group for group in groups if len(group) > 1]
+    if not ranged:
+        return float(np.abs(np.diff(data)).mean()) / d2(2), "moving range", _MOVING_RANGE_WORTH * (len(data) - 1)
+    if max(map(len, ranged)) > LARGEST_RANGED:
+        freedom = len(data) - len(groups)
+        squares = sum(float(np.var(group)) * len(group) for group in ranged)
+        return math.sqrt(squares / freedom), "pooled standard deviation", freedom
+    sigma = float(np.mean([(max(group) - min(group)) / d2(len(group)) for group in ranged]))
+    return sigma, "subgroup ranges", sum(map(len, ranged)) - 1
+
+
 def _flat(spread: float, data: NDArray[np.float64]) -> bool:
-    """Nothing but the rounding of floats."""
+    """Whether the spread is no more than the rounding of floats."""
     return spread <= 1e-14 * float(np.abs(data).max())
 
 

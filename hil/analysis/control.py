@@ -13,12 +13,12 @@ Integers = NDArray[np.int64]
 
 MOST_POINTS = 100
 FEWEST_UNITS = 20
-"""Fewer give no control limits."""
+"""With fewer units, a chart has no control limits."""
 YIELD_SUBGROUP = 25
 TAIL = 0.00135
 """What a normal distribution has beyond three standard deviations, on one side."""
 FAR = 1.5
-"""Times as far from the centre as its limit, a single point is no chance."""
+"""A single point that is this many times as far from the centre as its limit is not put down to chance."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Control:
 
     @property
     def unsteady(self) -> bool:
-        """More than chance explains. One steady chart in four of a hundred points has a point outside."""
+        """Whether more is outside than chance explains. Of steady charts with 100 points, one in four has one."""
         outside = self.outside
         if not outside.size:
             return False
@@ -60,7 +60,7 @@ def of_values(values: Floats) -> Control:
 
 
 def of_passes(passed: Floats) -> Control | None:
-    """A p chart of ones and zeros. Its limits are binomial: three sigma cries wolf when failures are rare."""
+    """A p chart of ones and zeros. Its limits are binomial: three sigma gives false alarms when failures are rare."""
     count = min(len(passed) // YIELD_SUBGROUP, MOST_POINTS // 2)
     if count < 2:
         return None

@@ -23,13 +23,13 @@ class Pair:
             return "agree"
         failed = self.thorough if self.quick.verdict == "pass" else self.quick
         # Inside a guard band, two good tests can differ.
-        if any(each.marginal for each in failed.measurements if each.verdict == "fail"):
+        if any(each.marginal for each in failed.failures):
             return "marginal"
         return "escape" if self.quick.verdict == "pass" else "overkill"
 
 
 def pairs(records: Iterable[Record]) -> list[Pair]:
-    """Of runs with a verdict and the same board and limits, oldest first. Simulated and real ones are never paired."""
+    """Pairs the runs, given oldest first, that have a verdict and the same board and limits, real or simulated."""
     judged = [run for run in records if run.plan in (QUICK, THOROUGH) and standing(run) in JUDGED]
     pooling = Pooling(judged)
     latest: dict[tuple[str, str, str, bool], dict[str, Record]] = {}

@@ -16,9 +16,11 @@ from hil.results.run_warnings import warnings_of
 from hil.results.serials import unit_key
 from hil.results.store import Database
 from hil.results.store.queries import serials_also_without_a_lot
+from hil.results.wording import listed
 
 Decision = Literal["accept", "reject", "incomplete"]
-OUTSIDE = "of units outside the sample"
+Reasons = list[tuple[Record, str]]
+"""Runs, each with the reason why it does not count. The reason is empty if there is none."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Lot:
     """Units outside the sample that failed a whole test. They do not decide on the lot."""
     voided: list[Record]
     runs: list[Record]
-    """All that belong to the lot, counted or not, oldest first."""
+    """All runs that belong to the lot, counted or not, oldest first."""
 
     @property
     def simulated(self) -> bool:
@@ -82,7 +84,7 @@ class Lot:
             units = _serials(block.run for block in self.blocks)
             reason += f" The lot cannot be accepted while a failure of {units} is not settled."
         if self.failed_outside and decision == "accept":
-            reason += f" Take out {_listed(self.failed_outside)}, which failed outside the sample."
+            reason += f" Take out {listed(self.failed_outside)}, which failed outside the sample."
         if voided := sum(map(shows_failure, self.voided)):
             reason += f" {counted(voided, 'run')} with a failure {'was' if voided == 1 else 'were'} voided."
         return reason
@@ -141,39 +143,18 @@ def gather(name: str, records: Sequence[Record], asked: Sampling | None = None, 
             f"Lot {name!r} has its sampling plan already. {describe(stored)}. Leave the plan's options out."
         )
     sampling = stored or asked
-    # A unit that was picked for some other reason is no part of a random sample.
-    drawn = {unit_key(run.serial) for run in sampled}
-    # But a unit that was drawn, or whose test was stopped after a failure, cannot fail outside the sample.
-    answerable = {
-        unit_key(run.serial)
-        for run in own
-        if not run.voided and ((stored and run.sampling == stored) or _is_stopped_failure(run))
-    }
-    units: dict[str, Record] = {}
-    spellings: dict[str, str] = {}
-    left: list[tuple[Record, str]] = []
-    retests = 0
-    for run in (run for run in records if not run.voided):
-        key = unit_key(run.serial)
-        why = "simulated" if run.simulated != simulated else why_not(run) or difference(basis, run, pooling)
-        full = sampling is not None and len(units) >= sampling.sample_size
-        outside = key not in units and (full or (stored and key not in drawn))
-        if not why and outside and not (run.verdict == "fail" and key in answerable):
-            why = OUTSIDE
-        if why:
-            left.append((run, why))
-            continue
-        retests += key in units
-        spellings.setdefault(key, serial_of(run))
-        # A failure stands, whether it came first or last.
-        if key not in units or (units[key].verdict, run.verdict) == ("pass", "fail"):
-            units[key] = run
-    blocking, failed_outside = _uncounted_failures(left, units)
+    reasons = [
+        (run, "simulated" if run.simulated != simulated else why_not(run) or difference(basis, run, pooling))
+        for run in records
+        if not run.voided
+    ]
+    units, retests, left = _fill_sample(reasons, own, sampling, stored)
+    blocking, failed_outside = _uncounted_failures(left, {unit_key(name): run for name, run in units.items()})
     return Lot(
         stored_name(name, records),
         basis,
         sampling,
-        {spellings[key]: run for key, run in units.items()},
+        units,
         retests,
         _notes(left),
         disputed=any(run.sampling != stored or difference(basis, run, pooling) for run in sampled),
@@ -184,8 +165,37 @@ def gather(name: str, records: Sequence[Record], asked: Sampling | None = None, 
     )
 
 
+def _fill_sample(
+    reasons: Reasons, own: list[Record], sampling: Sampling | None, stored: Sampling | None
+) -> tuple[dict[str, Record], int, Reasons]:
+    """Returns `Lot.units`, the number of retests, and the runs that are left out."""
+    # A unit that was picked for some other reason is no part of a random sample.
+    drawn = {unit_key(run.serial) for run in own if run.sampling and not why_not(run)}
+    # But a unit that was drawn, or whose test was stopped after a failure, cannot fail outside the sample.
+    failure_counts = {
+        unit_key(run.serial)
+        for run in own
+        if not run.voided and ((stored and run.sampling == stored) or _is_stopped_failure(run))
+    }
+    units: dict[str, Record] = {}
+    spellings: dict[str, str] = {}
+    left = []
+    for run, why in reasons:
+        key = unit_key(run.serial)
+        full = sampling is not None and len(units) >= sampling.sample_size
+        outside = key not in units and (full or (stored and key not in drawn))
+        if why or (outside and not (run.verdict == "fail" and key in failure_counts)):
+            left.append((run, why or "of units outside the sample"))
+            continue
+        spellings.setdefault(key, serial_of(run))
+        # A failure stands, whether it came first or last.
+        if key not in units or (units[key].verdict, run.verdict) == ("pass", "fail"):
+            units[key] = run
+    return {spellings[key]: run for key, run in units.items()}, len(reasons) - len(left) - len(units), left
+
+
 def why_not(run: Record) -> str:
-    """Empty if the run can stand for a unit of a lot."""
+    """Why the run cannot count for a unit of a lot, or "" if it can."""
     if run.voided:
         return "that was voided"
     if run.sweep is not None or "characterization" in run.plan.split("+"):
@@ -200,7 +210,7 @@ def why_not(run: Record) -> str:
 
 
 def difference(basis: Record, run: Record, pooling: Pooling) -> str:
-    """Empty if the two may be pooled. A record of a run that has not started has no plan yet."""
+    """How `run` differs from `basis`, or "" if they may be pooled. A run that has not started has no plan yet."""
     wanted, found = pooling.terms(basis), pooling.terms(run)
     if found.part != wanted.part:
         return f"of another part ({run.part})"
@@ -232,10 +242,8 @@ def _is_stopped_failure(run: Record) -> bool:
     return standing(run) != "fail" and shows_failure(run)
 
 
-def _uncounted_failures(
-    left: list[tuple[Record, str]], units: dict[str, Record]
-) -> tuple[list[tuple[Record, str]], list[Record]]:
-    """Those that must be settled, and the finished failures of units outside the sample."""
+def _uncounted_failures(left: Reasons, units: dict[str, Record]) -> tuple[Reasons, list[Record]]:
+    """Returns the failures that must be settled, and the finished failures of units outside the sample."""
     blocking, outside = [], []
     for run, why in left:
         key = unit_key(run.serial)
@@ -248,7 +256,7 @@ def _uncounted_failures(
     return blocking, outside
 
 
-def _notes(left: list[tuple[Record, str]]) -> list[str]:
+def _notes(left: Reasons) -> list[str]:
     by_reason: dict[str, list[Record]] = {}
     for run, why in left:
         by_reason.setdefault(why, []).append(run)
@@ -271,8 +279,4 @@ def _names(runs: Iterable[Record]) -> list[str]:
 
 
 def _serials(runs: Iterable[Record]) -> str:
-    return _listed(_names(runs))
-
-
-def _listed(names: list[str], most: int = 8) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+    return listed(_names(runs))

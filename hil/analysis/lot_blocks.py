@@ -21,13 +21,9 @@ class Block:
         return serial_of(self.run)
 
     @property
-    def symbols(self) -> list[str]:
-        return failed_symbols(self.run)
-
-    @property
     def advice(self) -> str:
         run = self.run
-        what = f"{self.serial or 'A unit'} failed {', '.join(self.symbols) or 'its test'}"
+        what = f"{self.serial or 'A unit'} failed {', '.join(run.failed_symbols) or 'its test'}"
         if self.retest:
             action = "Retest it in full, under the lot's name and with the lot's plan and limits."
         elif self.serial:
@@ -43,12 +39,8 @@ class Block:
 
 
 def serial_of(run: Record) -> str:
-    """As it is shown. Empty if the run has none."""
+    """The serial as it is shown, or "" if the run has none."""
     return run.serial.strip() if run.serial and unit_key(run.serial) else ""
-
-
-def failed_symbols(run: Record) -> list[str]:
-    return list(dict.fromkeys(m.symbol for m in run.measurements if m.verdict == "fail"))
 
 
 def blocks_of(
@@ -58,7 +50,7 @@ def blocks_of(
     basis: Record,
     pooling: Pooling,
 ) -> list[Block]:
-    """Of the `uncounted` failures, each with the reason why, those that no later pass among `runs` has settled.
+    """The `uncounted` failures that no later pass among `runs` has settled. Each comes with why it is not counted.
 
     A pass settles a failure if it is of the same unit, on the lot's terms or the failed run's, and repeated the test.
     """
@@ -88,4 +80,4 @@ def _repeats(passed: Record, failure: Record, pooling: Pooling) -> bool:
     one, other = pooling.terms(passed), pooling.terms(failure)
     if (one.plan, one.plan_content, passed.sweep) == (other.plan, other.plan_content, failure.sweep):
         return True
-    return set(failed_symbols(failure)) <= {m.symbol for m in passed.measurements if m.verdict == "pass"}
+    return set(failure.failed_symbols) <= {m.symbol for m in passed.measurements if m.verdict == "pass"}

@@ -1,7 +1,7 @@
 """A lot's figures for each parameter.
 
 The cells of one chip are not independent samples, and their average would hide a bad one. So each cell position is
-a series of its own, with one value from each unit, and the worst series speaks for the parameter.
+a series of its own, with one value from each unit, and the worst series represents the parameter.
 """
 
 import math
@@ -32,7 +32,7 @@ class Outlier:
 
 @dataclass(frozen=True)
 class Shift:
-    """Of the mean, in the cell that moved most."""
+    """The change of the mean from the reference lot, in the cell that moved most."""
 
     cell: int | None
     difference: float
@@ -56,7 +56,7 @@ class Parameter:
     statement: str = ""
     """Why there is no capability."""
     searched: bool = False
-    """For outliers."""
+    """There were enough passing units to look for outliers."""
     outliers: list[Outlier] = field(default_factory=list)
     shift: Shift | None = None
 
@@ -77,7 +77,7 @@ def parameters(lot: Lot, reference: Lot | None = None) -> list[Parameter]:
             each.statement = "The test plan proved it inside its limits without measuring it."
             continue
         _rate(each)
-        _search(each, passed)
+        _find_outliers(each, passed)
     if reference:
         _check_comparable(lot, reference)
         earlier = {
@@ -91,7 +91,7 @@ def parameters(lot: Lot, reference: Lot | None = None) -> list[Parameter]:
 
 
 def _collect(lot: Lot) -> list[Parameter]:
-    """Halves with different capacitors have different limits, and become two parameters."""
+    """Timer groups with different capacitors have different limits, and become two parameters."""
     found: dict[tuple[str, float | None, float | None], Parameter] = {}
     for serial, run in lot.units.items():
         for m in run.measurements:
@@ -100,12 +100,14 @@ def _collect(lot: Lot) -> list[Parameter]:
             each = found.setdefault((m.symbol, m.low, m.high), Parameter(m))
             if m.value is None:
                 each.screened |= m.verdict == "pass"
-                each.valueless |= {serial} if m.verdict == "fail" else set()
+                if m.verdict == "fail":
+                    each.valueless.add(serial)
                 continue
             series = each.cells.setdefault(m.cell, {})
             if serial not in series or m.verdict == "fail":
                 series[serial] = m.value
-            each.uncertainties += [m.uncertainty] if m.uncertainty else []
+            if m.uncertainty:
+                each.uncertainties.append(m.uncertainty)
     return sorted(found.values(), key=lambda each: each.first.symbol)
 
 
@@ -116,7 +118,7 @@ def _rate(each: Parameter) -> None:
         try:
             rated[cell] = capability(list(series.values()), each.first.low, each.first.high)
         except ValueError as error:
-            # The other cells must not speak for this one.
+            # The other cells' figures would hide this one.
             each.statement = str(error) if isinstance(error, TooFew) else f"No figure. {error}"
             return
     if rated:
@@ -124,7 +126,7 @@ def _rate(each: Parameter) -> None:
         each.capability, each.statement = rated[each.weakest], ""
 
 
-def _search(each: Parameter, passed: set[str]) -> None:
+def _find_outliers(each: Parameter, passed: set[str]) -> None:
     m = each.first
     for cell, series in each.cells.items():
         good = {serial: value for serial, value in series.items() if serial in passed}

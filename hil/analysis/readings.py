@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
@@ -11,7 +11,8 @@ from pathlib import Path
 from hil.errors import InputError
 from hil.files.table import Column, CsvTable, read_table
 from hil.files.table.columns import name_key, tidy
-from hil.results.record import JUDGED, is_standard, standing
+from hil.results import wording
+from hil.results.record import JUDGED, Record, is_standard, standing
 from hil.results.serials import unit_key
 from hil.results.store import Database, Selection
 from hil.results.store.rows import of_symbol
@@ -26,7 +27,7 @@ _SUMMING_UP = re.compile(
 
 @dataclass
 class Readings:
-    """In the order of testing."""
+    """The values of one parameter, in the order of testing."""
 
     name: str
     unit: str
@@ -42,12 +43,7 @@ class Readings:
 
 def from_table(path: Path, column: str, labels: Sequence[str], where: Sequence[str]) -> Readings:
     """`labels` name columns of text, and each of `where` is COLUMN=VALUE. A column's several values are choices."""
-    wanted: dict[str, set[str]] = {}
-    for term in where:
-        name, _, value = term.partition("=")
-        if not (name.strip() and value.strip()):
-            raise InputError(f"--where needs COLUMN=VALUE, such as phase=1, not {term!r}.")
-        wanted.setdefault(name.strip(), set()).add(tidy(value).casefold())
+    wanted = _parse_where(where)
     roles = [name_key(name) for name in (column, *labels)]
     if not all(roles) or len(set(roles)) < len(roles) or roles[0] in map(name_key, wanted):
         raise InputError("Each option must name a column of its own.")
@@ -55,18 +51,12 @@ def from_table(path: Path, column: str, labels: Sequence[str], where: Sequence[s
     number = Column(column, blank=math.nan if wanted else None)
     texts = [Column(name, "text", blank=number.blank) for name in dict.fromkeys([*labels, *wanted])]
     table = read_table(path, [number, *texts])
-    rows = list(range(len(table.lines)))
-    for name, choices in wanted.items():
-        cells = table.texts[name]
-        found = dict.fromkeys(tidy(cells[row]).casefold() for row in rows)
-        if missing := sorted(choices - set(found)):
-            listed = ", ".join(map(repr, list(found)[:10])) + ", ..." * (len(found) > 10)
-            raise InputError(f"{path}: no row has {name} = {missing[0]!r}. Choose from {listed}.")
-        rows = [row for row in rows if tidy(cells[row]).casefold() in choices]
+    rows = _rows_where(table, wanted)
     readings = Readings(column, table.unit(column), values=table.numbers[column][rows].tolist())
     for row, reading in zip(rows, readings.values, strict=True):
-        for name in [column] * math.isnan(reading) + [each for each in labels if not tidy(table.texts[each][row])]:
-            raise table.error(row, f"{name} is empty. Fill it in, or remove the row.")
+        empty = [column] if math.isnan(reading) else [each for each in labels if not tidy(table.texts[each][row])]
+        if empty:
+            raise table.error(row, f"{empty[0]} is empty. Fill it in, or remove the row.")
         # Squares of such numbers would also be more, or less, than a double can hold.
         if reading and not 1e-30 <= abs(reading) <= 1e30:
             problem = f"{column} is {reading:g}, which no instrument measures. It may stand for an overload"
@@ -78,8 +68,30 @@ def from_table(path: Path, column: str, labels: Sequence[str], where: Sequence[s
     return readings
 
 
+def _parse_where(where: Sequence[str]) -> dict[str, set[str]]:
+    wanted: dict[str, set[str]] = {}
+    for term in where:
+        name, _, value = term.partition("=")
+        if not (name.strip() and value.strip()):
+            raise InputError(f"--where needs COLUMN=VALUE, such as phase=1, not {term!r}.")
+        wanted.setdefault(name.strip(), set()).add(tidy(value).casefold())
+    return wanted
+
+
+def _rows_where(table: CsvTable, wanted: dict[str, set[str]]) -> list[int]:
+    rows = list(range(len(table.lines)))
+    for name, choices in wanted.items():
+        cells = table.texts[name]
+        found = dict.fromkeys(tidy(cells[row]).casefold() for row in rows)
+        if missing := sorted(choices - set(found)):
+            listed = ", ".join(map(repr, list(found)[:10])) + (", ..." if len(found) > 10 else "")
+            raise InputError(f"{table.path}: no row has {name} = {missing[0]!r}. Choose from {listed}.")
+        rows = [row for row in rows if tidy(cells[row]).casefold() in choices]
+    return rows
+
+
 def _refuse_totals(table: CsvTable, rows: list[int], values: list[float]) -> None:
-    """Such a row would pass for a unit. It is known by its first cell, or as a last value that sums up the others."""
+    """A row of totals would be taken for a unit. Its first cell shows it, or a last value that is the others' sum."""
     with table.path.open(encoding=table.encoding, errors="replace") as file:
         summing_up = {number for number, line in enumerate(file, 1) if _SUMMING_UP.match(line)}
     totals = [row for row in rows if table.lines[row] in summing_up] if summing_up else []
@@ -100,7 +112,7 @@ def from_runs(
     simulated: bool,
     once: bool,
 ) -> list[Readings]:
-    """One for each cell. `labels` name fields of the record. With `once`, a unit gives only its first value."""
+    """Gives each cell's readings. `labels` name fields of the record. With `once`, a unit's first value counts."""
     cells: dict[int | None, Readings] = {}
     taken: set[tuple[object, ...]] = set()
     spellings: dict[tuple[str, str], str] = {}
@@ -126,7 +138,7 @@ def from_runs(
                 left["values of retests and repeats"] += 1
             else:
                 taken.add(unit)
-                parts.add(record.part + f" on {record.board}" * bool(record.board))
+                parts.add(f"{record.part} on {record.board}" if record.board else record.part)
                 plans.add(record.plan)
                 readings = cells.setdefault(each.cell, Readings(each.symbol, each.unit or "", each.cell, simulated))
                 readings.values.append(each.value)
@@ -138,18 +150,9 @@ def from_runs(
                     readings.notes = ["Each run with no serial was taken for a unit of its own."]
     notes = [f"Left out: {what}: {count}." for what, count in left.items() if count]
     if not cells:
-        name = symbol if cell is None else f"{symbol} cell {cell}"
-        judged = (record for record in selection.records(store, simulated) if standing(record) in JUDGED)
-        symbols = dict.fromkeys(
-            m.symbol for run in islice(judged, HINTED) for m in run.measurements if m.value is not None
-        )
-        others = [f"There are values of {', '.join(symbols)}."] * bool(symbols)
-        if cell is not None and symbol.upper() in map(str.upper, symbols):
-            others = ["Name another --cell, or none."]
-        kind = "simulated" if simulated else "real"
-        raise InputError(
-            " ".join([f"No {kind} run {selection.place(store)} gives a value of {name}.", *notes, *others])
-        )
+        place = f"{'simulated' if simulated else 'real'} run {selection.place(store)}"
+        hint = _other_symbols(selection.records(store, simulated), symbol, cell)
+        raise InputError(" ".join([f"No {place} gives a value of {wording.name(symbol, cell)}.", *notes, *hint]))
     if len(parts) > 1:
         raise InputError(
             f"These runs are of {' and '.join(sorted(parts))}. Choose one with --part, --lot or --station."
@@ -161,13 +164,23 @@ def from_runs(
     return sorted(cells.values(), key=lambda readings: readings.cell or 0)
 
 
+def _other_symbols(records: Iterable[Record], symbol: str, cell: int | None) -> list[str]:
+    """A sentence, if there is one, on what the user could ask for instead."""
+    judged = islice((record for record in records if standing(record) in JUDGED), HINTED)
+    symbols = dict.fromkeys(m.symbol for run in judged for m in run.measurements if m.value is not None)
+    if cell is not None and symbol.upper() in map(str.upper, symbols):
+        return ["Name another --cell, or none."]
+    return [f"There are values of {', '.join(symbols)}."] if symbols else []
+
+
 def without_extra_trials(study: Readings) -> Readings:
-    """A stored run cannot be struck out as a row can. So beyond the usual number of trials, the later ones go."""
+    """Leaves out the trials beyond the usual number, since a user cannot delete a stored run as a table's row."""
     pairs = list(zip(*study.labels.values(), strict=True))
     usual, seen, kept = Counter(Counter(pairs).values()).most_common(1)[0][0], Counter[object](), []
     for place, pair in enumerate(pairs):
         seen[pair] += 1
-        kept += [place] * (seen[pair] <= usual)
+        if seen[pair] <= usual:
+            kept.append(place)
     if len(kept) == len(pairs):
         return study
     labels = {name: [each[place] for place in kept] for name, each in study.labels.items()}

@@ -31,7 +31,8 @@ def predict(
     """Say when each pin must be high, must be low or may be either."""
     from hil import model
     from hil.parts import load_part
-    from hil.report.html import compare as report
+    from hil.report.html.compare import prediction_page
+    from hil.report.text.compare import beyond_ratings, span_lines
     from hil.results.files import write_atomic
 
     if plot and plot.suffix.lower() not in (".html", ".htm"):
@@ -43,11 +44,11 @@ def predict(
             chip, model.Stimulus.exact(file.times, file.levels), model.Slack(real_timers=real_timers)
         )
         spans = {pin: prediction.spans(pin) for pin in chip.family.pins}
-    if warning := report.beyond_ratings(file, prediction):
+    if warning := beyond_ratings(file, prediction):
         print_lines(f"Warning: {warning}", aside=True)
     if plot:
         try:
-            write_atomic(plot, report.prediction_page(chip, file, spans, warning))
+            write_atomic(plot, prediction_page(chip, file, spans, warning))
         except StoreError as error:
             raise InputError(f"{error}. Give --plot another path.") from None
     with in_memory(stimulus):
@@ -58,7 +59,7 @@ def predict(
                 print(text, end="")
             print()
         else:
-            print_lines(*report.span_lines(spans) + ([f"Plot: {plot}"] if plot else []))
+            print_lines(*span_lines(spans) + ([f"Plot: {plot}"] if plot else []))
 
 
 def compare(
@@ -75,7 +76,8 @@ def compare(
     from hil import model
     from hil.model.recording import from_recording
     from hil.parts import load_part
-    from hil.report.html.compare import Outcome
+    from hil.report.html.compare import comparison_page, page_path
+    from hil.report.text.compare import Outcome
     from hil.results.files import write_atomic
 
     # A value in the wrong unit would widen the band until any chip agrees.
@@ -95,7 +97,7 @@ def compare(
 
     page: Path | None
     try:
-        write_atomic(page := outcome.path(out), outcome.page())
+        write_atomic(page := page_path(out, file.table.path), comparison_page(outcome))
     except StoreError as error:
         page = None
         print_lines(f"Warning: {error}", aside=True)

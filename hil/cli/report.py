@@ -24,7 +24,7 @@ def report(
     json: options.Json = False,
 ) -> None:
     """Write a page on the stored runs: yield, failures, control charts and stations. With --serial, a history."""
-    from hil.report.html import summary_pages
+    from hil.report import stored_runs
     from hil.results.files import write_atomic
     from hil.results.store import folder_for_pages
 
@@ -36,9 +36,9 @@ def report(
         raise InputError("--to names the page to write. End it in .html, as in --to summary.html.")
     with source.open() as store:
         if run is None:
-            page = summary_pages.of_runs(store, selection, include_simulated)
+            page = stored_runs.of_runs(store, selection, include_simulated)
         else:
-            page = summary_pages.of_run(store, run)
+            page = stored_runs.of_run(store, run)
     path = to or _unused(folder_for_pages(source.out), page.stem)
     try:
         write_atomic(path, page.html)

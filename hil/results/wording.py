@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime
 
 from hil.files import units
 from hil.results.record import Measurement, Record
@@ -17,10 +16,10 @@ RESULTS = {"pass": "pass", "fail": "FAIL", "not-tested": "not tested"}
 
 
 def outcome(record: Record) -> str:
-    """The verdict in a word. It is PASS only if the rest of the record bears that out."""
+    """The verdict in a word. It is PASS only if the rest of the record agrees."""
     if record.verdict != "pass":
         return record.verdict.upper()
-    if any(measurement.verdict == "fail" for measurement in record.measurements):
+    if record.failures:
         return "FAIL"
     if record.partial:
         return "PARTIAL"
@@ -35,6 +34,15 @@ def marks(record: Record) -> list[str]:
     """Single words to show in brackets after the verdict. `cautions` explains them."""
     applies = {"voided": record.voided, "widened": record.widened, "warning": record.warnings}
     return [word for word, cause in applies.items() if cause]
+
+
+def marked(verdict: str, words: Sequence[str]) -> str:
+    """Such as "PASS (simulated, widened)"."""
+    return f"{verdict} ({', '.join(words)})" if words else verdict
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def cautions(record: Record) -> list[str]:
@@ -107,7 +115,3 @@ def limits(shown: units.Reading) -> str:
     if shown.low:
         return f"min {shown.low}"
     return f"max {shown.high}" if shown.high else ""
-
-
-def moment(time: datetime) -> str:
-    return time.isoformat(" ", "seconds")

@@ -39,7 +39,8 @@ def test_a_missing_sample_leaves_a_gap():
 
 def test_bars_and_reference_lines_are_to_scale():
     chart = Chart(Axis(0, 2), Axis(0, 10), height=100)
-    chart.bars([0, 1, 2], [10, 4])
+    chart.band((0, 1), (0, 10), "bar")
+    chart.band((1, 2), (0, 4), "bar")
     chart.horizontal(5, "<limit>")
     chart.vertical(3, "off the chart")
     picture = ElementTree.fromstring(svg(chart, description='"bars"'))

@@ -90,12 +90,6 @@ class Chart:
         box = f'x="{left:.1f}" y="{top:.1f}" width="{right - left:.1f}" height="{bottom - top:.1f}"'
         self._shapes.append(f'<rect class="{escape(style)}" {box}/>')
 
-    def bars(self, edges: ArrayLike, heights: ArrayLike, style: str = "bar") -> None:
-        """Bars from zero, between edges as `numpy.histogram` gives them."""
-        sides = np.asarray(edges, dtype=float)
-        for left, right, height in zip(sides[:-1], sides[1:], np.asarray(heights, dtype=float), strict=True):
-            self.band((left, right), (0.0, height), style)
-
     def dots(self, x: ArrayLike, y: ArrayLike, style: str = "dots") -> None:
         self.spans(x, y, y, style)
 

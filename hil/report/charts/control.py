@@ -1,6 +1,4 @@
-"""The control charts of a summary. Across each runs the number of the unit, in the order of first tests."""
-
-from dataclasses import dataclass
+"""The control charts of a summary. The x axis is the number of the unit, in the order of first tests."""
 
 import numpy as np
 from markupsafe import Markup
@@ -9,28 +7,24 @@ from hil.analysis.control import FEWEST_UNITS, Control, Integers
 from hil.analysis.summary import Group
 from hil.analysis.summary_values import Series
 from hil.report.charts.chart import Axis, Chart, svg
-from hil.report.text import summary as text
+from hil.report.text.summary import local
+from hil.results.wording import listed
 
 NAMED = 3
 """Points out of control that a caption names."""
 
 
-@dataclass(frozen=True)
-class Figure:
-    picture: Markup
-    caption: str
-
-
-def yield_figure(group: Group, control: Control) -> Figure:
+def yield_figure(group: Group, control: Control) -> tuple[Markup, str]:
+    """The picture and its caption."""
     places = np.arange(len(group.units))
     least = 100 * min(control.points.min(), control.lower.min(), 0.99)
     chart = Chart(_order(group), Axis.around((least, 100), "%", "First-pass yield", pad=0.08), width=1000, height=140)
     _draw(chart, control, places, 100)
-    return Figure(svg(chart, description="First-pass yield in the order of testing"), _caption(group, control, places))
+    return svg(chart, description="First-pass yield in the order of testing"), _caption(group, control, places)
 
 
-def series_figure(group: Group, series: Series) -> Figure:
-    """Two panels, since control limits are often a hundredth as wide as the specification."""
+def series_figure(group: Group, series: Series) -> tuple[Markup, str]:
+    """The picture has two panels, since control limits are often a hundredth as wide as the specification."""
     control, (symbol, unit, low, high) = series.chart, series.parameter
     level = Axis.around([control.points, control.lower, control.upper], unit, "Mean", pad=0.1, tick_count=5)
     means = Chart(_order(group), level, height=84, x_labels=False)
@@ -42,8 +36,7 @@ def series_figure(group: Group, series: Series) -> Figure:
     readings.spans(_middles(control, series.places), series.least, series.most)
     for limit in limits:
         readings.horizontal(limit, style="specification")
-    picture = svg(means, readings, description=f"Control chart of {symbol}")
-    return Figure(picture, _caption(group, control, series.places))
+    return svg(means, readings, description=f"Control chart of {symbol}"), _caption(group, control, series.places)
 
 
 def _order(group: Group) -> Axis:
@@ -74,12 +67,8 @@ def _caption(group: Group, control: Control, places: Integers) -> str:
     if not control.outside.size:
         return f"{said} None is out of control."
     named = []
-    for point in control.outside[:NAMED]:
+    for point in control.outside:
         first = group.units[places[control.edges[point]]].first
-        named.append(
-            f"{first.serial} ({text.local(first.started)})"
-            if sizes == [1] and first.serial
-            else text.local(first.started)
-        )
-    more = len(control.outside) - NAMED
-    return f"{said} Out of control: {', '.join(named)}" + (f" and {more} more." if more > 0 else ".")
+        time = local(first.started)
+        named.append(f"{first.serial} ({time})" if sizes == [1] and first.serial else time)
+    return f"{said} Out of control: {listed(named, NAMED)}."

@@ -23,5 +23,5 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.globals.update(wording=wording, counted=units.counted)
-    environment.filters.update(quantity=units.quantity, moment=wording.moment)
+    environment.filters.update(quantity=units.quantity, moment=lambda time: time.isoformat(" ", "seconds"))
     return environment

@@ -2,61 +2,31 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-
-from markupsafe import Markup
 
 from hil.files import units
 from hil.report.charts.curves import curves
 from hil.report.charts.waveform import waveform
 from hil.report.html.page import render
-from hil.results import wording
 from hil.results.record import Measurement, Plot, Record
 
 
-@dataclass(frozen=True)
-class Row:
-    measurement: Measurement
-    shown: units.Reading
-    margin: str
-    position: float | None
-    """0 at the low limit and 1 at the high one."""
-    figure: int | None
-
-
-@dataclass(frozen=True)
-class Figure:
-    name: str
-    row: Row | None
-    picture: Markup
-    banded: bool
-
-
 def run_report(record: Record, plots: Sequence[Plot] = ()) -> str:
-    failed = {(m.symbol, m.cell) for m in record.measurements if m.verdict == "fail"}
+    failed = {(m.symbol, m.cell) for m in record.failures}
     drawn = sorted((plot for plot in plots if plot.traces), key=lambda plot: (plot.symbol, plot.cell) not in failed)
     numbers: dict[tuple[str, int | None], int] = {}
     for number, plot in enumerate(drawn, 1):
         numbers.setdefault((plot.symbol, plot.cell), number)
-    rows = [
-        Row(m, wording.reading(m), _margin(m), _position(m), numbers.get((m.symbol, m.cell)))
-        for m in record.measurements
-    ]
-    failures = [row for row in rows if row.measurement.verdict == "fail"]
     # Where something was measured twice, its picture is labelled with the failure.
-    by_name = {(row.measurement.symbol, row.measurement.cell): row for row in (*rows, *failures)}
-    figures = [
-        Figure(wording.name(p.symbol, p.cell), by_name.get((p.symbol, p.cell)), waveform(p), bool(p.bands))
-        for p in drawn
-    ]
+    by_name = {(m.symbol, m.cell): m for m in (*record.measurements, *record.failures)}
     return render(
         "run.html",
         simulated=record.simulated,
         record=record,
-        rows=rows,
-        failures=failures,
-        figures=figures,
+        figures=[(plot, by_name.get((plot.symbol, plot.cell)), waveform(plot)) for plot in drawn],
+        figure_numbers=numbers,
         curves=curves(record.measurements),
+        margin=_margin,
+        position_of=_position,
     )
 
 
@@ -73,6 +43,7 @@ def _margin(m: Measurement) -> str:
 
 
 def _position(m: Measurement) -> float | None:
+    """Where the value lies in its window: 0 at the low limit and 1 at the high one."""
     low, high = m.low, m.high
     # A lone limit is drawn against zero, where zero lies on its good side: a supply current, say.
     if low is None and high is not None and high > 0:

@@ -7,7 +7,6 @@ from typing import Any
 from hil.analysis import outliers
 from hil.analysis.capability import ENOUGH, FEWEST, Bounds
 from hil.analysis.lot import Lot
-from hil.analysis.lot_blocks import failed_symbols
 from hil.analysis.lot_figures import Outlier, Parameter
 from hil.analysis.sampling import describe
 from hil.files import units
@@ -17,10 +16,6 @@ from hil.results.pooling import own_plan_content
 from hil.results.record import Measurement, Record
 
 CAPABLE = 1.33
-
-
-def failures(run: Record) -> list[Measurement]:
-    return [m for m in run.measurements if m.verdict == "fail"]
 
 
 def limits(m: Measurement) -> str:
@@ -38,7 +33,7 @@ def index(value: float | None, bounds: Bounds | None) -> str:
 
 
 def rough(value: float, unit: str | None, margin: float | None = None) -> str:
-    """To two digits of the margin, or of the value itself."""
+    """Rounded to two digits of the margin, or without a margin, of the value itself."""
     return units.quantity(value, unit, margin or abs(value))
 
 
@@ -59,7 +54,7 @@ def is_weak(each: Parameter) -> bool:
 
 
 def cautions(lot: Lot) -> list[str]:
-    """What stands right beside the decision: each block with its remedy, widened limits, and warnings."""
+    """The sentences to show beside the decision: each block and how to settle it, widened limits, and warnings."""
     blocks = [] if lot.decision == "reject" else [f"BLOCKED: {block.advice}" for block in lot.blocks]
     return [*blocks, *wording.limit_cautions(lot.widened, lot.warnings)]
 
@@ -67,12 +62,12 @@ def cautions(lot: Lot) -> list[str]:
 def decision(lot: Lot) -> str:
     """Such as "ACCEPT (simulated, widened)"."""
     marks = [word for word, applies in (("simulated", lot.simulated), ("widened", lot.widened)) if applies]
-    return lot.decision.upper() + (f" ({', '.join(marks)})" if marks else "")
+    return wording.marked(lot.decision.upper(), marks)
 
 
 def voided_result(run: Record) -> str:
     """What a voided run had found, such as "ABORTED, failed V_CU"."""
-    symbols = ", ".join(failed_symbols(run))
+    symbols = ", ".join(run.failed_symbols)
     return wording.outcome(run) + (f", failed {symbols}" if symbols else "")
 
 
@@ -114,21 +109,11 @@ def findings(lot: Lot, figures: list[Parameter], reference: Lot | None) -> list[
 
 def lines(lot: Lot, figures: list[Parameter], reference: Lot | None) -> list[str]:
     said = [f"Lot {lot.name}, {lot.basis.part}" + (f", plan {lot.basis.plan}" if lot.basis.plan else "")]
-    said += [f"{describe(lot.sampling)}."] if lot.sampling else []
-    rows = [["Symbol", "Units", "Mean", "Cpk (95 %)", "Ppk (95 %)", "Shift" if reference else ""]]
-    unrated: dict[str, list[Parameter]] = {}
-    for each in figures if len(lot.units) >= FEWEST else []:
-        if not (c := each.capability):
-            unrated.setdefault(each.statement, []).append(each)
-            continue
-        row = [wording.name(each.first.symbol, each.weakest), str(c.n), rough(c.mean, each.first.unit, c.sigma_overall)]
-        rows.append([*row, index(c.cpk, c.cpk_bounds), index(c.ppk, c.ppk_bounds), shift(each) if reference else ""])
-    if rows[1:]:
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        said += ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
-    said += ["", *(f"{_symbols(some)}: {statement}" for statement, some in unrated.items())]
+    if lot.sampling:
+        said.append(f"{describe(lot.sampling)}.")
+    said += _capability_lines(figures if len(lot.units) >= FEWEST else [], reference)
     for serial, run in lot.failed.items():
-        for m in failures(run):
+        for m in run.failures:
             value = f"{wording.reading(m).value} ({limits(m)})" if m.value is not None else m.note
             said.append(f"Failed: {serial}, {wording.name(m.symbol, m.cell)}: {value}")
     for odd in (outlier for each in figures for outlier in each.outliers):
@@ -137,13 +122,30 @@ def lines(lot: Lot, figures: list[Parameter], reference: Lot | None) -> list[str
     for run in lot.voided:
         said.append(f"Run {run.id[:8]} of {run.serial or 'a unit'} ({voided_result(run)}): {wording.voided(run)}")
         said.append(f"  What counts for that unit: {after_voiding(lot, run)}.")
-    said += [*findings(lot, figures, reference), "", *[wording.SIMULATED] * lot.simulated, *cautions(lot)]
-    return [*said, f"{decision(lot)}: {lot.reason}"]
+    said += [*findings(lot, figures, reference), ""]
+    if lot.simulated:
+        said.append(wording.SIMULATED)
+    return [*said, *cautions(lot), f"{decision(lot)}: {lot.reason}"]
+
+
+def _capability_lines(figures: list[Parameter], reference: Lot | None) -> list[str]:
+    """A table of the parameters that have figures, and then why each of the others has none."""
+    rows = [["Symbol", "Units", "Mean", "Cpk (95 %)", "Ppk (95 %)", "Shift" if reference else ""]]
+    unrated: dict[str, list[Parameter]] = {}
+    for each in figures:
+        if not (c := each.capability):
+            unrated.setdefault(each.statement, []).append(each)
+            continue
+        row = [wording.name(each.first.symbol, each.weakest), str(c.n), rough(c.mean, each.first.unit, c.sigma_overall)]
+        rows.append([*row, index(c.cpk, c.cpk_bounds), index(c.ppk, c.ppk_bounds), shift(each) if reference else ""])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    table = ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)] if rows[1:] else []
+    return [*table, "", *(f"{_symbols(some)}: {statement}" for statement, some in unrated.items())]
 
 
 def document(lot: Lot, figures: list[Parameter], reference: Lot | None) -> dict[str, Any]:
     failed = [
-        {"serial": serial, "run": run.id, "measurements": [m.model_dump(mode="json") for m in failures(run)]}
+        {"serial": serial, "run": run.id, "measurements": [m.model_dump(mode="json") for m in run.failures]}
         for serial, run in lot.failed.items()
     ]
     return {
@@ -152,13 +154,13 @@ def document(lot: Lot, figures: list[Parameter], reference: Lot | None) -> dict[
         "decision": lot.decision,
         "reason": lot.reason,
         "blocked_by": [
-            {"serial": each.serial or None, "run": each.run.id, "symbols": each.symbols, "advice": each.advice}
-            for each in lot.blocks
+            {"serial": b.serial or None, "run": b.run.id, "symbols": b.run.failed_symbols, "advice": b.advice}
+            for b in lot.blocks
         ],
         "widened": lot.widened,
         "warnings": lot.warnings,
         "voided": [
-            {"serial": run.serial, "run": run.id, "verdict": run.verdict, "symbols": failed_symbols(run)}
+            {"serial": run.serial, "run": run.id, "verdict": run.verdict, "symbols": run.failed_symbols}
             | run.voided.model_dump(mode="json")
             for run in lot.voided
             if run.voided

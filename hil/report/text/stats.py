@@ -19,9 +19,9 @@ def capability_lines(found: Capability, coverage: float, tolerance: Bounds) -> l
         return f"{value:.2f}" + (f"  ({bounds[0]:.2f} to {bounds[1]:.2f} at {confidence})" if bounds else "")
 
     low, high = ("none" if end is None else f"{end:.9g}" for end in (found.low, found.high))
+    count = f"{found.n} in {found.subgroups} subgroups" if found.subgroups else found.n
     rows = {
-        "Values": f"{found.n}{f' in {found.subgroups} subgroups' * bool(found.subgroups)}, "
-        f"from {number(found.minimum)} to {number(found.maximum)}",
+        "Values": f"{count}, from {number(found.minimum)} to {number(found.maximum)}",
         "Limits": f"low {low}, high {high}; {found.outside} outside",
         "Mean": number(found.mean),
         "Sigma within": f"{found.sigma_within:.4g}  (from the {found.within_from})",
@@ -50,7 +50,7 @@ def gage_lines(found: Gage) -> list[str]:
         "Parts": found.part_variation,
         "Total": found.total_variation,
     }
-    lines = [f"  {'':<16}{'Sigma':>11}{'% of total':>12}" + f"{'% of tolerance':>16}" * bool(found.tolerance)]
+    lines = [f"  {'':<16}{'Sigma':>11}{'% of total':>12}" + (f"{'% of tolerance':>16}" if found.tolerance else "")]
     for name, sigma in spreads.items():
         if sigma is not None:
             share = f"{600 * sigma / found.tolerance:>16.2f}" if found.tolerance else ""
@@ -59,9 +59,9 @@ def gage_lines(found: Gage) -> list[str]:
     if found.interaction_p is None:
         lines.append("One appraiser cannot show reproducibility, so this is repeatability alone.")
     else:
-        fate = "is pooled with repeatability" if found.pooled else "counts toward reproducibility"
-        lines.append(f"The interaction of part and appraiser (p = {found.interaction_p:.3f}) {fate}.")
-    lines.append(f"Distinct categories: {found.ndc}{', where 5 or more are wanted' * (found.ndc < 5)}.")
+        use = "is pooled with repeatability" if found.pooled else "counts toward reproducibility"
+        lines.append(f"The interaction of part and appraiser (p = {found.interaction_p:.3f}) {use}.")
+    lines.append(f"Distinct categories: {found.ndc}{', where 5 or more are wanted' if found.ndc < 5 else ''}.")
     for of, percent in (("total variation", found.percent_grr), ("tolerance", found.percent_tolerance)):
         if percent is not None:
             word = "acceptable" if percent < 10 else "marginal" if percent <= 30 else "not acceptable"

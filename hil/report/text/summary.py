@@ -8,9 +8,11 @@ from typing import Any
 from hil.analysis.summary import Group, Summary
 from hil.analysis.summary_values import Series
 from hil.analysis.yields import Yield
+from hil.files import units
 from hil.files.units import counted
 from hil.results import wording
 from hil.results.pooling import Kind, own_plan_content
+from hil.results.serials import unit_key
 
 MIXED = "INCLUDES SIMULATED RUNS. They are marked, and share no figure with the real ones."
 WARNINGS_SHOWN = 5
@@ -26,7 +28,7 @@ _LEFT_OUT = {
 
 
 def percent(share: float | None) -> str:
-    """Never rounded to all or to none."""
+    """A share that is neither all nor none is never rounded to 100 % or 0 %."""
     if share is None:
         return "–"
     places = 1
@@ -46,6 +48,27 @@ def name(kind: Kind) -> str:
 
 def left_out(counts: Counter[str]) -> str:
     return ", ".join(counted(counts[key], noun) + rest for key, (noun, rest) in _LEFT_OUT.items() if counts[key])
+
+
+def lots(group: Group) -> str:
+    spellings: dict[str, str] = {}
+    for lot in dict.fromkeys(run.lot for run in group.runs):
+        spellings.setdefault(unit_key(lot), lot or "none given")
+    return wording.listed(list(spellings.values()))
+
+
+def value(series: Series, number: float | None) -> str:
+    """Shows as many digits as the spread supports, or five significant digits if there is no spread."""
+    if number is None:
+        return "–"
+    _, unit, low, high = series.parameter
+    spread = series.deviation if (series.deviation or 0) > 1e-9 * abs(number) else None
+    return units.quantity(float(number), unit, spread, low=low, high=high)
+
+
+def limits(series: Series) -> str:
+    _, unit, low, high = series.parameter
+    return wording.limits(units.reading(None, unit, None, low, high)) or "none"
 
 
 def lines(summary: Summary) -> list[str]:
@@ -72,12 +95,12 @@ def own_plan(kind: Kind) -> str:
 
 
 def cautions(group: Group) -> list[str]:
-    """What stands right beside a yield."""
+    """The sentences to show beside a yield."""
     said = wording.limit_cautions(group.widened, group.warnings[:WARNINGS_SHOWN])
     if len(group.warnings) > WARNINGS_SHOWN:
         said.append(f"And {counted(len(group.warnings) - WARNINGS_SHOWN, 'more warning')}. hil runs lists them all.")
-    if units := group.passed_by_voiding:
-        said.append(f"The final yield counts {counted(units, 'unit')} as passed because a later failure was voided.")
+    if passed := group.passed_by_voiding:
+        said.append(f"The final yield counts {counted(passed, 'unit')} as passed because a later failure was voided.")
     return said
 
 

@@ -135,8 +135,7 @@ def _run_cells(record: Record) -> list[str]:
 def _verdict(record: Record) -> str:
     outcome = wording.outcome(record)
     applies = {"simulated": record.simulated, "partial": record.partial and outcome != "PARTIAL"}
-    flags = [*(word for word, cause in applies.items() if cause), *wording.marks(record)]
-    return f"{outcome} ({', '.join(flags)})" if flags else outcome
+    return wording.marked(outcome, [*(word for word, cause in applies.items() if cause), *wording.marks(record)])
 
 
 def _style(record: Record) -> str:

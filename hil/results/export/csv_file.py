@@ -45,15 +45,15 @@ def write_csv(path: Path, records: Iterable[Record]) -> list[str]:
 
     write_atomic(path, blocks())
     too_long = f"The file has {count:,} rows, more than Excel can show. For Excel, export one --lot at a time."
-    return [too_long] * (count >= EXCEL_ROWS)
+    return [too_long] if count >= EXCEL_ROWS else []
 
 
 @lru_cache(maxsize=4096)
 def as_text(text: str) -> str:
-    """With an apostrophe in front, if a spreadsheet would else evaluate or convert it."""
+    """Puts an apostrophe in front of a text that a spreadsheet would otherwise evaluate or convert."""
     plain = unicodedata.normalize("NFKC", text)  # Chinese Excel takes full-width signs for plain ones
     risky = _FORMULA.match(plain) or (_VALUE.fullmatch(plain.strip()) and not _HARMLESS.fullmatch(text))
-    return "'" * bool(risky) + text.replace("\0", "\\x00")
+    return ("'" if risky else "") + text.replace("\0", "\\x00")
 
 
 def _cell(value: object) -> object:

@@ -29,7 +29,7 @@ _HEADER = {
 
 
 def write_stdf(path: Path, records: Iterable[Record], any_real: bool) -> list[str]:
-    """Of at least one run. Returns what the user should be told."""
+    """There must be at least one record. Returns what the user should be told."""
     file = _File(any_real)
 
     def blocks() -> Iterator[bytes]:
@@ -57,7 +57,7 @@ class _File:
         self._tests: dict[int, str] = {}
         self._pooling = Pooling()
         self._setups: dict[_Setup, _Setup] = {}
-        """Each once, so that the units share them."""
+        """Holds each setup once, so that the units share them and take less memory."""
         self._units: dict[tuple[str, bool], tuple[str, dict[_Setup, bool]]] = {}
         """For each serial: its first spelling, and whether it has had a verdict with each setup."""
         self._bins: Counter[int] = Counter()
@@ -66,41 +66,39 @@ class _File:
 
     def part(self, record: Record) -> bytes:
         self._note(record)
-        blocks = [self._encode.pir()]
+        flags, bin = self._flags_and_bin(record)
+        name, retest = self._identify(record)
+        self._bins[bin] += 1
+        self._retests += retest
+        kinds = [word for word, cause in (("SIMULATED", record.simulated), ("PARTIAL", record.partial)) if cause]
+        marks = dict.fromkeys([*kinds, *map(str.upper, wording.marks(record)), wording.outcome(record)])
+        text = f"{' '.join(marks)}; run={record.id}; part={record.part}; lot={record.lot or ''}; plan={record.plan}"
+        tests = sum(each.verdict != "not-tested" or each.value is not None for each in record.measurements)
+        end = self._encode.prr(flags | (RETEST if retest else 0), tests, bin, record.bench_seconds, name, text)
+        cautions = map(self._encode.dtr, wording.cautions(record))
+        return b"".join([self._encode.pir(), *self._results(record), *cautions, end])
+
+    def _results(self, record: Record) -> Iterator[bytes]:
         repeats: Counter[str] = Counter()
         for each in record.measurements:
             name = _test_name(each)
             repeats[name] += 1
-            name += f" #{repeats[name]}" * (repeats[name] > 1)
-            blocks.append(self._encode.ptr(self._number(name), name, each))
-            ends = [
-                f"{side}={end!r}" for side, end in (("above", each.above), ("below", each.below)) if end is not None
-            ]
-            if ends:
-                blocks.append(self._encode.dtr(f"{name}: {' '.join(ends)}"))
+            name += f" #{repeats[name]}" if repeats[name] > 1 else ""
+            yield self._encode.ptr(self._number(name), name, each)
+            ends = {"above": each.above, "below": each.below}
+            if text := " ".join(f"{side}={end!r}" for side, end in ends.items() if end is not None):
+                yield self._encode.dtr(f"{name}: {text}")
 
-        blocks += map(self._encode.dtr, wording.cautions(record))
-        outcome = wording.outcome(record)
-        counts = standing(record) in JUDGED
+    def _flags_and_bin(self, record: Record) -> tuple[int, int]:
         if record.simulated and self._any_real:
             # A yield tool adds up the bins of the whole file.
-            flags, bin = NO_VERDICT | FAILED, SIMULATED_BIN
-        elif not counts:
+            return NO_VERDICT | FAILED, SIMULATED_BIN
+        if standing(record) not in JUDGED:
             # FAILED too, for the readers that look at no other flag.
-            flags, bin = ABNORMAL_END | NO_VERDICT | FAILED, NO_VERDICT_BIN
-        elif outcome == "PASS":
-            flags, bin = 0, PASS
-        else:
-            flags, bin = FAILED, record.bin if record.bin and record.bin != PASS else OTHER
-        name, retest = self._identify(record, judged=counts)
-        self._bins[bin] += 1
-        self._retests += retest
-        kinds = [word for word, cause in (("SIMULATED", record.simulated), ("PARTIAL", record.partial)) if cause]
-        marks = dict.fromkeys([*kinds, *map(str.upper, wording.marks(record)), outcome])
-        text = f"{' '.join(marks)}; run={record.id}; part={record.part}; lot={record.lot or ''}; plan={record.plan}"
-        tests = sum(each.verdict != "not-tested" or each.value is not None for each in record.measurements)
-        blocks.append(self._encode.prr(flags | RETEST * retest, tests, bin, record.bench_seconds, name, text))
-        return b"".join(blocks)
+            return ABNORMAL_END | NO_VERDICT | FAILED, NO_VERDICT_BIN
+        if wording.outcome(record) == "PASS":
+            return 0, PASS
+        return FAILED, record.bin if record.bin and record.bin != PASS else OTHER
 
     def header(self) -> bytes:
         texts = {field: MIXED if len(seen) > 1 else "".join(seen) for field, seen in self._seen.items()}
@@ -140,13 +138,13 @@ class _File:
         self._finished = max(self._finished, (record.finished or record.started).timestamp())
 
     def _number(self, name: str) -> int:
-        """From the name alone, so that it is the same in every file. Some readers take it as signed."""
+        """It depends on the name alone, and so is the same in every file. Some readers take it as signed."""
         number = zlib.crc32(name.encode("unicode_escape")) & 0x7FFFFFFF
         while self._tests.setdefault(number, name) != name:
             number = (number + 1) & 0x7FFFFFFF
         return number
 
-    def _identify(self, record: Record, judged: bool) -> tuple[str, bool]:
+    def _identify(self, record: Record) -> tuple[str, bool]:
         """The PART_ID, and whether this run replaces an earlier one.
 
         A retest replaces whatever has its PART_ID. So a pass on other terms, or in simulation, gets its own,
@@ -154,7 +152,7 @@ class _File:
         """
         if not record.serial:
             return record.id, False
-        apart = record.simulated and self._any_real
+        judged, apart = standing(record) in JUDGED, record.simulated and self._any_real
         name, setups = self._units.setdefault((unit_key(record.serial), apart), (record.serial, {}))
         setup = record.lot, Kind.of(record)
         self._pooling.learn(record)

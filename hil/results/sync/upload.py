@@ -3,7 +3,6 @@
 import random
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
@@ -21,7 +20,7 @@ FIRST_RETRY, LONGEST_RETRY = 1.0, 30.0
 LEAVING_SECONDS = 2.0
 
 
-@dataclass(frozen=True)
+@dataclass
 class Status:
     pending: int = 0
     error: str | None = None
@@ -36,74 +35,79 @@ def upload(
     folder: Path, address: Address, go_on: Callable[[int], bool] = lambda _: True, check_whole: bool = True
 ) -> Status:
     """Send what the server lacks. `go_on` is told how many runs wait, before the connection and after each batch."""
-    sending = _Sending()
+    status = Status()
     try:
-        with ExitStack() as stack:
-            try:
-                store = stack.enter_context(Store.open(folder, create=False, check_whole=check_whole))
-            except NoResults:
-                Server.connect(address, upload=True).close()  # a new station can prove its URL
-                return Status()
+        try:
+            store = Store.open(folder, create=False, check_whole=check_whole)
+        except NoResults:
+            Server.connect(address, upload=True).close()  # so that a new station can test its URL
+            return status
+        with store:
             outbox = Outbox(store, str(address))
             outbox.note(outbox.noted())
-            sending.pending = outbox.pending()
-            if go_on(sending.pending):
-                sending.send(outbox, stack.enter_context(Server.connect(address, upload=True)), go_on)
+            status.pending = outbox.pending()
+            if go_on(status.pending):
+                with Server.connect(address, upload=True) as server:
+                    _Sender(outbox, server, status).send_all(go_on)
     except (InputError, StoreError) as error:
-        return Status(sending.pending, str(error), sending.uploaded, sending.skipped, isinstance(error, InputError))
-    first = next((f"Run {run} was skipped. {why}" for run, why in sending.skipped.items()), None)
-    return Status(sending.pending, first, sending.uploaded, sending.skipped)
+        return replace(status, error=str(error), bad_input=isinstance(error, InputError))
+    status.error = next((f"Run {run} was skipped. {why}" for run, why in status.skipped.items()), None)
+    return status
 
 
-class _Sending:
-    def __init__(self) -> None:
-        self.pending = self.uploaded = 0
-        self.skipped: dict[str, str] = {}
-        self._held: dict[str, int] = {}
-        """The last run known to be on the server, with its revision."""
+@dataclass
+class _Sender:
+    outbox: Outbox
+    server: Server
+    status: Status
+    last_held: dict[str, int] = field(default_factory=dict)
+    """The last run known to be on the server, with its revision."""
 
-    def send(self, outbox: Outbox, server: Server, go_on: Callable[[int], bool]) -> None:
-        done = last = 0
-        for page in outbox.newest_first():
+    def send_all(self, go_on: Callable[[int], bool]) -> None:
+        newest_held = last = 0
+        for page in self.outbox.newest_first():
             last = last or page[0].number
-            held = server.holds({each.run: each.revision for each in page})
-            if newest := next((each for each in page if each.run in held), None):
-                done, self._held = newest.number, {newest.run: newest.revision}
+            if held := self._on_server(page):
+                newest_held, self.last_held = held[0].number, {held[0].run: held[0].revision}
                 break
-        newest_held, done = done, min(done, outbox.noted())
+        done = min(newest_held, self.outbox.noted())
         while True:
-            outbox.note(done)
-            self.pending = outbox.pending()
-            if not go_on(self.pending) or not (batch := outbox.between(done, last, BATCH)):
+            self.outbox.note(done)
+            self.status.pending = self.outbox.pending()
+            if not go_on(self.status.pending) or not (batch := self.outbox.between(done, last, BATCH)):
                 return
             done = batch[-1].number
-            if batch[0].number <= newest_held:  # Most of these are there, and asking is quicker than reading them.
-                held = server.holds({each.run: each.revision for each in batch})
-                batch = [each for each in batch if each.run not in held]
-            self._send(outbox, server, batch)
+            # If most of these are on the server, asking is quicker than reading them.
+            held = self._on_server(batch) if batch[0].number <= newest_held else []
+            self._send([each for each in batch if each not in held])
 
-    def _send(self, outbox: Outbox, server: Server, batch: list[Change]) -> None:
+    def _on_server(self, changes: list[Change]) -> list[Change]:
+        held = self.server.holds({each.run: each.revision for each in changes})
+        return [each for each in changes if each.run in held]
+
+    def _send(self, batch: list[Change]) -> None:
         try:
-            records = outbox.read(batch)
+            records = self.outbox.read(batch)
         except StoreError as error:
-            self._set_aside(outbox, server, batch, error)
+            self._skip_bad_runs(batch, error)
             return
         if not records:
             return
         try:
-            self.uploaded += server.put(records, self._held)
+            self.status.uploaded += self.server.put(records, self.last_held)
         except Refused as error:
-            self._set_aside(outbox, server, batch, error)
+            self._skip_bad_runs(batch, error)
         else:
-            self._held = {record.id: revision for record, revision in records[-1:]}
+            self.last_held = {record.id: revision for record, revision in records[-1:]}
 
-    def _set_aside(self, outbox: Outbox, server: Server, batch: list[Change], error: StoreError) -> None:
+    def _skip_bad_runs(self, batch: list[Change], error: StoreError) -> None:
+        """Send the runs of a failed batch one at a time, and postpone each that fails alone."""
         if len(batch) == 1:
-            outbox.postpone(batch[0].run)
-            self.skipped[batch[0].run] = str(error)
+            self.outbox.postpone(batch[0].run)
+            self.status.skipped[batch[0].run] = str(error)
             return
         for change in batch:
-            self._send(outbox, server, [change])
+            self._send([change])
 
 
 class Uploader:
@@ -112,7 +116,7 @@ class Uploader:
     def __init__(self, folder: Path, url: str) -> None:
         """Raises InputError for a malformed URL. Any other trouble goes into `status`, and is tried again."""
         self.status = Status()
-        """Replaced whole. Its `uploaded` counts from the start."""
+        """It is replaced whole, so other threads may read it. Its `uploaded` counts from the start."""
         self._folder = folder
         self._address = Address.parse(url)
         self._wake = threading.Event()

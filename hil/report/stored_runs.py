@@ -1,4 +1,4 @@
-"""Which page `hil report` makes of a store, or why there is none."""
+"""What `hil report` makes of the stored runs: a page, lines for the terminal and JSON, or the reason for none."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -7,12 +7,13 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from hil.analysis.history import histories
 from hil.analysis.summary import Summary, summarize
 from hil.errors import InputError
 from hil.files.units import counted
-from hil.report.html import history
 from hil.report.html.run import run_report
-from hil.report.html.summary import summary_report
+from hil.report.html.summary import history_report, summary_report
+from hil.report.text import history
 from hil.report.text import summary as text
 from hil.results import wording
 from hil.results.files import run_path
@@ -41,12 +42,12 @@ def of_runs(store: Database, selection: Selection, include_simulated: bool) -> P
     if selection.serial is None:
         return Page(f"summary_{stamp}", summary_report(summary), text.lines(summary), document)
 
-    found = history.histories(selection.records(store, None if include_simulated else False))
+    found = histories(selection.records(store, None if include_simulated else False))
     lines = history.lines(found)
     if hidden := summary.left_out["simulated"]:
         lines.append(f"Left out: {counted(hidden, 'simulated run')}")
     document["history"] = history.document(found)
-    return Page(f"history_{stamp}", history.history_report(summary, found), lines, document)
+    return Page(f"history_{stamp}", history_report(summary, found), lines, document)
 
 
 def of_run(store: Database, start: str) -> Page:
