@@ -29,7 +29,9 @@ class Meter:
         self.routes = Routes(bench.wiring.relays, sources.relays)
         self._sources = sources
         self._lent = False
+        """It has left its usual place, or is on its way back."""
         self._parked: ExitStack | None = None
+        """Takes it out of the ground lead, if it was left there."""
         # Between loans it drives the load pin, if the chip has one. During a loan, a relay ties that pin to ground.
         self._home = part.family.load_pin if part.family.has_load_pin else None
         # A gate that swings between the rails goes as high as the stack.

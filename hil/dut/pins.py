@@ -9,10 +9,14 @@ from hil.errors import BenchError
 from hil.model import Stimulus
 from hil.parts import Part
 from hil.station.bench import Bench
-from hil.station.levels import GLANCE, STACK_SPAN
+from hil.station.levels import GLANCE, SCREEN, STACK_SPAN
 from instruments.roles import Trigger, Waveform
 
 STACK = "stack"
+ONE_CELL_SCREEN = (-1.2, 5.5)
+"""Volts shown of a gate that swings by only one cell. On the usual screen, a trigger could miss its edges."""
+TRIGGER_TRAVEL = 0.1
+"""A trigger sees an edge only if it starts this share of the screen away from the trigger's level."""
 POLL_ALLOWANCE = 0.05
 """Seconds for the pause between two questions to the scope, and for a busy PC."""
 FIXTURE_FARADS = 200e-12
@@ -34,6 +38,10 @@ class Pins:
 
     def __init__(self, bench: Bench, part: Part) -> None:
         self.threshold = part.conditions["pin_threshold"]
+        self.screen = SCREEN if len(part.family.cells) > 1 else ONE_CELL_SCREEN
+        # A charge gate that is low follows the load's signal.
+        highest_low = part.conditions["load"] + (part.limit(part.family.gate_levels[0][1]).high or 0.0)
+        self._rising_trigger = max(self.threshold, highest_low + TRIGGER_TRAVEL * (self.screen[1] - self.screen[0]))
         self.stack_error = 0.0
         """What the scope adds to the top of the stack. At 35 V that can be half of a cell's step."""
         self.knows_stack = False
@@ -84,7 +92,7 @@ class Pins:
     def watch(self, pin: str, rising: bool) -> None:
         """From now on the scope latches this edge, however short the pulse."""
         self._watched = pin, rising
-        self.arm(pin, self.threshold, rising, 0.0, GLANCE)
+        self.arm(pin, self._rising_trigger if rising else self.threshold, rising, 0.0, GLANCE)
 
     def seen(self) -> bool:
         """One quick question to the scope. No verdict may rest on it alone: use `wait_seen` for that."""

@@ -7,7 +7,6 @@ from hil.dut.routes import meter_to
 from hil.dut.unit import Dut
 from hil.errors import BenchError, NoResponse
 from hil.parts.family import cell_input
-from hil.station.levels import SCREEN
 
 SENSE_TEST_VOLTS = 0.25
 AGREEMENT = 0.5
@@ -40,11 +39,12 @@ def check_stack(dut: Dut) -> None:
 def check_gates(dut: Dut) -> None:
     """The gates must not move meanwhile."""
     readings = dut.meter.voltages(*dut.family.pins)
+    top = dut.pins.screen[1]
     dut.pins.glance()
     for pin, reading in zip(dut.family.pins, readings, strict=True):
         seen, error = dut.pins.level(pin)
         # A pin that a broken chip drives off the screen is no fault of the bench.
-        if not abs(min(seen, SCREEN[1]) - min(reading.volts, SCREEN[1])) <= error + AGREEMENT / 2:
+        if not abs(min(seen, top) - min(reading.volts, top)) <= error + AGREEMENT / 2:
             raise BenchError(
                 f"On {pin} the scope sees {seen:.2f} V and the meter {reading.volts:.2f} V. "
                 f"Check that pin's probe, its 10x switch and relay meter_to.{pin}."

@@ -14,7 +14,6 @@ from hil.parts import Part
 from hil.parts.board import Board
 from hil.parts.family import Protection
 from hil.station.bench import Bench
-from hil.station.levels import SCREEN
 from hil.station.sources import Levels, Move, Sources
 from hil.station.timing import measure_timing
 from instruments.errors import LinkError
@@ -108,7 +107,7 @@ class Dut(ABC):
         def get_ready() -> None:
             self.sources.connect_pins()
             for pin in self.family.pins:
-                self.pins.show(pin, *SCREEN)
+                self.pins.show(pin, *self.pins.screen)
             if meanwhile:
                 meanwhile(self)
 

@@ -17,7 +17,7 @@ Need = Iterable[str] | Callable[..., Iterable[str]]
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 INSTRUMENTS = ("cells", "sense", "meter", "scope", "relays")
-"""Every method that drives the unit needs these, to bring it to rest and to confirm that no source was reset."""
+"""A method that drives the unit may use each of these, if only to bring it to rest or to confirm its sources."""
 
 
 def needs(*declared: Need) -> Callable[[Method], Method]:

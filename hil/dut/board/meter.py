@@ -8,7 +8,7 @@ from hil.dut.board.sources import BoardSources
 from hil.dut.meter import Meter
 from hil.dut.routes import CONNECT_SENSE, KELVIN, METER_TO_GROUND, meter_to
 from hil.parts import Part
-from hil.parts.board import PACK
+from hil.parts.board import PACK, Board
 from hil.station.bench import Bench
 from hil.station.currents import CURRENT_RANGES, Stability, possible, read_until_stable
 from instruments.roles import Reading
@@ -26,11 +26,10 @@ Pair = tuple[Reading, Reading]
 class BoardMeter(Meter):
     _sources: BoardSources
 
-    def __init__(self, bench: Bench, part: Part, sources: BoardSources) -> None:
+    def __init__(self, bench: Bench, part: Part, board: Board, sources: BoardSources) -> None:
         super().__init__(bench, part, sources)
-        assert part.board
         self._home = PACK
-        self._family, self.board = part.family, part.board
+        self._family, self.board = part.family, board
         self._sense, self._sense_channel = bench.sense, bench.wiring.sense.channel
         self._sense_lent = False
 
@@ -103,7 +102,8 @@ class BoardMeter(Meter):
 
     def _drive_pack(self, volts: float) -> None:
         self._lent = True
-        self._smu.source_voltage(self._channel, max(abs(volts), KELVIN_RANGE), CURRENT_RANGES[0])
+        # A level at the very end of a range would read as an overload.
+        self._smu.source_voltage(self._channel, max(1.02 * abs(volts), KELVIN_RANGE), CURRENT_RANGES[0])
         self._smu.set_output(self._channel, True)
         self.force(self._family.load_pin, volts)
         self._clock.sleep(1.5 * abs(volts) * self.board.pack_node_farads / CURRENT_RANGES[0])

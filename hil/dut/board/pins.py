@@ -7,7 +7,7 @@ import numpy as np
 from hil.dut.board.sources import IDLE, BoardSources
 from hil.dut.pins import FIXTURE_FARADS, Pins
 from hil.parts import Part
-from hil.parts.board import GATE_VOLTS
+from hil.parts.board import GATE_VOLTS, Board
 from hil.station.bench import Bench
 from hil.station.levels import GLANCE
 from instruments.roles import Waveform
@@ -21,10 +21,9 @@ UNKNOWN_PIN_OHMS = (300.0, 4e3)
 """Of a low pin, for a chip whose datasheet does not give it."""
 
 
-def turn_off_seconds(part: Part, pin: str, probe_ohms: float = np.inf) -> tuple[float, float]:
+def turn_off_seconds(part: Part, board: Board, pin: str, probe_ohms: float = np.inf) -> tuple[float, float]:
     """The least and the most time from the chip turning this gate off until its MOSFET is off."""
-    assert part.board
-    given, pull_down = part.board.mosfets.gate_farads, part.board.pull_down
+    given, pull_down = board.mosfets.gate_farads, board.pull_down
     farads = (given * (1 - FARADS_TOLERANCE), given * (1 + FARADS_TOLERANCE)) if given else UNKNOWN_GATE_FARADS
     low_resistance = part.family.output_resistances.get((pin, False))
     if pull_down and pin == part.family.pins[0]:
@@ -39,9 +38,9 @@ def turn_off_seconds(part: Part, pin: str, probe_ohms: float = np.inf) -> tuple[
 class GatePins(Pins):
     """With a probe on each gate."""
 
-    def __init__(self, bench: Bench, part: Part) -> None:
+    def __init__(self, bench: Bench, part: Part, board: Board) -> None:
         super().__init__(bench, part)
-        self._falls = {pin: turn_off_seconds(part, pin, self._probes[pin].ohms)[1] for pin in self._names}
+        self._falls = {pin: turn_off_seconds(part, board, pin, self._probes[pin].ohms)[1] for pin in self._names}
 
     def fall_seconds(self, pin: str) -> float:
         """Until the MOSFET is off, which is later than the pin reads low. Only then can P- carry a signal."""
@@ -60,13 +59,12 @@ class PackPins(Pins):
 
     sees_gates = False
 
-    def __init__(self, bench: Bench, part: Part, sources: BoardSources) -> None:
+    def __init__(self, bench: Bench, part: Part, board: Board, sources: BoardSources) -> None:
         super().__init__(bench, part)
-        assert part.board
         self._sources = sources
         self._probes[self._names[0]] = self._probes[self._names[1]]
-        self._falls = {pin: turn_off_seconds(part, pin) for pin in self._names}
-        self._farads = part.board.pack_node_farads
+        self._falls = {pin: turn_off_seconds(part, board, pin) for pin in self._names}
+        self._farads = board.pack_node_farads
         self._reversals_when_armed: int | None = None
 
     def fall_seconds(self, pin: str) -> float:

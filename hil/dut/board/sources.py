@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from hil.errors import NoResponse
 from hil.parts import Part
-from hil.parts.board import PACK
+from hil.parts.board import PACK, Board
 from hil.parts.family import cell_input
 from hil.station.bench import Bench
 from hil.station.currents import possible
@@ -21,19 +21,18 @@ GROUND_OHMS = 0.2
 
 
 class BoardSources(Sources):
-    def __init__(self, bench: Bench, part: Part) -> None:
+    def __init__(self, bench: Bench, part: Part, board: Board) -> None:
         super().__init__(bench, part)
-        assert part.board
         family = part.family
-        self.forced = family.sense in part.board.test_points
+        self.forced = family.sense in board.test_points
         """The sense pin has a test point."""
         self.follower = None if self.forced and not family.has_load_pin else family.load_pin
         """The input that P- sets."""
         self._sign = -1
         self.reversals = 0
         """How often P- has changed its sign. On the way it passes 0 V, as if both MOSFETs conducted."""
-        self._pack_farads = part.board.pack_farads
-        self._sense_limit = max(PIN_CURRENT_LIMIT, 1.2 * PIN_RANGE / part.board.filters.sense_ohms)
+        self._pack_farads = board.pack_farads
+        self._sense_limit = max(PIN_CURRENT_LIMIT, 1.2 * PIN_RANGE / board.filters.sense_ohms)
 
     @property
     def idle(self) -> float:

@@ -21,10 +21,10 @@ class BoardDut(Dut):
     includes_filters = True
 
     def __init__(self, bench: Bench, part: Part, board: Board) -> None:
-        sources = BoardSources(bench, part)
+        sources = BoardSources(bench, part, board)
         probed = part.family.pins[0] in board.test_points
-        pins = GatePins(bench, part) if probed else PackPins(bench, part, sources)
-        super().__init__(bench, part, sources, pins, BoardMeter(bench, part, sources))
+        pins = GatePins(bench, part, board) if probed else PackPins(bench, part, board, sources)
+        super().__init__(bench, part, sources, pins, BoardMeter(bench, part, board, sources))
         self.board, self.pack = board, self.meter
 
     def power_up(self, meanwhile: Callable[[Dut], None] | None = None) -> None:

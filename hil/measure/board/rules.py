@@ -36,6 +36,8 @@ def _out_of_reach(dut: BoardDut, symbol: str) -> str | None:
         reaching = -conditions["charger"] * pull_down / (pull_down + dut.board.filters.vm_ohms)
         if reaching < SIGNAL_MARGIN * conditions["vm_window"]:
             return f"A body diode limits a charger's voltage on P-, and too little of that may reach {family.load_pin}."
+    if symbol == "UV_CHARGER_RELEASE" and not (family.has_load_pin or family.charge_overcurrent or dut.sources.forced):
+        return f"A body diode limits a charger's voltage on P-, and the chip may need {conditions['charger']:g} V."
     return None
 
 

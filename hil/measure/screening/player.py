@@ -12,7 +12,7 @@ from hil.errors import BenchError, Disturbed
 from hil.measure.parametric.delays import show_sense
 from hil.measure.screening.schedule import Schedule, Step, Trial, in_turn, length
 from hil.parts.family import CELL
-from hil.station.levels import GLANCE, SCREEN
+from hil.station.levels import GLANCE
 from hil.station.sources import Move
 from instruments.roles import Waveform
 
@@ -94,7 +94,7 @@ def play(dut: Dut, schedule: Schedule, spare: float = 1.0) -> Playback:
     points = _points(dut, steps, window)
     waves = {name: pins.read(name, count) for name, count in points.items()}
     # A 10x probe that is switched to 1x still shows every edge, but it loads the pin and shows it far too high.
-    if any(np.median(waves[pin].volts[:10]) > SCREEN[1] for pin in dut.family.pins if pin in waves):
+    if any(np.median(waves[pin].volts[:10]) > pins.screen[1] for pin in dut.family.pins if pin in waves):
         dut.self_test(after_failure=False)
     return Playback(trials, waves)
 
