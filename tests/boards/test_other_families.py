@@ -8,7 +8,7 @@ from hil.parts import load_part
 from hil.sim.bench import VirtualBench
 from hil.sim.traits import BenchTraits
 from hil.sim.unit import typical_unit
-from hil.station.wiring import BENCHES, bench_wiring
+from hil.station.wiring import bench_wiring
 from tests.assembled import EXAMPLES, by_symbol
 from tests.virtual import failures, miswired, run_unit
 
@@ -100,6 +100,6 @@ def test_a_mistake_of_assembly_is_named(part_of, cells, defect, cause):
 def test_a_cell_that_is_not_connected_is_not_blamed_on_the_unit(part_of, channels, points):
     part = part_of(len(channels), points)
     unit = typical_unit(part, seed=1)
-    built = miswired(bench_wiring(part.family, BENCHES["keysight"], part.board), {"cells.channels": channels})
+    built = miswired(bench_wiring(part.family, "keysight", part.board), {"cells.channels": channels})
     record = run_unit(part, unit, "production", virtual=VirtualBench(part, unit, built=built))
     assert record.verdict == "error" and "top of the stack" in record.reason, record.reason
