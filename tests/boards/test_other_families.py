@@ -103,3 +103,10 @@ def test_a_cell_that_is_not_connected_is_not_blamed_on_the_unit(part_of, channel
     built = miswired(bench_wiring(part.family, "keysight", part.board), {"cells.channels": channels})
     record = run_unit(part, unit, "production", virtual=VirtualBench(part, unit, built=built))
     assert record.verdict == "error" and "top of the stack" in record.reason, record.reason
+
+
+@pytest.mark.parametrize("plan", ["production", "datasheet"])
+def test_a_charge_pin_that_cannot_follow_a_charger_fails_without_charge_overcurrent(part_of, plan):
+    part = part_of(1)
+    record = run_unit(part, typical_unit(part, 1, frozenset(["oc-low-to-vss"])), plan)
+    assert failures(record) == [("V_COL", None)]

@@ -17,6 +17,8 @@ from instruments.roles import Reading
 
 GATE_LOAD = 1e-6
 """Amperes that hold the charge gate at the sense pin unless the chip drives it, as a gate's resistor would."""
+CHARGER_VOLTS = -1.0
+"""On the sense pin, to show that a low charge gate follows that pin and can therefore cut off a charger."""
 
 
 @needs(INSTRUMENTS, meter_on_pin)
@@ -88,6 +90,9 @@ def output_level(dut: Dut, symbol: str, pin: str, high: bool) -> Result:
                     f"Check its lead and relay {meter_to(supply)}."
                 )
         else:
+            if pin == dut.family.pins[0] and not (dut.family.charge_overcurrent or dut.pack):
+                # Overcharge has turned the gate off, so the sense pin is still at ground.
+                dut.apply({sense: CHARGER_VOLTS})
             (level,) = dut.meter.voltages(pin, max_volts=2.0)
             reference = (dut.sources.levels[sense] or 0.0) if pin == dut.family.pins[0] else 0.0
             error = dut.sources.accuracy(sense, reference)
