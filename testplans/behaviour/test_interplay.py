@@ -9,7 +9,7 @@ from hil.parts.family import Protection
 family_has = pytest.mark.family_has
 
 HEAD_START = 0.05
-"""Seconds by which overcharge begins before overdischarge, where the two race."""
+"""Seconds between two steps whose order must be certain, even if the scope does not see the first."""
 
 
 def test_overcurrent_lock(dut: Dut, check: Check, part: Part) -> None:
@@ -51,18 +51,22 @@ def test_a_charger_on_an_overcharged_pack(dut: Dut, check: Check, part: Part) ->
     """However low the cells fall, the charge pin returns only when the charger is removed."""
     family, s = dut.family, Scenario(dut, 1)
     release = _slowest_release(part, family.overcharge, family.charge_overcurrent or family.overcharge)
-    s.trip(family.overcharge.threshold).charger().set(cell1=part.conditions["cell"])
-    check(play(dut, "OV_WITH_CHARGER", s.outlast(release, times=3).set({family.load_pin: 0.0}).outlast(release)))
+    s.trip(family.overcharge.threshold).charger()
+    if family.has_load_pin:
+        s.wait(HEAD_START)
+    s.set(cell1=part.conditions["cell"]).outlast(release, times=3).set({family.load_pin: 0.0})
+    check(play(dut, "OV_WITH_CHARGER", s.outlast(release)))
 
 
 @family_has("load_holds_overdischarge")
 def test_a_load_on_an_empty_pack(dut: Dut, check: Check, part: Part) -> None:
     """Recovered cells do not wake the chip until the load is removed."""
     under, load_pin, half = dut.family.overdischarge, dut.family.load_pin, dut.family.halves[-1]
-    s = Scenario(dut, half[len(half) // 2]).trip(under.threshold)
-    s.set({load_pin: part.conditions["load"], f"cell{s.cell}": part.conditions["cell"]})
-    s.outlast(under.release_delay, times=5).set({load_pin: 0.0}).outlast(under.release_delay)
-    check(play(dut, "UV_WITH_LOAD", s))
+    s = Scenario(dut, half[len(half) // 2]).trip(under.threshold).set({load_pin: part.conditions["load"]})
+    if not part.limit(under.release_delay, s.cell).low:
+        s.wait(HEAD_START)
+    s.set({f"cell{s.cell}": part.conditions["cell"]}).outlast(under.release_delay, times=5).set({load_pin: 0.0})
+    check(play(dut, "UV_WITH_LOAD", s.outlast(under.release_delay)))
 
 
 @family_has("several_cells")
@@ -128,11 +132,11 @@ def test_a_swell_during_charge_overcurrent(dut: Dut, check: Check) -> None:
 
 @family_has("open_wire")
 def test_a_wire_stays_open(dut: Dut, check: Check) -> None:
-    """Both pins stay low for as long as it does."""
+    """Both pins stay low for as long as it does. Meanwhile the chip may also take a cell for empty."""
     delay = dut.family.symbols.open_wire_delay
     assert delay
     s = Scenario(dut).open_wire(dut.family.halves[0][-1]).outlast(delay, times=1.5)
-    check(play(dut, "WIRE_STAYS_OPEN", s.open_wire(0).outlast(delay)))
+    check(play(dut, "WIRE_STAYS_OPEN", s.open_wire(0).wake().outlast(delay)))
 
 
 def _overload(dut: Dut) -> Protection:
