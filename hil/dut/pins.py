@@ -9,12 +9,10 @@ from hil.errors import BenchError
 from hil.model import Stimulus
 from hil.parts import Part
 from hil.station.bench import Bench
-from hil.station.levels import GLANCE, SCREEN, STACK_SPAN
+from hil.station.levels import GLANCE, STACK_SPAN, gate_screen
 from instruments.roles import Trigger, Waveform
 
 STACK = "stack"
-ONE_CELL_SCREEN = (-1.2, 5.5)
-"""Volts shown of a gate that swings by only one cell. On the usual screen, a trigger could miss its edges."""
 TRIGGER_TRAVEL = 0.1
 """A trigger sees an edge only if it starts this share of the screen away from the trigger's level."""
 POLL_ALLOWANCE = 0.05
@@ -38,7 +36,7 @@ class Pins:
 
     def __init__(self, bench: Bench, part: Part) -> None:
         self.threshold = part.conditions["pin_threshold"]
-        self.screen = SCREEN if len(part.family.cells) > 1 else ONE_CELL_SCREEN
+        self.screen = gate_screen(part.family)
         # A charge gate that is low follows the load's signal.
         highest_low = part.conditions["load"] + (part.limit(part.family.gate_levels[0][1]).high or 0.0)
         self._rising_trigger = max(self.threshold, highest_low + TRIGGER_TRAVEL * (self.screen[1] - self.screen[0]))

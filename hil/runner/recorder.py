@@ -8,7 +8,7 @@ from functools import partial
 from hil.errors import StoreError
 from hil.results.record import Measurement, Record
 from hil.results.store import Store
-from hil.safety.printing import shout
+from hil.safety.printing import print_now
 
 PATIENCE = 0.25
 """Seconds that a run waits for a write. After that it goes on, and its writes queue up until the database is free."""
@@ -36,7 +36,7 @@ class Recorder:
     def finish(self, record: Record) -> None:
         """Once the outputs are off: store the whole record, which makes any queued write needless."""
         if self._latest and wait([self._latest], PATIENCE).not_done:
-            shout(f"Waiting for the database {self.store.name}. Close any program that is writing to it.")
+            print_now(f"Waiting for the database {self.store.name}. Close any program that is writing to it.")
         self._writer.shutdown(cancel_futures=True)
         if self._given_up:
             raise self._given_up

@@ -23,7 +23,7 @@ _EMPTYING_SECONDS = 1.0
 """The wait for the end of a pipe, which does not come while a program that a plan started still has it open."""
 
 
-def shout(text: str) -> None:
+def print_now(text: str) -> None:
     """Past any redirection of sys.stderr. The terminal may have gone."""
     if sys.__stderr__:
         with suppress(OSError, ValueError):

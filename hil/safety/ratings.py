@@ -1,4 +1,4 @@
-"""The ratings guard: every level is admitted here before it is sent to an instrument."""
+"""The absolute maximum ratings: every level is checked here before it is sent to an instrument."""
 
 import math
 from collections.abc import Callable, Mapping

@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 
-from hil.safety.printing import shout
+from hil.safety.printing import print_now
 from instruments.roles import Instrument
 
 QUICK = 0.15
@@ -45,7 +45,7 @@ def at_once(stages: Sequence[Sequence[Instrument]], reach: Reach, head_start: fl
     wait_for(threads, started + head_start + WARN_AFTER)
     instruments = [each for stage in stages for each in stage]
     if late := [each.name for each in instruments if each not in outcomes]:
-        shout(f"WARNING: not yet confirmed off: {', '.join(late)}. Keep clear of the fixture.")
+        print_now(f"WARNING: not yet confirmed off: {', '.join(late)}. Keep clear of the fixture.")
     wait_for(threads, started + GIVE_UP_AFTER)
     problems = []
     for each in instruments:

@@ -1,7 +1,7 @@
 """The tester's side of the watchdog, a process that switches the outputs off if this one is killed or frozen.
 
-The heartbeat comes from a thread of its own, so it proves that this process still runs Python and can respond to
-Ctrl-C. It does not prove that the plan makes progress, since a plan may wait for a chamber or a person for hours.
+The heartbeat comes from a thread of its own, so it shows that this process still runs Python and can respond to
+Ctrl-C. It does not show that the plan makes progress, since a plan may wait for a chamber or a person for hours.
 """
 
 import os
@@ -21,7 +21,7 @@ from typing import IO, Any, Generic, TypeVar
 
 from hil.errors import BenchError, ExitCode
 from hil.results.record import RunVerdict
-from hil.safety.printing import shout, start_background
+from hil.safety.printing import print_now, start_background
 
 if sys.platform == "win32":
     from hil.safety import win32
@@ -202,9 +202,9 @@ class _Process:
                     self._settled.set()
                 elif line.startswith(WARNING):
                     self.warnings.append(line.removeprefix(WARNING).decode())
-                    shout(f"WARNING: {self.warnings[-1]}")
+                    print_now(f"WARNING: {self.warnings[-1]}")
                 elif line:
-                    shout(line.decode(errors="replace"))
+                    print_now(line.decode(errors="replace"))
         self.ended.set()
         self._settled.set()
         if self._ready:

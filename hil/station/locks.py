@@ -13,7 +13,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from filelock import FileLock, Timeout
 from pyvisa import rname
@@ -21,9 +20,7 @@ from pyvisa import rname
 from hil.errors import BenchError, StoreError
 from hil.printable import printable
 from hil.results.files import write_atomic
-
-if TYPE_CHECKING:
-    from hil.station.station_file import Station
+from hil.station.station_file import Station
 
 # Not the temporary folder, which can be another for each user.
 FOLDER = Path(os.environ.get("PUBLIC", r"C:\Users\Public") if sys.platform == "win32" else "/tmp") / "hil-locks"
@@ -36,7 +33,7 @@ class InUse(BenchError):
 
 
 @contextmanager
-def holding(station: "Station") -> Iterator[None]:
+def holding(station: Station) -> Iterator[None]:
     """Keep the station's instruments for this process, or raise InUse. Enter it before a byte is sent."""
     with ExitStack() as stack:
         for stem, instrument in _stems(station):
@@ -47,13 +44,13 @@ def holding(station: "Station") -> Iterator[None]:
             with suppress(StoreError, OSError):
                 write_atomic(note, _holder())
                 note.chmod(0o644)
-        with guarding(station):
+        with holding_for_watchdog(station):
             pass
         yield
 
 
 @contextmanager
-def guarding(station: "Station") -> Iterator[None]:
+def holding_for_watchdog(station: Station) -> Iterator[None]:
     """The watchdog's locks. Waits for an earlier watchdog to finish."""
     with ExitStack() as stack:
         for stem, instrument in _stems(station):
@@ -82,7 +79,7 @@ def address(resource: str) -> str:
     return text.lower().removeprefix("\\\\.\\").replace("::localhost::", "::127.0.0.1::")
 
 
-def _stems(station: "Station") -> list[tuple[Path, str]]:
+def _stems(station: Station) -> list[tuple[Path, str]]:
     """In one order, so that of two runs that start together, one gets them all."""
     found = {address(entry.resource): f"{name} ({entry.resource})" for name, entry in station.instruments.items()}
     return [(FOLDER / hashlib.sha256(os.fsencode(key)).hexdigest()[:24], found[key]) for key in sorted(found)]

@@ -6,6 +6,7 @@ That pin lags behind the top cell. If it lags too far, the diodes from the cell 
 import math
 from collections.abc import Mapping
 
+from hil.parts.family import Family
 from hil.parts.family_tables import Components
 
 DIODE_VOLTS = 0.6
@@ -14,17 +15,18 @@ DIODE_AMPS = 1e-3
 SHORTEST_PAUSE = 0.01
 
 
-def ramp_up(rises: Mapping[str, tuple[float, float]], components: Components) -> tuple[list[tuple[str, float]], float]:
+def ramp_up(
+    rises: Mapping[str, tuple[float, float]], family: Family, components: Components
+) -> tuple[list[tuple[str, float]], float]:
     """Steps of one cell at a time, and the seconds from each to the next. `rises` has each cell's old and new level.
 
     There are no steps if the cells may move at once. A single cell always may, since the datasheet's own tests do that.
     """
-    ohms = components.cell_ohms if components.vcc_ohms is None else components.vcc_ohms
-    time_constant = max(ohms * components.vcc_farads, 1e-9)
+    time_constant = max(components.supply_ohms * components.vcc_farads, 1e-9)
     pause = max(0.7 * time_constant, SHORTEST_PAUSE)
     # Steps of this size leave the supply, just after each, the allowed distance behind.
     largest = (DIODE_VOLTS + DIODE_AMPS * components.cell_ohms) * -math.expm1(-pause / time_constant)
-    if len(rises) < 2 or sum(new - old for old, new in rises.values()) <= largest:
+    if not family.has_supply_pin or len(rises) < 2 or sum(new - old for old, new in rises.values()) <= largest:
         return [], 0.0
     rounds = math.ceil(max(new - old for old, new in rises.values()) / largest)
     return [

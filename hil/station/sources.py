@@ -1,4 +1,4 @@
-"""The chip's inputs, each behind its instrument channel and the ratings guard."""
+"""The chip's inputs, each behind its instrument channel. Every level is checked against the ratings."""
 
 import itertools
 import math
@@ -18,13 +18,13 @@ from hil.station.ramping import ramp_up
 from instruments.roles import Smu
 
 Levels = Mapping[str, float | None]
-"""Volts by input: "cell1", "VIN", "VM" or "CS". None lets the sense pin float."""
+"""Volts by input: a cell, such as "cell1", or a pin's name. None lets the sense pin float."""
 
 PIN_RANGE = 2.0
 PIN_CURRENT_LIMIT = 1e-3
 RESIDUE = 0.1e-3
 """Volts that a source may still have to go when it counts as having arrived."""
-HICCUP = 0.03
+ALLOWED_JITTER = 0.03
 """Seconds by which a command may take longer than twice its usual time, before it counts as held up."""
 
 
@@ -126,7 +126,7 @@ class Sources:
             raise ValueError("a cell cannot float: open its wire")
         rises = {name: (self.levels.get(name) or 0.0, level or 0.0) for name, level in levels.items()}
         rises = {name: (old, new) for name, (old, new) in rises.items() if new > old}
-        steps, pause = ramp_up(rises, self._wiring.components) if self._family.has_supply_pin else ([], 0.0)
+        steps, pause = ramp_up(rises, self._family, self._wiring.components)
         at_once = [name for name in levels if not (steps and name in rises)]
         # Cells that are listed together and go to one level move as one. The first command shows how long one takes.
         if at_once and not self._paces[CELL]:
@@ -144,7 +144,7 @@ class Sources:
         """About how long `set` takes to go from the first levels to the second."""
         changes = {name: (before[name], level) for name, level in levels.items() if level != before[name]}
         rises = {name: (old, new) for name, (old, new) in changes.items() if new > old and name in self._channels}
-        steps, pause = ramp_up(rises, self._wiring.components) if self._family.has_supply_pin else ([], 0.0)
+        steps, pause = ramp_up(rises, self._family, self._wiring.components)
         commands = sum(self.pace(name) for name in changes if not (steps and name in rises))
         if any(self.ratings.needs_cells(name, level) for name, (_, level) in changes.items()):
             commands += self.pace(CELL)
@@ -181,11 +181,11 @@ class Sources:
 
     def pace(self, name: str) -> float:
         """How long it has lately taken to set an input of this kind."""
-        return statistics.median_low(self._paces[name.rstrip("0123456789")] or [0.05])
+        return statistics.median_low(self._paces[CELL if name.startswith(CELL) else name] or [0.05])
 
     def held_up(self, moves: Iterable[Move]) -> bool:
         """Whether one of these commands took so long that the time of its step is not known."""
-        return any(move.confirmed - move.sent > 2 * self.pace(move.name) + HICCUP for move in moves)
+        return any(move.confirmed - move.sent > 2 * self.pace(move.name) + ALLOWED_JITTER for move in moves)
 
     def dead_time(self, name: str) -> float:
         """From a confirmed level until the source begins to move."""
@@ -290,7 +290,7 @@ class Sources:
                 self.relays.switch(on=relay)
         confirmed, settle = clock.now(), self.settle_seconds(names[0])
         if len(names) == 1:
-            self._paces[names[0].rstrip("0123456789")].append(confirmed - sent)
+            self._paces[CELL if names[0] in self._channels else names[0]].append(confirmed - sent)
         for name in names:
             self.ratings.confirm(name, level, settle)
             self.levels[name] = level

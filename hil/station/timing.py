@@ -9,25 +9,21 @@ import statistics
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from hil.errors import BenchError, Disturbed, RatingError
 from hil.parts import Part
+from hil.parts.family import cell_input
 from hil.results.record import BenchTiming
+from hil.station.bench import Bench
+from hil.station.levels import PATH_TEST_VOLTS
+from hil.station.sources import PIN_CURRENT_LIMIT, PIN_RANGE, Sources
 from instruments.roles import CellSource, Trigger, Waveform
-
-if TYPE_CHECKING:
-    from hil.station.bench import Bench
-    from hil.station.sources import Sources
-
-__all__ = ["BenchTiming", "measure_timing"]
 
 CELL_STEP = 0.25
 SENSE_STEP = -0.2
-CONTACT_TEST = (0.02, 1e-3)
-"""Volts, and the current limit that the meter reaches through a closed contact."""
 MARGIN = 1.15
 """Each time is seen only once or twice, so the tester allows this many times as long."""
 SLOWEST_CELL = 2.0
@@ -40,7 +36,7 @@ NO_CONTACT = 2.0
 """Seconds after which a contact that has not moved counts as broken."""
 NOISE_READINGS = 10
 ATTEMPTS = 5
-HICCUP = 0.015
+ALLOWED_JITTER = 0.015
 """Seconds by which a command may take longer than twice its quickest time, before it counts as held up."""
 SET_CELL, SET_SENSE = "setting a cell", "setting the sense SMU"
 TOO_SLOW = "This bench is too slow"
@@ -48,7 +44,7 @@ TOO_SLOW = "This bench is too slow"
 T = TypeVar("T")
 
 
-def measure_timing(bench: "Bench", part: Part, sources: "Sources") -> BenchTiming:
+def measure_timing(bench: Bench, part: Part, sources: Sources) -> BenchTiming:
     """The cells must be on at 0 V. It sets up both SMUs itself, and leaves them off with every relay at rest.
 
     Raises BenchError, with the measured figure and what to change, if the bench is too slow or a station key says
@@ -57,7 +53,7 @@ def measure_timing(bench: "Bench", part: Part, sources: "Sources") -> BenchTimin
     smu, channel, sense = bench.sense, bench.wiring.sense.channel, part.family.sense
     contact_seconds, contact_wait = _contact(bench, sources)
     sources.ratings.admit({sense: SENSE_STEP})
-    smu.source_voltage(channel, 2.0, 1e-3)
+    smu.source_voltage(channel, PIN_RANGE, PIN_CURRENT_LIMIT)
     smu.set_output(channel, True)
     probe = bench.wiring.scope.sense
     bench.scope.show(probe.channel, 1.5 * SENSE_STEP, -0.5 * SENSE_STEP, probe.probe)
@@ -71,28 +67,22 @@ def measure_timing(bench: "Bench", part: Part, sources: "Sources") -> BenchTimin
     lag, settling = _cell_response(bench, part, sources, timing.sleep_overrun)
     smu.set_output(channel, False)
     sources.ratings.confirm(sense, None, 0.0)
-    if (stated := _option(bench, bench.wiring.cells.instrument, "settle_seconds")) is not None:
-        if stated < 0.7 * settling:
-            raise BenchError(
-                f"The station file gives settle_seconds = {stated:g}, but a cell takes {settling:.3f} s to settle. "
-                "Raise that option, or remove it."
-            )
-        return replace(timing, cell_lag=MARGIN * lag, cell_settling=stated)
-    return replace(timing, cell_lag=MARGIN * lag, cell_settling=MARGIN * settling)
+    stated = bench.station.instruments[bench.wiring.cells.instrument].options.get("settle_seconds")
+    if stated is not None and stated < 0.7 * settling:
+        raise BenchError(
+            f"The station file gives settle_seconds = {stated:g}, but a cell takes {settling:.3f} s to settle. "
+            "Raise that option, or remove it."
+        )
+    return replace(timing, cell_lag=MARGIN * lag, cell_settling=MARGIN * settling if stated is None else stated)
 
 
-def _option(bench: "Bench", instrument: str, name: str) -> float | None:
-    value: float | None = bench.station.instruments[instrument].options.get(name)
-    return value
-
-
-def _sleep_overrun(bench: "Bench") -> float:
+def _sleep_overrun(bench: Bench) -> float:
     started = bench.clock.now()
     bench.clock.sleep(1e-3)
     return max(bench.clock.now() - started - 1e-3, 0.0)
 
 
-def _current_noise(bench: "Bench") -> float | None:
+def _current_noise(bench: Bench) -> float | None:
     if type(bench.cells).measure_current is CellSource.measure_current:
         return None
     readings = [bench.cells.measure_current(bench.wiring.cells.channels[:2]) for _ in range(NOISE_READINGS)]
@@ -104,14 +94,14 @@ def _current_noise(bench: "Bench") -> float | None:
     return math.sqrt(statistics.mean(statistics.variance(channel) for channel in zip(*readings, strict=True)))
 
 
-def _contact(bench: "Bench", sources: "Sources") -> tuple[float, float]:
+def _contact(bench: Bench, sources: Sources) -> tuple[float, float]:
     """The time that a contact takes to move, and how much of it is left when the relay driver returns."""
     smu, channel = bench.meter, bench.wiring.meter.channel
-    stated = _option(bench, bench.wiring.relays.instrument, "contact_seconds")
+    stated = bench.station.instruments[bench.wiring.relays.instrument].options.get("contact_seconds")
     sources.relays.release_all()
-    smu.source_voltage(channel, 0.2, CONTACT_TEST[1])
+    smu.source_voltage(channel, 0.2, PIN_CURRENT_LIMIT)
     smu.set_output(channel, True)
-    smu.set_level(channel, CONTACT_TEST[0])
+    smu.set_level(channel, PATH_TEST_VOLTS)
     # The first reading sets the integration time, so it is slower than the others.
     smu.measure(channel, nplc=0.1)
     passes: list[tuple[float, float, bool]] = []
@@ -137,7 +127,7 @@ def _contact(bench: "Bench", sources: "Sources") -> tuple[float, float]:
     return (total, MARGIN * wait) if stated is None else (stated, 0.0)
 
 
-def _move_contact(bench: "Bench", closed: bool) -> tuple[float, float, bool]:
+def _move_contact(bench: Bench, closed: bool) -> tuple[float, float, bool]:
     """The two times of `_contact` for one direction, and whether the contact had yet to move at the first reading."""
     clock, sent = bench.clock, bench.clock.now()
     bench.relays.set_energised([bench.wiring.relays.meter_to["GND"]] if closed else [])
@@ -154,16 +144,16 @@ def _move_contact(bench: "Bench", closed: bool) -> tuple[float, float, bool]:
     return clock.now() - sent, clock.now() - returned, moving
 
 
-def _held_up(seconds: Sequence[float], hiccup: float = HICCUP) -> bool:
+def _held_up(seconds: Sequence[float], jitter: float = ALLOWED_JITTER) -> bool:
     """Whether one of these times, which should all be alike, is much longer than another."""
-    return max(seconds) > 2 * min(seconds) + hiccup
+    return max(seconds) > 2 * min(seconds) + jitter
 
 
-def _arm_on_sense(bench: "Bench", seconds: float) -> None:
+def _arm_on_sense(bench: Bench, seconds: float) -> None:
     bench.scope.arm(Trigger(bench.wiring.scope.sense.channel, SENSE_STEP / 2, False), 0.0, seconds)
 
 
-def _trigger_lag(bench: "Bench", sense: str) -> float:
+def _trigger_lag(bench: Bench, sense: str) -> float:
     """The longer of two trials. A link that is held up can only lengthen one, so the two shortest count."""
     lags = [_one_trigger_lag(bench, sense) for _ in range(2)]
     while len(lags) < ATTEMPTS and (_held_up(lags[:2]) or max(lags[:2]) > SLOWEST_TRIGGER):
@@ -177,7 +167,7 @@ def _trigger_lag(bench: "Bench", sense: str) -> float:
     return lag
 
 
-def _one_trigger_lag(bench: "Bench", sense: str) -> float:
+def _one_trigger_lag(bench: Bench, sense: str) -> float:
     """From the command that makes an edge until the scope has reported it."""
     smu, channel, clock = bench.sense, bench.wiring.sense.channel, bench.clock
     _arm_on_sense(bench, 1e-3)
@@ -199,8 +189,8 @@ def _one_trigger_lag(bench: "Bench", sense: str) -> float:
 class _Stopwatch:
     """Times the commands of one measurement, by their kind."""
 
-    def __init__(self, bench: "Bench", hiccup: float) -> None:
-        self._clock, self._hiccup = bench.clock, hiccup
+    def __init__(self, bench: Bench, jitter: float) -> None:
+        self._clock, self._jitter = bench.clock, jitter
         self.seconds: dict[str, list[float]] = defaultdict(list)
 
     def run(self, kind: str, command: Callable[..., T], *arguments: object) -> T:
@@ -211,32 +201,32 @@ class _Stopwatch:
 
     def check(self) -> None:
         for kind, seconds in self.seconds.items():
-            if _held_up(seconds, self._hiccup):
+            if _held_up(seconds, self._jitter):
                 raise Disturbed(f"{kind} took {max(seconds):.3f} s once and {min(seconds):.3f} s another time")
 
 
-def _cell_response(bench: "Bench", part: Part, sources: "Sources", sleep_overrun: float) -> tuple[float, float]:
+def _cell_response(bench: Bench, part: Part, sources: Sources, sleep_overrun: float) -> tuple[float, float]:
     """The lag and the settling time of the top cell, each in the slower direction."""
-    complained = False
+    failed_before = False
     for attempt in range(ATTEMPTS):
         # A busy PC is never quite steady, so each attempt allows it more.
-        stopwatch = _Stopwatch(bench, HICCUP * 1.5**attempt + sleep_overrun)
+        stopwatch = _Stopwatch(bench, ALLOWED_JITTER * 1.5**attempt + sleep_overrun)
         try:
             return _step_top_cell(bench, part, sources, sleep_overrun, stopwatch)
         except Disturbed as error:
             cause: BenchError = error
         except BenchError as error:
             # If every command of a kind was held up, the stopwatch cannot tell. A real fault shows again.
-            if complained or isinstance(error, RatingError):
+            if failed_before or isinstance(error, RatingError):
                 raise
-            complained, cause = True, error
+            failed_before, cause = True, error
     raise Disturbed(
         f"The bench cannot be timed, since the PC or a link was held up {ATTEMPTS} times in a row: {cause}."
     )
 
 
 def _step_top_cell(
-    bench: "Bench", part: Part, sources: "Sources", sleep_overrun: float, stopwatch: _Stopwatch
+    bench: Bench, part: Part, sources: Sources, sleep_overrun: float, stopwatch: _Stopwatch
 ) -> tuple[float, float]:
     """The cell simulator's own readback gives a rough time first.
 
@@ -245,7 +235,7 @@ def _step_top_cell(
     clock, smu, sense_channel = bench.clock, bench.sense, bench.wiring.sense.channel
     cell = part.family.stack[-1]
     channel, probe = bench.wiring.cells.channels[cell - 1], bench.wiring.scope.stack
-    sources.ratings.admit({f"cell{cell}": CELL_STEP})
+    sources.ratings.admit({cell_input(cell): CELL_STEP})
     hold = 1.5 * max(_by_readback(bench, channel, level, stopwatch) for level in (CELL_STEP, 0.0)) + 0.01
     stopwatch.check()
     window = 2 * (hold + 1.5 * max(stopwatch.seconds[SET_CELL]) + sleep_overrun) + 0.06
@@ -262,20 +252,26 @@ def _step_top_cell(
         steps.append((sent, min(clock.now(), sent + 1.5 * min(stopwatch.seconds[SET_CELL]))))
         clock.sleep(hold)
     stopwatch.run(SET_SENSE, smu.set_level, sense_channel, 0.0)
-    sources.ratings.confirm(f"cell{cell}", 0.0, 0.0)
+    sources.ratings.confirm(cell_input(cell), 0.0, 0.0)
     if not bench.scope.wait(window + 1.0):
         raise BenchError("The scope did not trigger on the sense SMU's step. Look for noise on that probe.")
     stopwatch.check()
     if steps[-1][1] + hold - origin + max(stopwatch.seconds[SET_SENSE]) - min(stopwatch.seconds[SET_SENSE]) > window:
         raise Disturbed("the steps of the cell outlasted their capture")
-    wave = bench.scope.read(probe.channel, 1000)
     # The scope's time 0 is no later than `origin`, so the lag errs toward being too long.
+    return _lag_and_settling(bench.scope.read(probe.channel, 1000), steps, origin, hold)
+
+
+def _lag_and_settling(
+    wave: Waveform, steps: list[tuple[float, float]], origin: float, hold: float
+) -> tuple[float, float]:
+    """From the capture of a step up and a step down. `steps` says when each was sent and confirmed."""
     stretches = [(sent - origin, confirmed + hold - origin) for sent, confirmed in steps]
     top, bottom = (float(np.mean(_part(wave, end - hold / 8, end))) for _, end in stretches)
     if not abs(top - bottom - CELL_STEP) < CELL_STEP / 5:
         raise BenchError(
-            f"Cell {cell} was stepped by {CELL_STEP:g} V, but the scope saw {top - bottom:.3f} V at the top of the "
-            "stack. Check the stack's leads and its 1x probe."
+            f"The top cell was stepped by {CELL_STEP:g} V, but the scope saw {top - bottom:.3f} V at the top of the "
+            "stack. Check the stack's leads, and its probe with the 1x/10x switch."
         )
     lags, settlings = [0.0], [wave.interval]
     for (begin, end), (_, confirmed), (old, new) in zip(stretches, steps, ((bottom, top), (top, bottom)), strict=True):
@@ -293,7 +289,7 @@ def _part(wave: Waveform, begin: float, end: float) -> np.ndarray:
     return wave.volts[min(first, len(wave.volts) - 1) : max(last, first + 1)]
 
 
-def _by_readback(bench: "Bench", channel: int, level: float, stopwatch: _Stopwatch) -> float:
+def _by_readback(bench: Bench, channel: int, level: float, stopwatch: _Stopwatch) -> float:
     """The seconds from the confirmed command until the readback is within 1 % of the step."""
     cells, clock = bench.cells, bench.clock
     stopwatch.run(SET_CELL, cells.set_voltage, [channel], level)

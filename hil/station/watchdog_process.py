@@ -21,10 +21,10 @@ import pyvisa
 from hil.errors import InputError, StoreError
 from hil.printable import printable
 from hil.results.files import write_atomic, write_record
-from hil.safety.printing import shout, spooled
+from hil.safety.printing import print_now, spooled
 from hil.safety.watchdog import ANSWER, BEAT, BEAT_SECONDS, FROZEN_SECONDS, READY, WARNING, Briefing, kill
 from hil.station.bench import Bench
-from hil.station.locks import guarding
+from hil.station.locks import holding_for_watchdog
 from hil.station.station_file import Station
 
 if sys.platform == "win32":
@@ -122,7 +122,7 @@ def main() -> None:
         return
     tester = WatchedTester(int(sys.argv[1]), pipe)
     with spooled():
-        with guarding(briefing.station), closing(Bench(briefing.station)) as bench:
+        with holding_for_watchdog(briefing.station), closing(Bench(briefing.station)) as bench:
             for warning in _prepare_for_windows(tester):
                 _reply(WARNING + warning.encode())
             _reply(READY)
@@ -137,7 +137,7 @@ def main() -> None:
         try:
             _amend(briefing, run_id, reason, not problems, bench.simulated)
         except (InputError, StoreError) as error:
-            shout(f"hil: the record of that run could not be completed. {error}")
+            print_now(f"hil: the record of that run could not be completed. {error}")
         emergency.handled.set()
 
 
@@ -164,7 +164,7 @@ def _reply(line: bytes) -> None:
 def _switch_off(bench: Bench) -> list[str]:
     if problems := bench.switch_off(HEAD_START):
         # An instrument that takes one connection may not yet have released the dead one.
-        shout(f"hil: WARNING: {' '.join(problems)} Trying once more.")
+        print_now(f"hil: WARNING: {' '.join(problems)} Trying once more.")
         bench.close()
         time.sleep(SECOND_TRY_AFTER)
         problems = bench.switch_off(HEAD_START)
@@ -194,7 +194,7 @@ def _tell(briefing: Briefing[Station], text: str) -> None:
         if briefing.console:
             win32.tell(printable(text), briefing.console)
             return
-    shout(text)
+    print_now(text)
 
 
 def _amend(briefing: Briefing[Station], run_id: str, reason: str, outputs_off: bool, simulated: bool) -> None:

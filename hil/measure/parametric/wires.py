@@ -8,7 +8,7 @@ from hil.dut.unit import Dut
 from hil.errors import Disturbed, NoResponse
 from hil.measure.needs import INSTRUMENTS, needs
 from hil.measure.result import Result, require_symbol, undisturbed
-from hil.station.sources import HICCUP
+from hil.station.sources import ALLOWED_JITTER
 
 
 @needs(INSTRUMENTS, [OPEN_WIRE, METER_TO_TAPS])
@@ -60,7 +60,7 @@ def _switch(dut: Dut, cell: int, allowed: float) -> tuple[float, float]:
     deadline = switched + allowed + pins.fall_seconds(charge)
     reported = pins.time_edge(allowed)
     timing = dut.bench.timing
-    if switched - sent > 2 * (timing.contact_seconds + timing.sleep_overrun) + HICCUP or (
+    if switched - sent > 2 * (timing.contact_seconds + timing.sleep_overrun) + ALLOWED_JITTER or (
         reported and pins.held_up(reported)
     ):
         raise Disturbed("the PC or a link was held up while the open wire was timed")

@@ -6,7 +6,7 @@ A driver confirms each setting, so one that is refused raises an error.
 from hil.errors import BenchError
 from hil.parts import Part
 from hil.station.currents import CURRENT_RANGES
-from hil.station.levels import GLANCE, SCREEN, STACK_SPAN
+from hil.station.levels import GLANCE, STACK_SPAN, gate_screen
 from hil.station.roles import CellWiring, RelayWiring, ScopeWiring, SmuWiring
 from hil.station.sources import PIN_RANGE
 from instruments.roles import CellSource, Chamber, RelayBoard, Scope, Smu, Trigger
@@ -30,7 +30,7 @@ def try_scope(scope: Scope, wiring: ScopeWiring, part: Part) -> None:
     top = _stack_volts(part)
     scope.show(wiring.stack.channel, top - STACK_SPAN / 2, top + STACK_SPAN / 2, wiring.stack.probe)
     for probe in (wiring.charge, wiring.discharge):
-        scope.show(probe.channel, *SCREEN, probe.probe)
+        scope.show(probe.channel, *gate_screen(part.family), probe.probe)
     scope.arm(Trigger(wiring.discharge.channel, part.conditions["pin_threshold"], False), 0.0, GLANCE)
     scope.force()
     if not scope.wait(1.0):

@@ -8,12 +8,12 @@ from hil.sim.scheduler import Scheduler
 
 def guard_at(name, **levels):
     clock = Scheduler()
-    guard = Ratings(load_part(name), clock)
+    ratings = Ratings(load_part(name), clock)
     for pin, volts in levels.items():
-        guard.admit({pin: volts})
-        guard.confirm(pin, volts, 0.01)
+        ratings.admit({pin: volts})
+        ratings.confirm(pin, volts, 0.01)
         clock.sleep(0.02)
-    return guard, clock
+    return ratings, clock
 
 
 @pytest.mark.parametrize(
@@ -35,33 +35,33 @@ def test_a_level_past_a_rating_is_refused(name, levels, rating):
 
 
 def test_safe_ends_are_refused_if_the_way_between_is_not():
-    guard, _ = guard_at("HM5421-B", cell1=6.0, cell2=3.0)
+    ratings, _ = guard_at("HM5421-B", cell1=6.0, cell2=3.0)
     with pytest.raises(RatingError, match="12 V"):
-        guard.admit({"cell2": 6.0, "cell1": 3.0})
+        ratings.admit({"cell2": 6.0, "cell1": 3.0})
 
 
 def test_a_source_counts_as_under_way_until_it_has_settled():
-    guard, clock = guard_at("HM5421-B", cell1=6.0, cell2=3.0)
-    guard.admit({"cell1": 3.0})
-    guard.confirm("cell1", 3.0, 0.01)
+    ratings, clock = guard_at("HM5421-B", cell1=6.0, cell2=3.0)
+    ratings.admit({"cell1": 3.0})
+    ratings.confirm("cell1", 3.0, 0.01)
     with pytest.raises(RatingError):
-        guard.admit({"cell2": 6.0})
+        ratings.admit({"cell2": 6.0})
     clock.sleep(0.02)
-    guard.admit({"cell2": 6.0})
+    ratings.admit({"cell2": 6.0})
 
 
 def test_a_command_that_was_never_confirmed_may_have_arrived():
-    guard, clock = guard_at("HM5421-B", cell1=3.0, cell2=3.0)
-    guard.admit({"cell1": 6.0})
+    ratings, clock = guard_at("HM5421-B", cell1=3.0, cell2=3.0)
+    ratings.admit({"cell1": 6.0})
     clock.sleep(10)
     with pytest.raises(RatingError):
-        guard.admit({"cell2": 6.0})
+        ratings.admit({"cell2": 6.0})
 
 
 def test_the_supply_cannot_fall_below_a_driven_pin():
-    guard, clock = guard_at("HM5421-B", cell1=3.5, cell2=3.5, CS=1.8)
+    ratings, clock = guard_at("HM5421-B", cell1=3.5, cell2=3.5, CS=1.8)
     with pytest.raises(RatingError, match="CS"):
-        guard.admit({"cell1": 0.0, "cell2": 0.0})
-    guard.confirm("CS", None, 0.01)
+        ratings.admit({"cell1": 0.0, "cell2": 0.0})
+    ratings.confirm("CS", None, 0.01)
     clock.sleep(0.02)
-    guard.admit({"cell1": 0.0, "cell2": 0.0})
+    ratings.admit({"cell1": 0.0, "cell2": 0.0})
