@@ -43,7 +43,7 @@ class Disturbed(BenchError):
 
 
 def fault_text(error: BaseException, file: str = "") -> str:
-    """A slip in someone's code, on one line: where it was raised or, if it passed through `file`, where in that."""
+    """An exception on one line, with the place where it was raised or, if `file` is given, its last place there."""
     import traceback
     from pathlib import Path
 

@@ -103,7 +103,7 @@ def run(
         inspection = Inspection(tester, lot, asked, plan, partial(print_lines, aside=True))
         try:
             with stdout_kept_clear():
-                inspection.work(next_serial, operator)
+                inspection.test_sample(next_serial, operator)
         except KeyboardInterrupt:
             print_lines("Stopped by Ctrl-C.", aside=True)
         # From the store, so that only what was kept can accept a lot.

@@ -54,7 +54,7 @@ def check_toml_limits(path: Path, text: str) -> None:
         elif found[0] in "[{":
             depth += 1
         if depth < 0:
-            return  # The parser stops here at the latest, and words the error.
+            return  # The parser stops here at the latest, and reports the error.
         if depth > MAX_DEPTH:
             problem = f"arrays or tables are nested too deeply, or never closed: the limit is {MAX_DEPTH} levels."
             raise refusal(bare, found.start(), problem)

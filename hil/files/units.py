@@ -42,7 +42,7 @@ def quantity(
     low: float | None = None,
     high: float | None = None,
 ) -> str:
-    """One number, with the digits that its uncertainty supports, and more if it would else seem to meet a limit."""
+    """One number, with the digits that its uncertainty supports, and more if it would seem to meet a limit."""
     return reading(value, unit, uncertainty, low, high).value
 
 
@@ -144,4 +144,4 @@ def _with_unit(text: str, symbol: str) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"

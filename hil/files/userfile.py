@@ -27,7 +27,7 @@ KINDS = {
     "temperatures": "a sweep, for --sweep",
     "limits": "a limits file, for --limits",
 }
-"""By a key that gives away a file which was given to the wrong option."""
+"""What a file probably is, by a typical key. It is for a file that was given to the wrong option."""
 
 
 class Table(BaseModel):

@@ -1,4 +1,4 @@
-"""Putting the panel together, for a whole shift."""
+"""Opens the station, the web server, the scanner and the upload, and runs them for a whole shift."""
 
 import sys
 from contextlib import AbstractContextManager, ExitStack, nullcontext
@@ -6,11 +6,11 @@ from datetime import date
 from typing import Any
 
 from hil.errors import BenchError, InputError
-from hil.panel.desk import PanelState
 from hil.panel.history import History
-from hil.panel.line import Line
+from hil.panel.loop import UnitLoop
 from hil.panel.server import Server
 from hil.panel.settings import Settings
+from hil.panel.state import PanelState
 from hil.results.sync.upload import Uploader
 from hil.results.wording import OUTPUTS_ON
 from hil.runner.plans.plan import find_plans
@@ -30,10 +30,10 @@ def run_panel(setup: Setup, settings: Settings) -> None:
         station = tester.bench.station
         check_calibration(station, date.today(), setup.allow_expired_calibration)
         simulated = tester.bench.identify()
-        desk = PanelState(settings, History(tester.store, setup.out, tester.part.name, station.name, simulated))
+        state = PanelState(settings, History(tester.store, setup.out, tester.part.name, station.name, simulated))
         uploader = stack.enter_context(Uploader(setup.out, settings.database)) if settings.database else None
 
-        def facts() -> dict[str, Any]:
+        def station_info() -> dict[str, Any]:
             status = uploader.status if uploader else None
             return {
                 "part": tester.part.board.name if tester.part.board else tester.part.name,
@@ -50,18 +50,18 @@ def run_panel(setup: Setup, settings: Settings) -> None:
             # A virtual chip is part of its bench, so a fresh one comes with a new bench.
             return open_tester(setup) if setup.sim else nullcontext(tester)
 
-        line = Line(desk, settings, next_tester, uploader.poke if uploader else lambda: None)
-        server = stack.enter_context(Server(settings.host, settings.port, desk, facts))
+        loop = UnitLoop(state, settings, next_tester, uploader.poke if uploader else lambda: None)
+        server = stack.enter_context(Server(settings.host, settings.port, state, station_info))
         if settings.scanner:
-            scanner = Scanner(settings.scanner, settings.baud, settings.parity, desk.scan, desk.scanner_link)
+            scanner = Scanner(settings.scanner, settings.baud, settings.parity, state.scan, state.scanner_link)
             try:
                 stack.enter_context(scanner)
             except LinkError as error:
                 raise InputError(f"--scanner: {error}. Plug it in, or check the port's name.") from error
-        with spooled(), line.closed_by_signals(), server.serving():
+        with spooled(), loop.closed_by_signals(), server.serving():
             if not server.local:
                 print("Warning: anyone who can reach this port can start and stop tests.", file=sys.stderr)
             print(f"The panel is at {server.url}", flush=True)
-            line.work()
-    if desk.live:
+            loop.run()
+    if state.live:
         raise BenchError(OUTPUTS_ON)

@@ -18,7 +18,7 @@ ALARM_LOG = "alarms.log"
 
 
 def shift_start(starts: Sequence[time], now: datetime) -> datetime:
-    """By the clock on the wall, which may have been put forward or back since."""
+    """The start of the current shift, in local time. The clock may have been put forward or back since then."""
     wall = now.astimezone().replace(tzinfo=None)
     candidates = [datetime.combine(day, start) for day in (wall - timedelta(days=1), wall) for start in starts]
     return max(each for each in candidates if each <= wall).astimezone()
@@ -41,14 +41,18 @@ class Entry:
 
 
 class History:
-    """Of one part at one station. Simulated runs and real ones never mix, and voided ones are left out."""
+    """The runs of one part at one station, without the voided ones. Simulated and real runs never mix."""
 
     def __init__(self, store: Store, out: Path, part: str, station: str, simulated: bool) -> None:
         self._store = store
         self._log = out / ALARM_LOG
         self._part = column_value(part)
         self.simulated = simulated
-        self._here = (*self._alike(runs), runs.c.station + "" == column_value(station), runs.c.serial_key + "" != "")
+        self._filter = (
+            *self._comparable(runs),
+            runs.c.station + "" == column_value(station),
+            runs.c.serial_key + "" != "",
+        )
 
     def shift(self, start: datetime) -> Shift:
         older = runs.alias()
@@ -56,22 +60,22 @@ class History:
             older.c.serial_key == runs.c.serial_key,
             older.c.sequence + 0 < runs.c.sequence,
             _judged(older),
-            *self._alike(older),
+            *self._comparable(older),
         )
         query = sa.select(sa.func.count(), sa.func.count().filter(runs.c.verdict == "pass"))
         [(tested, passed)] = self._read(
-            query.where(*self._here, _judged(runs), runs.c.started >= column_value(start), ~retest)
+            query.where(*self._filter, _judged(runs), runs.c.started >= column_value(start), ~retest)
         )
         return Shift(start, tested, passed)
 
     def verdicts_of(self, serial: str) -> list[str]:
         """Oldest first. A run without a verdict on the unit does not make the next one a retest."""
         query = sa.select(runs.c.verdict).where(matching(serial=serial), _judged(runs))
-        return [row.verdict for row in self._read(query.where(*self._alike(runs)).order_by(runs.c.sequence))]
+        return [row.verdict for row in self._read(query.where(*self._comparable(runs)).order_by(runs.c.sequence))]
 
     def latest(self, most: int) -> list[Entry]:
         """Newest first."""
-        query = sa.select(runs.c.serial, runs.c.verdict, runs.c.started, runs.c.details).where(*self._here)
+        query = sa.select(runs.c.serial, runs.c.verdict, runs.c.started, runs.c.details).where(*self._filter)
         rows = self._read(query.order_by(runs.c.sequence.desc()).limit(most))
         return [
             Entry(row.serial, row.verdict, row.started.replace(tzinfo=UTC).astimezone(), "widened" in row.details)
@@ -84,7 +88,7 @@ class History:
             acknowledged = self._log.read_text(errors="replace")
         except OSError:
             acknowledged = ""
-        query = sa.select(runs.c.id, runs.c.verdict).where(*self._here, _judged(runs))
+        query = sa.select(runs.c.id, runs.c.verdict).where(*self._filter, _judged(runs))
         failures: list[str] = []
         for row in self._read(query.order_by(runs.c.sequence.desc()).limit(most)):
             if row.verdict == "pass" or row.id in acknowledged:
@@ -101,7 +105,7 @@ class History:
         with self._log.open("a", encoding="utf-8") as log:
             print(datetime.now().astimezone().isoformat(timespec="seconds"), "acknowledged after run", run_id, file=log)
 
-    def _alike(self, table: sa.FromClause) -> tuple[sa.ColumnElement[bool], ...]:
+    def _comparable(self, table: sa.FromClause) -> tuple[sa.ColumnElement[bool], ...]:
         # The + "" keeps SQLite off an index that nearly every run matches, and so on that of the time or the serial.
         return table.c.part + "" == self._part, table.c.simulated == self.simulated, ~table.c.is_voided
 

@@ -15,7 +15,7 @@ from socketserver import ThreadingTCPServer
 from typing import Any
 
 from hil.errors import InputError
-from hil.panel.desk import PanelState
+from hil.panel.state import PanelState
 
 STATIC = Path(__file__).with_name("static")
 FILES = {
@@ -40,10 +40,10 @@ class Server(ThreadingTCPServer):
     request_queue_size = 32
     allow_reuse_address = sys.platform != "win32"  # There it would let two panels share a port.
 
-    def __init__(self, host: str, port: int, desk: PanelState, facts: Callable[[], dict[str, Any]]) -> None:
-        """`facts` gives what the page shows beside the desk's state."""
-        self.desk = desk
-        self.facts = facts
+    def __init__(self, host: str, port: int, state: PanelState, station_info: Callable[[], dict[str, Any]]) -> None:
+        """`station_info` gives what the page shows beside the state of the test."""
+        self.state = state
+        self.station_info = station_info
         self.token = secrets.token_urlsafe()
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         try:
@@ -101,11 +101,11 @@ class Handler(BaseHTTPRequestHandler):
             return
         match self.path, body:
             case "/scan", {"serial": str(serial)}:
-                self.server.desk.scan(serial)
+                self.server.state.scan(serial)
             case "/stop", {}:
-                self.server.desk.stop()
+                self.server.state.stop()
             case "/acknowledge", {}:
-                self.server.desk.acknowledge()
+                self.server.state.acknowledge()
             case _:
                 self.send_error(HTTPStatus.BAD_REQUEST)
                 return
@@ -120,7 +120,7 @@ class Handler(BaseHTTPRequestHandler):
         """The page asks several times a second."""
 
     def _addressed_to_us(self) -> bool:
-        """A stranger's DNS can point a name of theirs at this computer. It cannot do that with a number."""
+        """Another site can point its own host name at this computer. It cannot do that with an IP address."""
         host = self.headers.get("Host", "").lower()
         name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
         try:
@@ -138,8 +138,8 @@ class Handler(BaseHTTPRequestHandler):
         )
 
     def _send_state(self) -> None:
-        state = {**self.server.facts(), **self.server.desk.snapshot(), "token": self.server.token}
-        self._send(json.dumps(state).encode(), "application/json")
+        document = {**self.server.station_info(), **self.server.state.snapshot(), "token": self.server.token}
+        self._send(json.dumps(document).encode(), "application/json")
 
     def _send(self, body: bytes, kind: str) -> None:
         self.send_response(HTTPStatus.OK)

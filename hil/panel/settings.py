@@ -1,4 +1,4 @@
-"""How a line wants its panel, checked before anything is opened."""
+"""The panel's options. They are checked before anything is opened."""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Holding a result against its limits."""
+"""Compares a result with its limits."""
 
 import math
 import re
@@ -8,7 +8,6 @@ from numbers import Integral
 
 from hil.measure.result import Result
 from hil.parts import Limit, Part
-from hil.parts.part_tables import Parameter
 from hil.results.record import ROOM, Measurement
 from hil.runner.run import Run
 
@@ -27,7 +26,7 @@ class Check:
     ) -> Measurement:
         """`low`, `high` and `unit` are for a symbol of your own."""
         run, temperature = self._run, self._run.temperature
-        _require_sound_fields(result)
+        _check_fields(result)
         own, unit = _own_limit(result.symbol, low, high), _unit_of(result, unit)
         result = _without_impossible_numbers(result)
         parameter = run.part.data.parameters.get(result.symbol)
@@ -35,15 +34,13 @@ class Check:
             # The part's limits are those of 25 °C. A pin that never moves fails at any temperature.
             result, unit, parameter = replace(result, unit=parameter.unit, title=parameter.title), parameter.unit, None
         if result.unit and own is None:
-            measurement = unjudged(result)
+            measurement = _unjudged(result)
             if parameter and result.value is not None and not result.conditions:
                 self._warn_if_outside(result.symbol, result.cell, result.value)
         elif parameter and own:
             raise ValueError(f"{result.symbol} has its limits in the part's data. Change them with --limits.")
-        elif own:
-            measurement = _judge(result, own, None, unit, run.plan.screens)
         else:
-            measurement = judge(run.part, result, unit, run.plan.screens)
+            measurement = _judge(run.part, result, own, unit, guard_band=run.plan.screens)
         measurement.temperature, measurement.conditions = temperature, result.conditions
         # A sweep has too many captures for one page.
         run.add(measurement, None if run.plan.sweeps else result.plot)
@@ -72,26 +69,22 @@ class Check:
             warnings.append(warning)
 
 
-def judge(part: Part, result: Result, unit: str | None = None, guarded: bool = False) -> Measurement:
-    """Against the part's limits. `unit` is for a symbol that the part's data does not have."""
-    parameter = part.data.parameters.get(result.symbol)
-    limit = part.limit(result.symbol, result.cell) if parameter else Limit(None, None, None)
-    return _judge(result, limit, parameter, unit, guarded)
-
-
-def _judge(result: Result, limit: Limit, parameter: Parameter | None, unit: str | None, guarded: bool) -> Measurement:
+def _judge(part: Part, result: Result, own: Limit | None, unit: str | None, guard_band: bool) -> Measurement:
+    """By the test's `own` limit, or else the part's. `unit` is for a symbol that the part's data does not have."""
+    parameter = None if own else part.data.parameters.get(result.symbol)
+    limit = own or (part.limit(result.symbol, result.cell) if parameter else Limit(None, None, None))
     value, failure = result.value, result.failure
-    bounded = limit.low is not None or limit.high is not None
-    if value is not None and not bounded:
+    has_limits = limit.low is not None or limit.high is not None
+    if value is not None and not has_limits:
         raise ValueError(f"{result.symbol} has no limits, so it could not fail. Give check() low= or high=.")
-    proved = value is None and (result.above is not None or result.below is not None)
-    if proved and not (bounded and _bounds_hold(limit, result)):
-        failure = failure or "What was proved does not keep it inside its limits."
-    if value is None and bounded and not (result.untested or proved):
+    has_bounds = value is None and (result.above is not None or result.below is not None)
+    if has_bounds and not (has_limits and _bounds_hold(limit, result)):
+        failure = failure or "The measured bounds are not inside its limits."
+    if value is None and has_limits and not (result.untested or has_bounds):
         failure = failure or "No value was measured."
     ends = [end for end in (limit.low, limit.high) if end is not None]
     marginal = value is not None and any(abs(value - end) <= (result.uncertainty or 0.0) for end in ends)
-    if guarded and marginal and value is not None and limit.holds(value):
+    if guard_band and marginal and value is not None and limit.holds(value):
         failure = failure or "Inside its limits by less than its uncertainty."
     passed = failure is None and (value is None or limit.holds(value))
     return Measurement(
@@ -116,7 +109,7 @@ def _judge(result: Result, limit: Limit, parameter: Parameter | None, unit: str 
     )
 
 
-def unjudged(result: Result) -> Measurement:
+def _unjudged(result: Result) -> Measurement:
     return Measurement(
         symbol=result.symbol,
         cell=result.cell,
@@ -129,7 +122,7 @@ def unjudged(result: Result) -> Measurement:
     )
 
 
-def _require_sound_fields(result: Result) -> None:
+def _check_fields(result: Result) -> None:
     """Otherwise `Result("RULE", False)` would pass as a rule on cell 0, and `failure=False` would fail a good unit."""
     is_cell = result.cell is None or (isinstance(result.cell, Integral) and not isinstance(result.cell, bool))
     if result.value is None and not is_cell:
@@ -161,7 +154,7 @@ def _unit_of(result: Result, given: str | None) -> str | None:
 def _without_impossible_numbers(result: Result) -> Result:
     """A result that holds a NaN, an infinity or a meter's overload value shows nothing, so it fails."""
     numbers = {"value": result.value, "uncertainty": result.uncertainty}
-    # A bound may be endless on its open side.
+    # A bound may be infinite on its open side.
     if result.above != -math.inf:
         numbers["lower bound"] = result.above
     if result.below != math.inf:
@@ -174,8 +167,6 @@ def _without_impossible_numbers(result: Result) -> Result:
 
 
 def _bounds_hold(limit: Limit, result: Result) -> bool:
-    lowest, highest = (
-        -math.inf if result.above is None else result.above,
-        math.inf if result.below is None else result.below,
-    )
+    lowest = -math.inf if result.above is None else result.above
+    highest = math.inf if result.below is None else result.below
     return limit.holds(lowest) and limit.holds(highest)

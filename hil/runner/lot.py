@@ -1,4 +1,4 @@
-"""Leading through a lot's sample, one unit after another."""
+"""Tests a lot's sample, one unit after another."""
 
 from collections.abc import Callable, Sequence
 from itertools import count
@@ -53,10 +53,10 @@ class Inspection:
         if begun and earlier:
             self._check_same(begun, earlier)
 
-    def work(self, next_serial: Callable[[Lot, str], str | None], operator: str | None = None) -> None:
-        """Until the sample is whole and no unit awaits a retest.
+    def test_sample(self, next_serial: Callable[[Lot, str], str | None], operator: str | None = None) -> None:
+        """Until the sample is complete and no unit awaits a retest.
 
-        It also ends when a run does not count, or when `next_serial`, given a free name, returns None.
+        It also ends when a run does not count, or when `next_serial`, given an unused serial, returns None.
         """
         lot, size = self._lot(), self.sampling.sample_size
         self._say(f"Lot {self._name}. {describe(self.sampling)}.")
@@ -64,11 +64,11 @@ class Inspection:
             self._say(caution)
         if lot.units or lot.blocks:
             self._say(f"Already tested: {lot.reason}")
-        while _needs_a_test(lot) and (serial := next_serial(lot, self._free_name())):
+        while _needs_a_test(lot) and (serial := next_serial(lot, self._unused_serial())):
             if _content_differs(self._terms.plan_origin, plan_origin(find_plans(self._plan))):
                 self._say(f"The plan's files have changed since the lot was begun, so unit {serial} was not tested.")
                 break
-            run = self._tester.test(self._plan, Label(serial, self._name, operator), on_run=self._mark)
+            run = self._tester.test(self._plan, Label(serial, self._name, operator), on_run=self._add_sampling)
             record = run.record
             self._runs.append(record)
             before, lot = lot, self._lot()
@@ -80,7 +80,7 @@ class Inspection:
             if why := why_not(record) or difference(lot.basis, record, Pooling(self._runs)):
                 self._say(f"Unit {serial} does not count: this was a run {why}. {record.reason}")
                 break
-            self._say(_line(before, lot, record, size))
+            self._say(_progress_line(before, lot, record, size))
             if lot.decision == "reject" and before.decision != "reject" and len(lot.units) < size:
                 self._say("Rejection is already certain. You may stop; the rest of the sample only adds evidence.")
             if run.signals.received:
@@ -89,14 +89,14 @@ class Inspection:
     def stored(self) -> Lot:
         return gather(self._name, read_runs(self._tester.store, self._name), terms=self._terms)
 
-    def _mark(self, run: Run) -> None:
+    def _add_sampling(self, run: Run) -> None:
         """Each record carries the plan, so that it goes wherever the results go."""
         run.record.sampling = self.sampling
 
     def _lot(self) -> Lot:
         return gather(self._name, self._runs, terms=self._terms)
 
-    def _free_name(self) -> str:
+    def _unused_serial(self) -> str:
         """Not that of a unit which failed in a stopped run: another unit's pass must not settle its failure."""
         named = (run for run in self._runs if not run.voided and (shows_failure(run) or not why_not(run)))
         taken = {unit_key(run.serial) for run in named}
@@ -132,7 +132,7 @@ def _name_of(plan: Path) -> str:
     return plan.name.replace("_", "-") if plan.parent == BUILT_IN else str(plan)
 
 
-def _line(before: Lot, lot: Lot, record: Record, size: int) -> str:
+def _progress_line(before: Lot, lot: Lot, record: Record, size: int) -> str:
     serial = lot.spelling(record.serial) or record.serial
     marks = [*(["simulated"] if record.simulated else []), *wording.marks(record)]
     outcome = wording.outcome(record) + (f" ({', '.join(marks)})" if marks else "")

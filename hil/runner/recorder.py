@@ -10,8 +10,8 @@ from hil.results.record import Measurement, Record
 from hil.results.store import Store
 from hil.safety.printing import print_now
 
-PATIENCE = 0.25
-"""Seconds that a run waits for a write. After that it goes on, and its writes queue up until the database is free."""
+WAIT_SECONDS = 0.25
+"""How long a run waits for a write. After that it goes on, and its writes queue up until the database is free."""
 LONG_FAILURE = 5.0
 """A write that failed after this many seconds has waited for a busy database, and is not worth repeating at once."""
 
@@ -35,7 +35,7 @@ class Recorder:
 
     def finish(self, record: Record) -> None:
         """Once the outputs are off: store the whole record, which makes any queued write needless."""
-        if self._latest and wait([self._latest], PATIENCE).not_done:
+        if self._latest and wait([self._latest], WAIT_SECONDS).not_done:
             print_now(f"Waiting for the database {self.store.name}. Close any program that is writing to it.")
         self._writer.shutdown(cancel_futures=True)
         if self._given_up:
@@ -58,7 +58,7 @@ class Recorder:
         behind = self._latest is not None and not self._latest.done()
         self._latest = self._writer.submit(attempt)
         if not behind:
-            wait([self._latest], PATIENCE)
+            wait([self._latest], WAIT_SECONDS)
         if fault := self._fault:
             self._fault = None
             raise fault

@@ -27,5 +27,5 @@ def interrupted_run(store: Store, new: Record, plan: str) -> Record:
     }
     for options, equal in same.items():
         if not equal:
-            raise InputError(f"--resume: give the same {options} as run {last.id[:8]} had, or start afresh.")
+            raise InputError(f"--resume: give the same {options} as run {last.id[:8]} had, or start a new run.")
     return last

@@ -28,19 +28,19 @@ def save(
             record.traffic_log = log.relative_to(out).as_posix()
 
     def in_the_folder(write: Callable[[], object]) -> None:
-        # Writing would make a moved folder anew, without its database.
+        # Writing would create a moved folder again, without its database.
         recorder.store.check_in_place()
         write()
 
-    places: list[Callable[[], object]] = [
+    writers: list[Callable[[], object]] = [
         partial(in_the_folder, write_log),
         partial(in_the_folder, lambda: write_atomic(page, run_report(record, list(plots)))),
         partial(in_the_folder, lambda: write_record(out, record)),
         partial(recorder.finish, record),
     ]
     try:
-        for place in places:
-            place()
+        for write in writers:
+            write()
     except Exception as error:  # a fault of our own in the report must not leave a pass without its record either
         if (cause := str(error) or type(error).__name__) not in record.reason:
             record.reason = f"{record.reason} The results could not all be saved. {cause}".strip()
@@ -50,9 +50,13 @@ def save(
             with suppress(OSError):
                 remove(path)
         # The record before the log, which could take the last of the room.
-        for place in reversed(places):
-            with suppress(Exception):
-                place()
-        for place in places[1:] if record.traffic_log else []:
-            with suppress(Exception):
-                place()
+        _try_all(reversed(writers))
+        if record.traffic_log:
+            # The page and the records can now name the log.
+            _try_all(writers[1:])
+
+
+def _try_all(writers: Iterable[Callable[[], object]]) -> None:
+    for write in writers:
+        with suppress(Exception):
+            write()

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pytest
 
-from hil.panel.desk import PanelState
 from hil.panel.history import History
+from hil.panel.state import PanelState
 from hil.results.store import Store
 from tests.lots.records import plan
-from tests.panel.test_desk import SETTINGS, stored, tried
+from tests.panel.test_state import SETTINGS, stored, tried
 from tests.stored import keep, run
 
 WARNING = "The socket was hot."

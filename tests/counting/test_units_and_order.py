@@ -11,13 +11,13 @@ import pytest
 
 from hil.analysis.lot import gather
 from hil.errors import InputError
-from hil.panel.desk import PanelState
 from hil.panel.history import History
+from hil.panel.state import PanelState
 from hil.results.store import Store
 from hil.runner.lot_prompt import ask
 from hil.runner.resuming import interrupted_run
 from tests.lots.records import plan, store
-from tests.panel.test_desk import SETTINGS, stored, tried
+from tests.panel.test_state import SETTINGS, stored, tried
 from tests.postgres import database, postgres  # noqa: F401
 from tests.stored import keep, run
 
@@ -89,25 +89,25 @@ def test_the_lots_prompt_knows_a_retest(monkeypatch, other):
 
 @OTHERS
 def test_the_panel(results, restart, other):
-    desk = restart(replace(SETTINGS, pattern=re.compile("BP[0-9]{3}")))
-    tried(desk, results, "BP001", "fail")
-    desk.scan(other)
-    desk.scan("BP001")  # a second scan of the unit that is being tested
-    assert (desk.snapshot()["phase"], desk.snapshot()["ignored"]) == ("testing", None)
-    desk.begin(other)
-    desk.finish(stored(results, other, "pass"))
-    assert desk.snapshot()["retest"] == {"number": 2, "last": "fail"}
-    for each in (desk, restart()):
+    state = restart(replace(SETTINGS, pattern=re.compile("BP[0-9]{3}")))
+    tried(state, results, "BP001", "fail")
+    state.scan(other)
+    state.scan("BP001")  # a second scan of the unit that is being tested
+    assert (state.snapshot()["phase"], state.snapshot()["ignored"]) == ("testing", None)
+    state.begin(other)
+    state.finish(stored(results, other, "pass"))
+    assert state.snapshot()["retest"] == {"number": 2, "last": "fail"}
+    for each in (state, restart()):
         assert (each.snapshot()["shift"]["tested"], each.snapshot()["shift"]["passed"]) == (1, 0)
-    desk.scan("BQ001")
-    assert desk.snapshot()["why"] == "pattern"
+    state.scan("BQ001")
+    assert state.snapshot()["why"] == "pattern"
 
 
 def test_the_panel_does_not_count_a_run_that_turns_out_to_be_simulated(results, restart):
-    desk = restart()
-    shown = tried(desk, results, "A", "pass", simulated=True)
+    state = restart()
+    shown = tried(state, results, "A", "pass", simulated=True)
     assert (shown["shift"]["tested"], shown["recent"], shown["simulated"]) == (0, [], True)
-    assert "simulated" not in tried(desk, results, "A", "pass")
+    assert "simulated" not in tried(state, results, "A", "pass")
 
 
 def test_resuming_finds_the_unit_and_its_latest_run(results):
@@ -154,9 +154,9 @@ def test_the_panel_orders_by_sequence(results, restart):
     now = datetime.now().astimezone()
     for minutes, (serial, verdict) in enumerate([("A", "pass"), ("B", "fail"), ("A", "fail")]):
         stored(results, serial, verdict, started=now - timedelta(minutes=minutes))
-    desk = restart()
-    desk.begin("A")
-    shown = desk.snapshot()
+    state = restart()
+    state.begin("A")
+    shown = state.snapshot()
     assert (shown["retest"]["last"], shown["alarm"], shown["recent"][0]["verdict"]) == ("fail", 2, "fail")
     assert (shown["shift"]["tested"], shown["shift"]["passed"]) == (2, 1)
 

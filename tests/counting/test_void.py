@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from hil.panel.desk import PanelState
 from hil.panel.history import History
+from hil.panel.state import PanelState
 from hil.results.store import Store
 from tests.lots.records import plan
-from tests.panel.test_desk import SETTINGS, stored, tried
+from tests.panel.test_state import SETTINGS, stored, tried
 from tests.stored import keep, run
 
 GOOD, BAD = 4.25, 4.3
@@ -76,12 +76,12 @@ def test_a_voided_run_gives_no_value_and_no_pair(hil, void):
 def test_the_panel_drops_a_run_that_is_voided_while_it_is_open(void, tmp_path):
     with Store.open(tmp_path / "reports") as store:
         failed = stored(store, "A", "fail")
-        desk = PanelState(SETTINGS, History(store, tmp_path, "HM5421-B", "line-1", simulated=False))
+        state = PanelState(SETTINGS, History(store, tmp_path, "HM5421-B", "line-1", simulated=False))
         void(failed)
-        desk.follow_shift(datetime.now())
-        shown = tried(desk, store, "B", "fail")
+        state.follow_shift(datetime.now())
+        shown = tried(state, store, "B", "fail")
         assert (shown["shift"]["tested"], shown["alarm"], len(shown["recent"])) == (1, 0, 1)
-        assert tried(desk, store, "A", "pass")["retest"] is None
+        assert tried(state, store, "A", "pass")["retest"] is None
 
 
 def test_the_runs_own_files_say_so_and_keep_their_plots(hil):

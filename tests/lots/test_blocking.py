@@ -119,7 +119,7 @@ def test_lot_run_retests_a_blocking_unit_after_the_sample_is_whole(hil, write, m
         assert lot_run("BAD\n").code == 3
     done = lot_run("G1\nG2\nG3\nq\n")
     assert (done.code, done.json["serials"]) == (3, ["G1", "G2"])
-    assert "Insert BAD again" in done.err and "The sample is whole" in done.err
+    assert "Insert BAD again" in done.err and "The sample is complete" in done.err
     done = lot_run("BAD\n")
     assert (done.code, [each["serial"] for each in done.json["failed_units"]]) == (1, ["BAD"])
 

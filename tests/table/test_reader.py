@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from hil.errors import InputError
-from hil.files.table import MAX_BYTES, Column, read_table
+from hil.files.table import Column, read_table
 from hil.files.table.rows import Rows
+from hil.files.table.size import MAX_BYTES
 
 COLUMNS = [Column("time", "s"), Column("cell1", "V"), Column("CS", "V")]
 CLEAN = "time,cell1,CS\n0,3.7,0\n1.5,4.25,-0.2\n"
@@ -81,8 +82,8 @@ def long_file(row, count=3000):
     "row", ["{},{}.5,{}", "{};{},5;{};", '"{}","{},5","{}","a, b."', "{}\t{}.5\t{}\tjunk\r\n", "{}, {}.5, {}"]
 )
 def test_long_files_take_the_quick_way_to_the_same_values(write, monkeypatch, row):
-    careful, slow_lines = Rows.careful, []
-    monkeypatch.setattr(Rows, "careful", lambda *given: slow_lines.extend(given[1]) or careful(*given))
+    checked, slow_lines = Rows.read_checked, []
+    monkeypatch.setattr(Rows, "read_checked", lambda *given: slow_lines.extend(given[1]) or checked(*given))
     table = read_table(write("t.csv", "\n".join(long_file(row))), COLUMNS)
     assert np.array_equal(table.numbers["time"], np.arange(3000))
     assert set(table.numbers["cell1"]) == {3.5} and set(table.numbers["CS"]) == {-1}

@@ -2,6 +2,5 @@
 
 from hil.files.table.columns import Column
 from hil.files.table.reader import CsvTable, read_table
-from hil.files.table.size import MAX_BYTES
 
-__all__ = ["MAX_BYTES", "Column", "CsvTable", "read_table"]
+__all__ = ["Column", "CsvTable", "read_table"]

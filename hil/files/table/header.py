@@ -60,9 +60,10 @@ def find_header(path: Path, lines: list[str], columns: Sequence[Column]) -> Head
     count, line, separator, headings, end = best
     if count <= 0:
         names = ", ".join(column.name for column in columns if column.required)
+        found = f" Line {line} has: {_listed(headings)}." if headings else ""
         raise InputError(
             f"{path}: none of the first {SEARCHED_LINES} lines is a header that names {names}. "
-            f"Add one, with commas, semicolons or tabs between the names.{_first_line(headings, line)}"
+            f"Add one, with commas, semicolons or tabs between the names.{found}"
         )
     fields = _fields(path, line, headings, columns)
 
@@ -92,10 +93,6 @@ def _named(cells: list[str], keys: set[str]) -> int:
     return len(keys & {key for cell in set(cells) if len(cell) < 200 for key in readings(cell)})
 
 
-def _first_line(headings: list[str], line: int) -> str:
-    return f" Line {line} has: {_listed(headings)}." if headings else ""
-
-
 def _listed(headings: list[str]) -> str:
     return ", ".join(repr(heading[:40]) for heading in headings[:30] if heading)
 
@@ -118,7 +115,7 @@ def _fields(path: Path, line: int, headings: list[str], columns: Sequence[Column
     if missing:
         problem = f"the header lacks {', '.join(missing)}. It has {_listed(headings)}. Add or rename a column."
         raise bad_line(path, line, problem)
-    # A misspelt optional column would else be left out in silence.
+    # A misspelt optional column would otherwise be left out without a message.
     for column in {*columns} - {field.column for field in fields}:
         for heading in others:
             if difflib.get_close_matches(name_key(column.name), readings(heading[:200]), cutoff=0.85):

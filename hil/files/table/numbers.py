@@ -18,7 +18,7 @@ class Numbers:
     def __init__(self, path: Path, separator: str) -> None:
         self._path, self._separator = path, separator
         self.mark: str | None = None
-        """The decimal mark, once a number has shown it beyond doubt."""
+        """The decimal mark, once a number has shown it for certain."""
         self._first: tuple[str, int, str] | None = None
         """The first number with a mark in it: the mark, its line and its text."""
 

@@ -64,10 +64,10 @@ def _read(path: Path, file: TextIO, columns: Sequence[Column]) -> CsvTable:
     check_columns(path, head)
     header = find_header(path, head, columns)
     rows = Rows(path, header)
-    blocks = [rows.careful(head[header.end :], file)]
+    blocks = [rows.read_checked(head[header.end :], file)]
     while lines := file.readlines(_BLOCK):
         few = len(lines) < _FEW_LINES and len(blocks) == 1
-        blocks.append((None if few else rows.quick(lines)) or rows.careful(lines, file))
+        blocks.append((None if few else rows.read_fast(lines)) or rows.read_checked(lines, file))
     rows.numbers.finish()
     table = CsvTable(path, header, np.concatenate([places for places, _ in blocks]), {}, {}, file.encoding)
     if not table.lines.size:

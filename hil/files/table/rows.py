@@ -1,7 +1,7 @@
 """The rows under the header, a block of lines at a time.
 
-`careful` sets the rules and words every error. `quick` is pandas, for a block that plainly keeps them: it gives up on
-anything else, since by itself it would pad short rows, take `True` for 1 and lose count of the lines.
+`read_checked` defines the rules and reports every error. `read_fast` uses pandas, and gives up on a block unless it
+clearly keeps the rules. Alone, pandas would pad short rows, take `True` for 1 and lose count of the lines.
 """
 
 import csv
@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from hil.files.table.columns import tidy
 from hil.files.table.header import Field, Header, bad_line
 from hil.files.table.numbers import MINUS_SIGNS, Numbers
+from hil.files.units import counted
 
 Block = tuple[NDArray[np.int64], list[NDArray[Any]]]
 """Each row's line, and the values of each field."""
@@ -32,8 +33,8 @@ class Rows:
         self._first: tuple[int, int] | None = None
         """The first row's line and its number of cells."""
 
-    def careful(self, lines: list[str], rest: Iterator[str]) -> Block:
-        """`rest` is drawn on only to finish a quoted cell."""
+    def read_checked(self, lines: list[str], rest: Iterator[str]) -> Block:
+        """`rest` is read only to finish a quoted cell."""
         header, start = self._header, self._done
         reader = csv.reader(chain(lines, rest), delimiter=header.separator, skipinitialspace=True)
         places: list[int] = []
@@ -59,7 +60,7 @@ class Rows:
         columns = [np.array([row[index] for row in rows], dtype=kind) for index, kind in enumerate(kinds)]
         return np.array(places, dtype=np.int64), columns
 
-    def quick(self, lines: list[str]) -> Block | None:
+    def read_fast(self, lines: list[str]) -> Block | None:
         header, separator = self._header, self._header.separator
         if not self._first or any(field.column.kind == "text" for field in header.fields):
             return None
@@ -109,7 +110,7 @@ class Rows:
         return columns
 
     def _plain(self, text: str) -> str | None:
-        """Without quotes, and with decimal points. A mark that is not known to be the file's spoils its number."""
+        """Without quotes, and with decimal points. A mark not known to be the file's makes its number invalid."""
         separator, mark = self._header.separator, self.numbers.mark
         if "\0" in text or separator == "." or not separator.isascii():
             return None
@@ -143,7 +144,7 @@ class Rows:
         fix = "Give every row one cell for each column"
         if count > self._named and self._header.separator == ",":
             fix += ", and put quotes around a decimal comma or a text with a comma"
-        raise bad_line(self._path, line, f"this row has {count} cell{'s' * (count > 1)}, but {other}. {fix}.")
+        raise bad_line(self._path, line, f"this row has {counted(count, 'cell')}, but {other}. {fix}.")
 
     def _value(self, cell: str, line: int, field: Field) -> float | str:
         if field.column.kind != "text":

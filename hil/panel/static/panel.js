@@ -2,7 +2,7 @@
 import { TEXTS } from "./texts.js";
 
 const POLL = 250;
-const PATIENCE = 2000; // ms without an answer, after which no verdict is shown
+const TIMEOUT = 2000; // ms without an answer, after which no verdict is shown
 
 const $ = (id) => document.getElementById(id);
 const field = $("scan");
@@ -95,8 +95,8 @@ function renderStation() {
 
   // A keyboard scanner types into whichever window has the focus.
   const unfocused = state.scanner === null && !document.hasFocus();
-  notice("deaf", online && (unfocused ? say("noFocus") : state.scanner === false && say("noScanner")));
-  $("stage").classList.toggle("doubtful", unfocused);
+  notice("scan-warning", online && (unfocused ? say("noFocus") : state.scanner === false && say("noScanner")));
+  $("stage").classList.toggle("unfocused", unfocused);
 
   // Rounded down, so that only a shift without a failure reads 100.
   put("yield", shift.tested ? `${(Math.floor((1000 * shift.passed) / shift.tested) / 10).toFixed(1)}%` : "–");
@@ -128,7 +128,7 @@ async function ask(path, body) {
   const headers = { "Content-Type": "application/json", "X-Panel-Token": state?.token };
   const command = body && { method: "POST", headers, body: JSON.stringify(body) };
   try {
-    const response = await fetch(path, { ...command, signal: AbortSignal.timeout(PATIENCE) });
+    const response = await fetch(path, { ...command, signal: AbortSignal.timeout(TIMEOUT) });
     const next = await response.json();
     // Answers can overtake each other. A new token means that the panel was started again.
     if (next.token !== state?.token || next.order > state.order) state = next;

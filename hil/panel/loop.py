@@ -1,4 +1,4 @@
-"""One unit after another, in the main thread: only there can a signal cut a wait short."""
+"""Tests each scanned unit. It runs in the main thread, because only there can a signal interrupt a wait."""
 
 import sys
 import threading
@@ -8,9 +8,9 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import datetime
 
 from hil.errors import InputError, StoreError
-from hil.panel.desk import PanelState
 from hil.panel.settings import Settings
-from hil.panel.stopping import PanelSignals
+from hil.panel.signals import PanelSignals
+from hil.panel.state import PanelState
 from hil.panel.view import View
 from hil.printable import printable_lines
 from hil.results.record import JUDGED, Record
@@ -20,19 +20,19 @@ from hil.runner.run import BENCH_FAULTS, Run
 from hil.runner.tester import Tester
 from hil.safety.signals import handled_by
 
-GLANCE = 0.05
-"""Seconds between looks at the stop button."""
+POLL_SECONDS = 0.05
+"""How often the stop button is checked and the progress is updated."""
 
 
-class Line:
+class UnitLoop:
     def __init__(
         self,
-        desk: PanelState,
+        state: PanelState,
         settings: Settings,
         next_tester: Callable[[], AbstractContextManager[Tester]],
         on_stored: Callable[[], None],
     ) -> None:
-        self._desk = desk
+        self._state = state
         self._settings = settings
         self._next_tester = next_tester
         self._on_stored = on_stored
@@ -42,15 +42,15 @@ class Line:
         """How many measurements the last good unit had."""
 
     def closed_by_signals(self) -> AbstractContextManager[None]:
-        """Between runs, that is. A run has handlers of its own."""
+        """These handlers apply between runs. A run has its own."""
         return handled_by(lambda *_: self._close())
 
-    def work(self) -> None:
-        """Until a signal."""
+    def run(self) -> None:
+        """Test units until a signal closes the panel."""
         while not self._closing:
-            serial = self._desk.next_serial(0.2)
-            with suppress(StoreError):  # The next unit will say so.
-                self._desk.follow_shift(datetime.now())
+            serial = self._state.next_serial(0.2)
+            with suppress(StoreError):  # The next unit's test reports this fault.
+                self._state.follow_shift(datetime.now())
             if serial is not None and not self._closing:
                 self._test(serial)
 
@@ -58,38 +58,38 @@ class Line:
         self._closing = True
 
     def _test(self, serial: str) -> None:
-        desk = self._desk
+        state = self._state
         try:
-            desk.begin(serial)
-            with self._next_tester() as tester, self._watched():
+            state.begin(serial)
+            with self._next_tester() as tester, self._watching_run():
                 label = Label(serial, self._settings.lot, self._settings.operator)
-                record = tester.test(self._settings.plan, label, on_run=self._adopt).record
-                _insist_on_stored(record, tester.store)
+                record = tester.test(self._settings.plan, label, on_run=self._attach).record
+                _require_stored(record, tester.store)
                 if record.verdict == "error":
-                    # Start afresh with whatever the engineer fixes or swaps.
+                    # The engineer may repair or swap an instrument, so the next run connects again.
                     tester.bench.close()
         except (Exception, KeyboardInterrupt) as error:
             if isinstance(error, (InputError, *BENCH_FAULTS)):
                 cause = str(error)
             else:
                 cause = f"An internal fault. Please report it. {type(error).__name__}: {error}"
-                _say(traceback.format_exc())
-            _say(f"No verdict on {serial}: {cause}")
-            desk.show(View("error", serial, details=[cause]))
+                _log(traceback.format_exc())
+            _log(f"No verdict on {serial}: {cause}")
+            state.show(View("error", serial, details=[cause]))
             return
         if record.verdict == "pass":
             self._expected = len(record.measurements)
         elif record.verdict != "fail":
-            _say(f"No verdict on {serial}: {record.reason}")
-        desk.finish(record)
+            _log(f"No verdict on {serial}: {record.reason}")
+        state.finish(record)
         self._on_stored()
 
-    def _adopt(self, run: Run) -> None:
+    def _attach(self, run: Run) -> None:
         run.signals = PanelSignals(self._close)
         self._run = run
 
     @contextmanager
-    def _watched(self) -> Iterator[None]:
+    def _watching_run(self) -> Iterator[None]:
         over = threading.Event()
         watcher = threading.Thread(target=self._watch, args=(over,), name="stop button", daemon=True)
         watcher.start()
@@ -102,10 +102,10 @@ class Line:
 
     def _watch(self, over: threading.Event) -> None:
         tests = 1
-        while not over.wait(GLANCE):
+        while not over.wait(POLL_SECONDS):
             if (run := self._run) is None:
                 continue
-            if (self._desk.stop_wanted or self._closing) and not run.signals.held:
+            if (self._state.stop_wanted or self._closing) and not run.signals.held:
                 run.end("aborted", "The panel was closed." if self._closing else "Stopped by the operator.")
                 run.signals.interrupt()
             tests = max(tests, run.tests_left + 1)
@@ -113,15 +113,15 @@ class Line:
                 share = len(run.record.measurements) / self._expected
             else:
                 share = 1 - (run.tests_left + 1) / tests
-            self._desk.progress = min(share, 0.99)
+            self._state.progress = min(share, 0.99)
 
 
-def _insist_on_stored(record: Record, store: Store) -> None:
+def _require_stored(record: Record, store: Store) -> None:
     """Pytest swallows a fault in the saving, and the record in memory then keeps its verdict."""
     if record.verdict in JUDGED and not any(store.records(id=record.id, verdict=record.verdict)):
         record.verdict, record.reason = "error", "The result could not be stored. The panel's terminal has the cause."
 
 
-def _say(text: str) -> None:
+def _log(text: str) -> None:
     with suppress(OSError):  # The terminal may be gone.
         print(printable_lines(text), file=sys.stderr, flush=True)

@@ -39,7 +39,7 @@ class PanelState:
         self._emulated = False
         """The latest run reached an emulator, although the station file does not say so."""
         self._shift: Shift
-        self._count(shift_start(settings.shifts, datetime.now()))
+        self._recount(shift_start(settings.shifts, datetime.now()))
 
     def scan(self, text: str) -> None:
         """Start a test, or show why not. A scan is never queued: it could start when another unit is in the fixture."""
@@ -53,7 +53,7 @@ class PanelState:
                     self._ignored = _printable(serial)
                 return
             self._earlier, self._ignored = [], None
-            if why := "alarm" if self._alarm else _objection(serial, self._settings.pattern):
+            if why := "alarm" if self._alarm else _refusal_reason(serial, self._settings.pattern):
                 self._view = View("refused", _printable(serial), why)
                 return
             self._view, self.progress, self.stop_wanted = View("testing", serial), 0.0, False
@@ -76,7 +76,7 @@ class PanelState:
     def scanner_link(self, up: bool) -> None:
         with self._changed:
             self._scanner = up
-            # The next unit's scan may go unheard, and this PASS would be taken for its verdict.
+            # The next unit's scan may be missed, and this PASS would be taken for its verdict.
             if not up and self._view.phase == "pass":
                 self._view, self._earlier = View(), []
 
@@ -89,7 +89,7 @@ class PanelState:
         """Also takes the runs that were voided meanwhile out of the counts."""
         start = shift_start(self._settings.shifts, now)
         if self._history.voided() != self._voided:
-            self._count(start)
+            self._recount(start)
         elif start != self._shift.start:
             self._shift = self._history.shift(start)
 
@@ -139,7 +139,7 @@ class PanelState:
                 ],
             }
 
-    def _count(self, start: datetime) -> None:
+    def _recount(self, start: datetime) -> None:
         """From the stored runs, for the shift that begins at `start`."""
         history, most = self._history, self._settings.alarm_after
         voided, shift = history.voided(), history.shift(start)
@@ -163,7 +163,7 @@ class PanelState:
         return 0 < self._settings.alarm_after == len(self._failures)
 
 
-def _objection(serial: str, pattern: re.Pattern[str]) -> str:
+def _refusal_reason(serial: str, pattern: re.Pattern[str]) -> str:
     if len(serial) > LONGEST_SERIAL or UNREADABLE in serial or not serial.isprintable():
         return "unreadable"
     # Every spelling of a serial is the same unit, so the case and the width of its letters cannot make it a wrong one.

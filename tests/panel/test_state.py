@@ -6,9 +6,9 @@ from datetime import datetime, time, timedelta
 
 import pytest
 
-from hil.panel.desk import PanelState
 from hil.panel.history import History, shift_start
 from hil.panel.settings import Settings, read_shifts
+from hil.panel.state import PanelState
 from hil.results.record import Measurement, Record
 from hil.results.store import Store
 
@@ -37,11 +37,11 @@ def stored(store, serial, verdict, **changes):
     return record
 
 
-def tried(desk, store, serial, verdict, **changes):
-    desk.scan(serial)
-    desk.begin(desk.next_serial(0))
-    desk.finish(stored(store, serial, verdict, **changes))
-    return desk.snapshot()
+def tried(state, store, serial, verdict, **changes):
+    state.scan(serial)
+    state.begin(state.next_serial(0))
+    state.finish(stored(store, serial, verdict, **changes))
+    return state.snapshot()
 
 
 def test_only_a_serials_first_verdict_counts(store, restart):
@@ -49,35 +49,35 @@ def test_only_a_serials_first_verdict_counts(store, restart):
     stored(store, "ELSEWHERE", "fail", station="line-2")
     stored(store, "A", "fail", simulated=True)
     stored(store, "A", "fail", part="HM8250A")
-    desk = restart()
+    state = restart()
     for serial, verdict in [("A", "pass"), ("B", "error"), ("B", "pass"), ("C", "fail"), ("C", "pass"), ("A", "fail")]:
-        tried(desk, store, serial, verdict)
+        tried(state, store, serial, verdict)
     for serial in ("LAST-SHIFT", "ELSEWHERE"):
-        assert tried(desk, store, serial, "pass")["retest"] == {"number": 2, "last": "fail"}
-    live, again = desk.snapshot(), restart().snapshot()
+        assert tried(state, store, serial, "pass")["retest"] == {"number": 2, "last": "fail"}
+    live, again = state.snapshot(), restart().snapshot()
     assert (live["shift"]["tested"], live["shift"]["passed"]) == (3, 2)
     assert (again["shift"], again["recent"]) == (live["shift"], live["recent"])
-    desk.follow_shift(NOW + timedelta(days=1))
-    assert desk.snapshot()["shift"]["tested"] == 0
+    state.follow_shift(NOW + timedelta(days=1))
+    assert state.snapshot()["shift"]["tested"] == 0
 
 
 def test_the_alarm_and_its_acknowledgement_outlive_a_restart(store, restart):
-    desk = restart()
+    state = restart()
     verdicts = ["fail", "pass", "fail", "error", "fail"]
-    assert [tried(desk, store, f"A{n}", each)["alarm"] for n, each in enumerate(verdicts)] == [0, 0, 0, 0, 2]
-    desk = restart()
-    desk.scan("B")
-    assert desk.next_serial(0) is None
-    desk.acknowledge()
+    assert [tried(state, store, f"A{n}", each)["alarm"] for n, each in enumerate(verdicts)] == [0, 0, 0, 0, 2]
+    state = restart()
+    state.scan("B")
+    assert state.next_serial(0) is None
+    state.acknowledge()
     assert tried(restart(), store, "B", "fail")["alarm"] == 0
     assert tried(restart(), store, "C", "fail")["alarm"] == 2
 
 
 def test_a_live_fixture_is_shown_until_it_is_confirmed_off(store, restart):
-    desk = restart()
-    assert tried(desk, store, "A", "error", outputs_off=False)["live"]
-    assert tried(desk, store, "A", "error", outputs_off=None)["live"]
-    assert not tried(desk, store, "A", "pass")["live"]
+    state = restart()
+    assert tried(state, store, "A", "error", outputs_off=False)["live"]
+    assert tried(state, store, "A", "error", outputs_off=None)["live"]
+    assert not tried(state, store, "A", "pass")["live"]
 
 
 @pytest.mark.parametrize(
