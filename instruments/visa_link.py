@@ -175,7 +175,7 @@ class VisaLink(Link):
             self._connect(self._timeout)
         if self._serial:
             return self._skip_to_marker("*IDN?", self._read_line, lambda reply: bool(self._model.match(reply)))
-        # Opening succeeds even on a port that refuses; only a reply proves the connection.
+        # Opening succeeds even on a port that refuses; only a reply confirms the connection.
         self._follows_command = False
         identity = self._await_identity() if self._may_start_slowly else self.ask("*IDN?")
         if not self._model.match(identity):

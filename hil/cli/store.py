@@ -131,7 +131,7 @@ def _archive_lines(done: "Archived", to: Path) -> list[str]:
         lines = [f"Moved {counted(done.runs, 'run')} to {to}, and their files to {done.files_in}."]
         lines.append(f"To read them, give --out {to} to hil runs, hil report or hil lot report.")
     if done.lots:
-        lines.append(f"These lots were moved whole, and would now begin anew in this folder: {', '.join(done.lots)}.")
+        lines.append(f"These lots were moved whole, and would now begin again in this folder: {', '.join(done.lots)}.")
     if done.failed_units:
         lines.append(
             "These units have a failure on record. This folder no longer knows them, so a new test of one would count "

@@ -22,7 +22,7 @@ _MOST_STALE_REPLIES = 50
 
 
 class Silence(LinkError):
-    """No complete reply came in time. The port itself may be sound."""
+    """No complete reply came in time. The port itself may be working."""
 
 
 def is_port_fault(error: Exception) -> bool:

@@ -262,7 +262,7 @@ class ScpiSmu(ScpiSource, Smu):
             self._scpi.set(*changes)
 
     def _begin_set_up(self) -> None:
-        """A reset between two runs has affected no result, so the instrument is then simply set up afresh."""
+        """A reset between two runs has affected no result, so the instrument is then simply set up again."""
         known = self._scpi.holds(self._marker)
         if known and self._between_runs:
             known = self._scpi.still_holds(self._marker) and self._epoch == self._link.epoch
