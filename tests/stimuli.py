@@ -33,8 +33,12 @@ def chip_response(part, unit, changes):
     chip = Chip(clock, part, unit, {})
     chip.outputs_changed = lambda: seen.append((clock.time, *chip.pins_high))
     chip.evaluate()
+    if part.family.has_load_pin and part.family.release.overdischarge_needs_charger:
+        # It may start asleep, and 0 V on a load pin is no charger.
+        chip.see(levels | {part.family.load_pin: part.conditions["charger"]}, dict.fromkeys(part.family.inputs, 1e-9))
+        clock.sleep(5)
     chip.see(levels, dict.fromkeys(part.family.inputs, 1e-9))
-    clock.sleep(10)
+    clock.run_until(10)
     assert chip.pins_high == (True, True)
     seen[:] = [(10, True, True)]
     for time, changed in changes:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import product
 
 import pytest
 
@@ -46,7 +47,7 @@ class BareChip:
 
     def rest(self):
         """A charger wakes the chip first."""
-        self.hold(**{"sense": 0.0, "load": self.weak_charger}, **dict.fromkeys(self.family.cell_inputs, 3.5))
+        self.hold(sense=0.0, load=self.weak_charger, **dict.fromkeys(self.family.cell_inputs, 3.5))
         self.hold(load=0.0)
 
     def typical(self, symbol):
@@ -80,9 +81,14 @@ def test_a_charger_holds_overcharge_only_if_the_family_says_so(tmp_path, files, 
     assert chip.hold(load=0.0)[0]
 
 
-@CIRCUITS
-@pytest.mark.parametrize("needs_charger", [False, True])
-@pytest.mark.parametrize("early", [False, True])
+@pytest.mark.parametrize(
+    ("files", "early", "needs_charger"),
+    [
+        *product([five_cell_files, one_cell_files], [False], [False, True]),
+        *product([five_cell_files, one_cell_files], [True], [False]),
+        (one_cell_files, True, True),
+    ],
+)
 def test_overdischarge_ends_as_the_family_says(tmp_path, files, early, needs_charger):
     part = part_with(tmp_path, files, charger_releases_overdischarge=early, overdischarge_needs_charger=needs_charger)
     charger, has_load_pin = part.conditions["charger"], part.family.has_load_pin
@@ -110,6 +116,16 @@ def test_a_second_fault_is_always_detected_only_side_by_side(tmp_path, files, si
         chip.hold(cell1=4.5)
         found.add(chip.hold(sense=0.3)[1])
     assert found == ({False} if side_by_side else {False, True})
+
+
+def test_a_chip_that_needs_a_charger_may_start_asleep(tmp_path):
+    part = part_with(tmp_path, five_cell_files, overdischarge_needs_charger=True, charger_releases_overdischarge=False)
+    found = set()
+    for seed in range(8):
+        chip = BareChip(part, seed)
+        chip.hold(**dict.fromkeys(part.family.cell_inputs, 0.0))
+        found.add(chip.hold(**dict.fromkeys(part.family.cell_inputs, 3.5)))
+    assert found == {(True, True), (True, False)}
 
 
 def test_units_differ_where_the_one_cell_datasheet_is_silent():

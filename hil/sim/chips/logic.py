@@ -32,7 +32,7 @@ class Logic:
                 latch.cleared = self._clear_overcharge
         self._detects_more = die.choose()
         """Whether it also detects faults in a state for which the datasheet promises nothing."""
-        self.may_start_asleep = not family.has_load_pin
+        self.may_start_asleep = family.release.overdischarge_needs_charger or not family.has_load_pin
         self._starts_asleep = self.may_start_asleep and die.choose()
 
     @property
