@@ -49,7 +49,7 @@ class Capability:
     confidence: float
     cpk_bounds: Bounds | None
     ppk_bounds: Bounds | None
-    """Two-sided, at that confidence."""
+    """The bounds are two-sided, at that confidence."""
     xbar_limits: Bounds | None
     """Control limits for a subgroup's mean, or for one value without subgroups. None if their sizes differ."""
 

@@ -29,7 +29,7 @@ class Control:
     centre: float
     lower: Floats
     upper: Floats
-    """For each point. NaN where there are too few units."""
+    """The control limits of each point. They are NaN if there are too few units."""
     sigma: float | None = None
 
     @property
@@ -51,7 +51,7 @@ class Control:
 
 
 def of_values(values: Floats) -> Control:
-    """Individuals, or means of consecutive ones. Sigma is from the moving range, so a drift does not widen it."""
+    """A chart of single values, or of means of consecutive ones. Sigma is from the moving range, to ignore drift."""
     edges = _edges(len(values), -(-len(values) // -(-len(values) // MOST_POINTS)))
     sizes, centre = np.diff(edges), float(values.mean())
     sigma = float(np.abs(np.diff(values)).mean() / d2(2)) if len(values) >= FEWEST_UNITS else None

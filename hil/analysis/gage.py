@@ -44,10 +44,10 @@ class Gage:
     part_variation: float
     total_variation: float
     percent_grr: float
-    """Of the total variation."""
+    """The gage's share of the total variation."""
     tolerance: float | None
     percent_tolerance: float | None
-    """Six standard deviations of the gage."""
+    """Six standard deviations of the gage, as a share of the tolerance."""
     ndc: int
     """The number of distinct categories."""
     anova: list[Source]
@@ -106,7 +106,7 @@ def gage(
 
 
 def _crossed(values: Sequence[float], parts: Sequence[str], operators: Sequence[str]) -> NDArray[np.float64]:
-    """By part, operator and trial."""
+    """The values in an array whose axes are part, operator and trial."""
     taken: dict[tuple[str, str], list[float]] = {}
     for value, part, operator in zip(values, parts, operators, strict=True):
         taken.setdefault((part, operator), []).append(value)

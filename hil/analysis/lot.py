@@ -81,7 +81,7 @@ class Lot:
     def reason(self) -> str:
         decision, reason = self._decide()
         if self.blocks and decision != "reject":
-            units = _serials(block.run for block in self.blocks)
+            units = listed(_names(block.run for block in self.blocks))
             reason += f" The lot cannot be accepted while a failure of {units} is not settled."
         if self.failed_outside and decision == "accept":
             reason += f" Take out {listed(self.failed_outside)}, which failed outside the sample."
@@ -231,7 +231,7 @@ def numbered(lot: str, number: int) -> str:
 
 
 def _basis(own: list[Record], usable: list[Record], pooling: Pooling) -> Record:
-    """With no unit of a sample judged: the last try at a sample, or else the commonest kind of run."""
+    """The basis while no sampled unit has a verdict: the last try at a sample, or the commonest kind of run."""
     if tried := [run for run in own if run.sampling]:
         return tried[-1]
     kinds = Counter(map(pooling.terms, usable))
@@ -266,7 +266,7 @@ def _notes(left: Reasons) -> list[str]:
 def _note(why: str, runs: list[Record]) -> str:
     if why == "simulated":
         return counted(len(runs), "simulated run")
-    failed = _serials(filter(shows_failure, runs))
+    failed = listed(_names(filter(shows_failure, runs)))
     return f"{counted(len(runs), 'run')} {why}" + (f", with a failure in {failed}" if failed else "")
 
 
@@ -276,7 +276,3 @@ def _names(runs: Iterable[Record]) -> list[str]:
     for run in runs:
         names.setdefault(unit_key(run.serial), serial_of(run) or "a unit")
     return list(names.values())
-
-
-def _serials(runs: Iterable[Record]) -> str:
-    return listed(_names(runs))

@@ -38,7 +38,7 @@ class Shift:
     difference: float
     margin: float
     significant: bool
-    """It exceeds its margin by more than the bench's uncertainty."""
+    """The difference exceeds its margin by more than the bench's uncertainty."""
 
 
 @dataclass

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from statistics import median
 
 import numpy as np
@@ -65,9 +66,9 @@ class Group:
 class Summary:
     selection: Selection
     groups: list[Group]
-    """The real ones first."""
+    """The groups of real runs come first."""
     left_out: Counter[str]
-    """Of all groups: simulated, partial, aborted, error, voided, outside_retests and values_away_from_25c."""
+    """Over all groups: simulated, partial, aborted, error, voided, outside_retests and values_away_from_25c."""
 
 
 def summarize(connection: sa.Connection, selection: Selection, include_simulated: bool = False) -> Summary:
@@ -79,12 +80,9 @@ def summarize(connection: sa.Connection, selection: Selection, include_simulated
         else:
             left_out["simulated"] += run.selected
     selected = [kind for kind, runs in kinds.items() if any(run.selected for run in runs)]
-    groups = [_group(connection, kind, kinds[kind]) for kind in sorted(selected, key=_order)]
+    selected.sort(key=attrgetter("simulated", "part", "board", "plan", "limits_origin"))
+    groups = [_group(connection, kind, kinds[kind]) for kind in selected]
     return Summary(selection, groups, sum((group.left_out for group in groups), +left_out))
-
-
-def _order(kind: Kind) -> tuple[bool, str, str, str, str]:
-    return kind.simulated, kind.part, kind.board or "", kind.plan, kind.limits_origin
 
 
 def _group(connection: sa.Connection, kind: Kind, related: list[Run]) -> Group:

@@ -27,14 +27,14 @@ class Series:
     chart: Control
     least: Floats
     most: Floats
-    """Single readings, for each point of the chart."""
+    """The least and the greatest single reading, for each point of the chart."""
     beyond: int
     """Units with a reading outside the specification."""
     station_means: dict[str, float]
 
 
 def series_of(connection: sa.Connection, units: Sequence[Unit], runs: Iterable[str]) -> tuple[list[Series], int]:
-    """Also how many values of `runs`, which include the units' first ones, were taken away from 25 °C."""
+    """The series, and how many values were taken away from 25 °C. `runs` must include each unit's first run."""
     places = {unit.first.id: place for place, unit in enumerate(units)}
     taken: dict[tuple[Any, ...], array[float]] = defaultdict(lambda: array("d"))
     away = 0

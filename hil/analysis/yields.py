@@ -42,13 +42,13 @@ class Yield:
 
 
 def identity(run: Run) -> tuple[str | None, ...]:
-    """With its lot, since lots may reuse serials, and one's pass must not undo another's failure."""
+    """A unit is a serial within its lot. Lots may reuse serials, and a pass must not undo another lot's failure."""
     serial = unit_key(run.serial)
     return (unit_key(run.lot), serial) if serial else (run.id,)
 
 
 def units_of(runs: Iterable[Run]) -> list[Unit]:
-    """Of runs of one kind, oldest first. A run without a verdict does not make the next one a retest."""
+    """The runs are of one kind, oldest first. A run without a verdict does not make the next one a retest."""
     units: dict[tuple[str | None, ...], Unit] = {}
     for run in runs:
         if run.outcome in JUDGED:

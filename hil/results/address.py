@@ -21,7 +21,7 @@ def is_url(text: str) -> bool:
 @dataclass(frozen=True)
 class Address:
     parameters: dict[str, str] = field(repr=False)
-    """By libpq's names. It finds the rest in PGPASSWORD, .pgpass and the like."""
+    """The keys are libpq's. It finds the rest in PGPASSWORD, .pgpass and the like."""
 
     @classmethod
     def parse(cls, url: str) -> Self:

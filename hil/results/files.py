@@ -43,7 +43,7 @@ def write_record(folder: Path, record: Record) -> Path:
 
 
 def write_unfinished(folder: Path, record: Record) -> None:
-    """Not as .json, which users' programs take for a run that has ended."""
+    """The file does not end in .json, since users' programs would take it for a run that has ended."""
     write_atomic(run_path(folder, record).with_suffix(UNFINISHED), _text_of(record))
 
 
@@ -54,7 +54,7 @@ def record_files(folder: Path) -> Iterator[Path]:
 
 
 def newest_records(folder: Path) -> Iterator[Record]:
-    """The one with the latest time, and if that lies ahead of the clock, the latest that does not.
+    """The record with the latest time. If that time lies in the future, also the latest record from the past.
 
     A file that cannot be read is left out: hil store check reports it.
     """
@@ -145,7 +145,7 @@ def _names(folder: Path, pattern: re.Pattern[str]) -> list[str]:
 
 
 def _safe(text: str, length: int) -> str:
-    """Letters and digits of any script. The time in front keeps the name clear of Windows' devices, such as CON."""
+    """Keeps letters and digits of any script. With the time in front, no name is a Windows device, such as CON."""
     return re.sub(r"\W+", "-", text).strip("-")[:length]
 
 

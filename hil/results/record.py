@@ -18,7 +18,7 @@ JUDGED = ("pass", "fail")
 RunVerdict = Literal["pass", "fail", "error", "aborted"]
 Verdict = Literal["pass", "fail", "not-tested"]
 Step = dict[str, float | str]
-"""Of a scenario. Its first key is an input, "wait", "pulse", "open_wire", "judge" or "untested"."""
+"""One step of a scenario. Its first key is an input, "wait", "pulse", "open_wire", "judge" or "untested"."""
 
 
 class Measurement(BaseModel):
@@ -34,7 +34,7 @@ class Measurement(BaseModel):
     uncertainty: float | None = None
     above: float | None = None
     below: float | None = None
-    """With no value: what the true one was proved to lie above, and below."""
+    """If there is no value, the true value was shown to lie above the one bound and below the other."""
     verdict: Verdict
     marginal: bool = False
     """The value is within its uncertainty of a limit."""
@@ -47,15 +47,15 @@ class Measurement(BaseModel):
     temperature: float | None = None
     """The chamber's set point in °C, if one was used. Away from 25 °C a value has no limits, and is not-tested."""
     conditions: dict[str, float] = {}
-    """Of a point in a sweep, in volts, such as {"overdrive": 0.01}."""
+    """The point of a sweep, in volts, such as {"overdrive": 0.01}."""
     test: str | None = None
     """The test that took it, in a plan that can be resumed."""
     steps: list[Step] | None = None
-    """Of a scenario: what was played."""
+    """The steps that a scenario played."""
     derived: bool = False
     """Worked out from other measurements, and not itself measured."""
     cause: str = ""
-    """Of a board's failure: the mistake of assembly that is likely."""
+    """The mistake of assembly that is the likely cause of a board's failure."""
 
 
 class InstrumentInfo(BaseModel):
@@ -79,19 +79,19 @@ class BenchTiming:
     """How quickly the bench follows its commands, in seconds. It is measured once for each connection."""
 
     cell_lag: float = 0.0
-    """From a confirmed set point until the cell begins to move."""
+    """The time from a confirmed set point until the cell begins to move."""
     cell_settling: float = 0.0
-    """From then until it is within 1 % of its step."""
+    """The time from then until the cell is within 1 % of its step."""
     cell_current_noise: float | None = None
-    """Amperes rms, of a cell's current reading. None if the driver reads no current."""
+    """The noise of a cell's current reading, in amperes rms. None if the driver reads no current."""
     trigger_lag: float = 0.0
-    """From an edge until the scope has reported it."""
+    """The time from an edge until the scope has reported it."""
     contact_seconds: float = 0.0
-    """From a relay's command until its contact is seen to have moved."""
+    """The time from a relay's command until its contact is seen to have moved."""
     contact_wait: float = 0.0
     """The part of that time which is left when the relay driver returns."""
     sleep_overrun: float = 0.0
-    """By which the PC sleeps longer than it is asked to."""
+    """How much longer the PC sleeps than it is asked to."""
 
 
 class Sampling(BaseModel, frozen=True):
@@ -102,12 +102,12 @@ class Sampling(BaseModel, frozen=True):
     reject: int
     lot_size: int | None = None
     aql: float | None = None
-    """In percent. With `level` and `letter`, of a plan from the table."""
+    """A plan from the table has an AQL, in percent, and a `level` and a `letter`."""
     level: str | None = None
     letter: str | None = None
     defect_rate: float | None = None
     confidence: float | None = None
-    """Both in percent, of a zero-acceptance plan."""
+    """A zero-acceptance plan has a defect rate and a confidence, both in percent."""
     tests: str | None = None
     """The test plan that `hil lot run` was asked for."""
 
@@ -141,7 +141,7 @@ class Record(BaseModel):
     voided: Voiding | None = None
     """A voided run does not count toward a yield or a lot."""
     bin: int | None = None
-    """1 for a pass; for a failure, by its first cause. None without a verdict on the unit."""
+    """1 for a pass, and for a failure the bin of its first cause. None if the run gave no verdict on the unit."""
     bin_name: str | None = None
     complete: bool = False
     """The whole plan ran."""
@@ -153,20 +153,20 @@ class Record(BaseModel):
     sequence: int | None = None
     """The run's place among those of its results folder, from 1. Unlike `started`, it does not depend on a clock."""
     folder_id: str | None = None
-    """Of the results folder that gave the run its sequence. Two folders may have the same station's name."""
+    """The id of the results folder that gave the run its sequence. Two folders may have the same station's name."""
     operator: str | None = None
     station: str
     software: str
     limits_origin: str
     """The datasheet, and any file that changed its limits, with that file's SHA-256."""
     limits_digest: str | None = None
-    """Of the values of the limits and conditions. A comment in a file does not change it."""
+    """A digest of the values of the limits and conditions. A comment in a file does not change it."""
     board: str | None = None
     """The name of the assembled board. None for a bare chip."""
     board_origin: str | None = None
-    """Its file, with that file's SHA-256."""
+    """The board's file, with that file's SHA-256."""
     board_digest: str | None = None
-    """Of the values in the board's file."""
+    """A digest of the values in the board's file."""
     capacitors: dict[str, float] = {}
     """The delay capacitors that the limits follow, in farads."""
     readings: dict[str, str] = {}
@@ -178,9 +178,9 @@ class Record(BaseModel):
     resumed_from: str | None = None
     """The id of the interrupted run whose measurements this one took over."""
     finished_tests: list[str] = []
-    """In a plan that can be resumed."""
+    """The tests that have ended, in a plan that can be resumed."""
     seed: int | None = None
-    """From which the plan drew its random scenarios, if it has any."""
+    """The seed from which the plan drew its random scenarios, if it has any."""
     instruments: list[InstrumentInfo] = []
     bench_timing: BenchTiming | None = None
     """What the tester measured of the bench, and allowed for."""
@@ -194,7 +194,7 @@ class Record(BaseModel):
     measurements: list[Measurement] = []
 
     def document(self) -> dict[str, Any]:
-        """For JSON, which has no NaN or infinity: they become null."""
+        """The record as JSON data. JSON has no NaN or infinity, so they become null."""
         fields: dict[str, Any] = json.loads(json.dumps(self.model_dump(mode="json")), parse_constant=lambda _: None)
         return fields
 

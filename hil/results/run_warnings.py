@@ -39,7 +39,7 @@ class ClockCheck:
 
 
 def warnings_of(runs: Iterable[Warned]) -> list[str]:
-    """Each once: those about the clock, then the runs' own. A voided run's own warnings are left out with it."""
+    """Each warning once: those about the clock, then those of the runs that are not voided."""
     clock = ClockCheck()
     own: dict[str, None] = {}
     for run in runs:

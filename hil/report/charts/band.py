@@ -85,7 +85,7 @@ def _input_axis(title: str, volts: Floats) -> Axis:
 
 
 def _pin_axis(pin: str, trace: tuple[Floats, Floats] | None) -> Axis:
-    """From the whole trace, so that a pin which is stuck within the view still sits at its own side of the chart."""
+    """The axis spans the whole trace, so that a pin which is stuck within the view is still drawn high or low."""
     if trace is None:
         return Axis(-0.2, 1.2, None, f"{pin} (1 high, 0 low)", tick_count=2)
     ends = np.fmin.reduce(trace[1]), np.fmax.reduce(trace[1])

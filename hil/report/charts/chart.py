@@ -28,7 +28,7 @@ class Axis:
     unit: str | None = None
     label: str = ""
     tick_count: int = 6
-    """At most about this many."""
+    """The axis has at most about this many ticks."""
 
     @classmethod
     def around(

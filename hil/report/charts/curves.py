@@ -28,7 +28,7 @@ class Decades(Axis):
 
 
 def curves(measurements: Sequence[Measurement]) -> list[tuple[str, str, Markup]]:
-    """For each: its symbol, what it shows, and the picture."""
+    """Gives each chart's symbol, what it shows, and the picture."""
     by_symbol: dict[str, list[Measurement]] = defaultdict(list)
     for each in measurements:
         if each.value is not None and each.temperature is not None:

@@ -38,7 +38,7 @@ COLUMNS = {
     "voided": FLAG,
     **dict.fromkeys(["voided_by", "voided_reason"], TEXT),
 }
-"""Each with its dtype."""
+"""Each column's name, with its dtype."""
 
 _OF_RUN = [name for name in COLUMNS if name in Record.model_fields and name != "verdict"]
 _OF_MEASUREMENT = [name for name in COLUMNS if name in Measurement.model_fields]
@@ -47,7 +47,7 @@ _BLOCK = 20_000
 
 
 def rows(record: Record) -> Iterator[dict[str, Any]]:
-    """In the order of COLUMNS. A run that measured nothing has one row all the same, so that it is not lost."""
+    """The keys are in the order of COLUMNS. A run that measured nothing still has one row, so that it is not lost."""
     run = _EMPTY | {name: getattr(record, name) for name in _OF_RUN}
     run |= {"run_id": record.id, "run_verdict": outcome(record).lower(), "reason": reason(record)}
     run |= {"widened": " ".join(record.widened), "warnings": " ".join(record.warnings), "voided": bool(record.voided)}

@@ -44,7 +44,7 @@ def refuse_if_lost(path: Path) -> None:
 
 
 def check_size(path: Path) -> None:
-    """Before SQLite sees the file: it deletes the log of an empty file, and fills a short last page with zeros."""
+    """Call it before opening: SQLite deletes the log of an empty file, and fills a short last page with zeros."""
     logged, size = size_of(log_of(path)), size_of(path)
     if not size:
         refuse_if_lost(path)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from datetime import datetime
 from typing import Any, Self
 
 import sqlalchemy as sa
@@ -10,7 +9,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from hil.errors import InputError, StoreError
 from hil.results.order import in_order
-from hil.results.record import Record, RunVerdict
+from hil.results.record import Record
 from hil.results.store import schema
 from hil.results.store.rows import ALL, MeasurementFilter, cause, read_records
 from hil.results.store.schema import runs
@@ -65,18 +64,15 @@ class Database:
         part: str | None = None,
         plan: str | None = None,
         *,
-        id: str | None = None,
-        station: str | None = None,
-        simulated: bool | None = None,
-        verdict: RunVerdict | None = None,
-        since: datetime | None = None,
-        before: datetime | None = None,
         only: MeasurementFilter = ALL,
+        **others: Any,
     ) -> Iterator[Record]:
-        """The runs that match, voided ones included, in the order of testing. No lock is held between records."""
-        names = schema.matching(lot=lot, serial=serial, part=part, plan=plan, id=id, station=station)
-        others = schema.matching(simulated=simulated, verdict=verdict, since=since, before=before)
-        query = sa.select(*schema.ORDER_COLUMNS).where(names, others)
+        """The runs that match, voided ones included, in the order of testing. No lock is held between records.
+
+        `others` are further columns or times, as `schema.matching` takes them.
+        """
+        wanted = schema.matching(lot=lot, serial=serial, part=part, plan=plan, **others)
+        query = sa.select(*schema.ORDER_COLUMNS).where(wanted)
         with self.transaction("read") as connection:
             ids = self._ids_in_order(connection, query)
         for start in range(0, len(ids), PAGE):
@@ -86,7 +82,7 @@ class Database:
                 headers = {header["id"]: header for header in found}
                 records = read_records(connection, [headers[each] for each in page if each in headers], only)
             # A run that was in progress may have got another verdict since it was chosen.
-            yield from (record for record in records if verdict in (None, record.verdict))
+            yield from (record for record in records if others.get("verdict") in (None, record.verdict))
 
     def _ids_in_order(self, connection: sa.Connection, query: sa.Select[Any]) -> list[str]:
         return [row.id for row in in_order(connection.execute(query))]

@@ -205,7 +205,7 @@ class Store(Database):
             self.file.checkpoint()
 
     def _format(self, connection: sa.Connection) -> int:
-        """0 for a database without tables."""
+        """The format of the tables, or 0 if the database has none."""
         tables = set(sa.inspect(connection).get_table_names())
         return self._check_schema(connection, tables, schema.ON_STATION, "another folder with --out") if tables else 0
 
@@ -218,7 +218,7 @@ class Store(Database):
 
 
 def _adopt(record: Record, stored: Record) -> None:
-    """Only after the commit, so that a record never has a number that another run will get."""
+    """Call it only after the commit, so that a record never has a number that another run will get."""
     record.sequence, record.folder_id, record.voided = stored.sequence, stored.folder_id, stored.voided
     record.warnings[:] = stored.warnings
 

@@ -30,7 +30,7 @@ _BEGUN_LATER = sa.select(runs.c.id).where(
 
 
 def place_of(path: Path) -> str:
-    """Differs between a database and any copy of it that can be in use at the same time."""
+    """A digest that differs between a database and any copy of it that can be in use at the same time."""
     return hashlib.sha256(os.fsencode(f"{socket.gethostname()}:{os.path.normcase(path.resolve())}")).hexdigest()[:16]
 
 
@@ -51,7 +51,7 @@ def numbered(connection: sa.Connection, record: Record, place: str) -> Record:
 
 
 def queue_misplaced(connection: sa.Connection) -> None:
-    """Once runs of format 1 have their sequence: upload again those that a server has put in the wrong order."""
+    """Queue the runs that a server has put in the wrong order. Call it once runs of format 1 have their sequence."""
     for run in connection.exec_driver_sql(_OUT_OF_ORDER).scalars().all():
         sqlite.note_change(connection, run)
 

@@ -52,7 +52,7 @@ class Parameter(NamedTuple):
 
 
 def headers(connection: sa.Connection, selection: Selection) -> list[Run]:
-    """Oldest first. With the same serials' earlier runs and those at other stations, by which a retest is known."""
+    """The selected runs, oldest first, with their serials' runs from earlier or elsewhere, which show a retest."""
     wanted = selected = selection.clause()
     if selection.station is not None or selection.since:
         inner = runs.alias()

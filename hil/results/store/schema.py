@@ -175,7 +175,7 @@ def matching(table: sa.FromClause = runs, **wanted: Any) -> sa.ColumnElement[boo
 
 
 def uploaded_row(record: Record) -> dict[str, Any]:
-    """Without the DERIVED columns."""
+    """A run's row without the DERIVED columns."""
     return _split(runs, Record, record.model_dump(exclude={"measurements"}))
 
 
@@ -186,7 +186,7 @@ def run_row(record: Record) -> dict[str, Any]:
 
 
 def measurement_row(measurement: Measurement) -> dict[str, Any]:
-    """Without its run and position."""
+    """A measurement's row without its run and position."""
     return _split(measurements, Measurement, measurement.model_dump())
 
 

@@ -34,7 +34,7 @@ class Selection:
 
     @classmethod
     def of(cls, since: str | date | None = None, until: str | date | None = None, **names: str | None) -> Self:
-        """From the options as they are typed."""
+        """Make a selection from a command's options, as the user typed them."""
         start, end = _moment("--since", since, 0), _moment("--until", until, 1)
         if start and end and start >= end:
             raise InputError(f"--since {since} is not before --until {until}. Swap them.")
@@ -55,7 +55,7 @@ class Selection:
         return store.records(**vars(self.spelled_as_in(store)), simulated=simulated, only=only)
 
     def records_once(self, store: Database, simulated: bool | None) -> Iterator[Record]:
-        """Without the interrupted runs that a later one took over, whose measurements would appear twice."""
+        """Leaves out each interrupted run that a later one resumed, since its measurements would appear twice."""
         resumed = sa.select(runs.c.details).where(sa.cast(runs.c.details, sa.Text).like('%"resumed_from"%'))
         with store.transaction("read") as connection:
             replaced = {details.get("resumed_from") for details in connection.scalars(resumed)}

@@ -97,7 +97,7 @@ def size_of(path: Path) -> int:
 
 
 def uri(path: Path, options: str) -> str:
-    """Quoted, so that ?, # and % in the path mean nothing."""
+    """The path is quoted, so that ?, # and % in it mean nothing."""
     name = quote(path.absolute().as_posix(), safe="/:", errors="surrogateescape")
     return f"file://{'' if name.startswith('/') else '/'}{name}?{options}"
 
@@ -139,7 +139,7 @@ def lock(connection: sa.Connection) -> None:
 
 
 def lock_exclusively(connection: sqlite3.Connection, seconds: float) -> None:
-    """Until the connection is closed. It fails while any other connection to the file is open, even an idle one."""
+    """Lock the file until the connection is closed. This fails while any other is open, even an idle one."""
     cursor = sqlite3.Cursor(connection)
     for statement in ("PRAGMA main.locking_mode=EXCLUSIVE", "BEGIN EXCLUSIVE", "COMMIT"):
         _while_busy(seconds)(cursor.execute, statement).fetchall()
@@ -187,7 +187,7 @@ def is_damaged(error: BaseException) -> bool:
 
 
 def has_damaged_schema(error: BaseException) -> bool:
-    """Of an error in opening a file. Damage to the tables' definitions shows as broken text or as a wrong statement."""
+    """When a file is opened, damage to the tables' definitions shows as broken text or as a wrong statement."""
     undecodable = isinstance(getattr(error, "orig", error), UnicodeDecodeError) or "Could not decode" in str(error)
     return undecodable or _code(error) == sqlite3.SQLITE_ERROR
 

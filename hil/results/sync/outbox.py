@@ -33,6 +33,7 @@ class Outbox:
     def __init__(self, store: Store, server: str) -> None:
         self._store = store
         self._server = server
+        self._noted = sa.select(uploads.c.number).where(uploads.c.server == server)
 
     def newest_first(self) -> Iterator[list[Change]]:
         query = _CHANGES.order_by(changes.c.number.desc()).limit(LOOK_BACK)
@@ -47,7 +48,7 @@ class Outbox:
         )
 
     def read(self, batch: list[Change]) -> list[tuple[Record, int]]:
-        """With their revisions. A run that has changed again is left for its new place in the order."""
+        """The records with their revisions. A run that has changed again is left for its new place in the order."""
         with self._store.transaction("read") as connection:
             connection.exec_driver_sql("BEGIN")  # all at one moment
             unchanged = sa.select(changes.c.run).where(changes.c.number.in_([each.number for each in batch]))
@@ -64,24 +65,20 @@ class Outbox:
     def note(self, number: int) -> None:
         """The server holds everything up to here. Even 0 is noted: it tells that this folder has a server."""
         with self._store.transaction("write to") as connection:
-            if self._noted(connection) != number:
+            if connection.scalar(self._noted) != number:
                 connection.execute(
                     uploads.insert().prefix_with("OR REPLACE").values(server=self._server, number=number)
                 )
 
     def noted(self) -> int:
         with self._store.transaction("read") as connection:
-            return self._noted(connection) or 0
+            return connection.scalar(self._noted) or 0
 
     def pending(self) -> int:
-        """As far as is known without the server."""
+        """How many runs wait for upload, as far as is known without asking the server."""
         with self._store.transaction("read") as connection:
-            waiting = _CHANGES.where(changes.c.number > (self._noted(connection) or 0)).subquery()
+            waiting = _CHANGES.where(changes.c.number > (connection.scalar(self._noted) or 0)).subquery()
             return connection.scalar(sa.select(sa.func.count()).select_from(waiting)) or 0
-
-    def _noted(self, connection: sa.Connection) -> int | None:
-        number: int | None = connection.scalar(sa.select(uploads.c.number).where(uploads.c.server == self._server))
-        return number
 
     def _changes(self, query: sa.Select[Any]) -> list[Change]:
         with self._store.transaction("read") as connection:

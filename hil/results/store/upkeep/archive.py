@@ -22,7 +22,7 @@ from hil.results.store.upkeep.access import exclusively, new_database, reporting
 from hil.results.store.upkeep.salvage import Salvage
 
 APPLICATION_ID = int.from_bytes(b"hilA")
-"""In SQLite's header. It tells an archive, which may be added to, from any other file."""
+"""This mark in SQLite's header tells an archive, which may be added to, from any other file."""
 
 _RUNS = """
     SELECT id, started < ?, serial_key, lot_key, serial, lot, is_voided,
@@ -50,7 +50,7 @@ class Archived:
     runs: int = 0
     files_in: Path | None = None
     lots: list[str] = field(default_factory=list)
-    """Those that were moved. Each was moved whole."""
+    """The lots that were moved. Each was moved whole."""
     failed_units: list[str] = field(default_factory=list)
     """The serials of the moved units that have a failure on record."""
     kept_for_upload: int = 0

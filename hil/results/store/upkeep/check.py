@@ -19,12 +19,12 @@ from hil.results.store.upkeep.salvage import Salvage, agree
 class Findings:
     format: int | None = None
     runs: int = 0
-    """In the database."""
+    """The number of runs in the database."""
     records: int = 0
-    """JSON files."""
+    """The number of JSON records."""
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    """Worth knowing, but nothing is wrong."""
+    """Facts that are worth knowing, although nothing is wrong."""
 
 
 def check(source: Path) -> Findings:

@@ -133,9 +133,9 @@ class _Builder:
                 self._reconcile(stored, filed)
 
     def finish(self) -> None:
-        self._drop_doubles()
-        had_format_1 = self._name_the_folder()
-        self._number_the_rest()
+        self._drop_duplicates()
+        had_format_1 = self._give_folder_id()
+        self._number_old_records()
         for run in sorted(self._only_in_old):
             self._settle_without_file(run)
         self._result.problems += self._unreadable.values()
@@ -151,7 +151,7 @@ class _Builder:
         self._result.only_in_old = len(self._only_in_old)
 
     def repair_files(self) -> None:
-        """Once the new database is in place. A file that is replaced is kept under another name."""
+        """Call it once the new database is in place. A file that is replaced is kept under another name."""
         with Store.read(self._folder, may_be_older=True) as store:
             for record in (record for run in sorted(self._to_write) for record in store.records(id=run)):
                 file = files.run_path(self._folder, record).with_suffix(".json")
@@ -174,7 +174,7 @@ class _Builder:
             self._queue(best)
             self._result.notes.append(f"Run {best.id} was taken from its JSON record. The old database differed.")
 
-    def _drop_doubles(self) -> None:
+    def _drop_duplicates(self) -> None:
         """A row with a damaged id looks like another run, but began at the very moment of one that has a record."""
         other = runs.alias()
         same = sa.and_(other.c.started == runs.c.started, other.c.sequence == runs.c.sequence, other.c.id != runs.c.id)
@@ -197,7 +197,7 @@ class _Builder:
         if self._unreadable.pop(file, None) or (record.finished and file.with_suffix(".html").exists()):
             self._to_write.add(run)
 
-    def _name_the_folder(self) -> bool:
+    def _give_folder_id(self) -> bool:
         """Give the runs of a database of format 1 the id by which the newer records know their folder.
 
         If both used the same numbers, the folder went on under each release, and only the times can order its runs.
@@ -208,7 +208,7 @@ class _Builder:
         folder_id = branch(None, 1) if clash else self._first_folder_id()
         return bool(self._connection.execute(runs.update().where(unnamed).values(folder_id=folder_id)).rowcount)
 
-    def _number_the_rest(self) -> None:
+    def _number_old_records(self) -> None:
         """Records of format 1 have no sequence. The backup of the migration has their order, and failing that, the
         time is used. A run for which no number is free at its time keeps none, and is ordered by its time."""
         rows = self._connection.execute(sa.select(*schema.ORDER_COLUMNS).order_by(runs.c.started, runs.c.id)).all()
@@ -238,7 +238,7 @@ class _Builder:
         self._to_upload[record.id] = REBUILT_REVISION + (sqlite.VOIDED_REVISION if record.voided else 0)
 
     def _write_queue(self) -> None:
-        """After everything that a server was known to hold."""
+        """Queue the runs for upload after everything that a server was known to hold."""
         highest = (self._connection.scalar(sa.func.max(table.c.number).select()) for table in (changes, schema.uploads))
         # A place holder, so that the next number is higher. It is of no run, and is never uploaded.
         self._connection.execute(changes.insert().values(number=max(n or 0 for n in highest) + 1, run="", revision=0))
