@@ -46,8 +46,8 @@ def failures(record):
 
 
 def truth_of(unit, measurement):
-    """T_OPEN is recorded for each cell, and a virtual chip has one for all of them."""
-    return unit.values.get((measurement.symbol, None if measurement.symbol == "T_OPEN" else measurement.cell))
+    """The delay of an open wire is recorded for each cell, and a virtual chip has one for all of them."""
+    return unit.values.get((measurement.symbol, measurement.cell), unit.values.get((measurement.symbol, None)))
 
 
 def errors(part, unit, record):

@@ -111,11 +111,28 @@ def test_a_thread_that_outlasts_the_plan_prevents_a_pass(run_own, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "marker", ["family('HM5421-B')", "family", "family(name='HM5421')", "unit('boards')", "unit", "family(['HM5421'])"]
+    "marker",
+    [
+        *("family('HM5421-B')", "family('HM5412')", "family('5421')", "family", "family('')", "family(['HM5421'])"),
+        *("family(name='HM5421')", "unit('boards')", "unit", "unit('socket', own=True)", "family_has('open-wires')"),
+    ],
 )
 def test_a_marker_that_names_nothing_is_refused(run_own, marker):
     done = run_own(f"{GOOD}\n@pytest.mark.{marker}\ndef test_x(): assert False")
     assert done.code == 2 and "test_x" in done.err and "Traceback" not in done.err
+
+
+@pytest.mark.parametrize("marker", ["family('ONECELL')", "family('HM5422', own=True)", "family_has('open_wire')"])
+def test_a_test_for_another_family_is_left_out_of_a_whole_run(run_own, marker):
+    record = run_own(f"{GOOD}\n@pytest.mark.{marker}\ndef test_x(): assert False").json
+    assert (record["verdict"], record["partial"], record["warnings"]) == ("pass", False, [])
+
+
+@pytest.mark.parametrize(("family", "verdict"), [("HM5421", "pass"), ("HM8250A", "fail")])
+def test_the_test_for_other_families_runs_only_if_none_is_marked_for_this_one(run_own, family, verdict):
+    marked = f"@pytest.mark.family({family!r})\ndef test_x(): pass"
+    done = run_own(f"{GOOD}\n{marked}\n@pytest.mark.other_families\ndef test_y(): assert False")
+    assert done.json["verdict"] == verdict
 
 
 def test_a_plan_is_declared_only_in_a_conftest(run_own):
