@@ -84,7 +84,7 @@ class ScopeWiring(RoleWiring):
 
     @classmethod
     def standard(cls, family: Family, model: Model) -> Self:
-        """A 1x probe shows the stack in the most detail. With it, an InfiniiVision shows at most 69 V, or 15 cells."""
+        """A 1x probe shows the stack in the most detail. An InfiniiVision's offset then suits at most 15 cells."""
         too_tall = model.driver == "keysight-infiniivision" and len(family.cells) > 15
         return cls(
             instrument=model.instrument,

@@ -9,12 +9,14 @@ from itertools import count
 import pytest
 
 from hil.parts import load_part
+from hil.sim.unit import typical_unit
 from hil.station.fixture import load_station_for
 from hil.station.station_text import new_station_text
 from hil.station.wiring import BENCHES
 from tests.checked import NOWHERE, assert_named, faults_of
 from tests.families.random_family import EXAMPLE, ROOT, random_part_file, read, write_files
 from tests.safety.rig import Rig
+from tests.virtual import run_unit
 
 SIZES = [(True, cells) for cells in (3, 4, 13, 16)] + [(False, cells) for cells in (1, 3, 4)]
 """Whether the gates are regulated, and the number of cells."""
@@ -49,6 +51,11 @@ def test_the_standard_fixture_is_accepted_and_sound(tmp_path, write, regulated, 
     for bench in BENCHES:
         load_station_for(write("station.toml", filled_in(new_station_text(part.family, bench, part.board))), part)
     assert faults_of(tmp_path, part, bench="keithley" if cells == 13 else "keysight") == []
+
+
+def test_the_standard_probe_shows_a_cells_step_on_top_of_16_cells(tmp_path):
+    part = load_part(part_file(tmp_path, True, 16))
+    assert run_unit(part, typical_unit(part), "production", "keysight").verdict == "pass"
 
 
 @pytest.mark.parametrize(

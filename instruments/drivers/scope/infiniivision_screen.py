@@ -53,7 +53,9 @@ def fit_channel(scpi: Scpi, channel: int, low: float, high: float, probe: float)
     # The margin keeps both ends off the codes that mean "clipped".
     finest = max(_round_up((high - low) * 1.04 / DIVISIONS, 2), _COARSE_SCALES[0] * probe)
     centre = (low + high) / 2
-    for wanted in [finest, *(step * probe for step in _COARSE_SCALES if step * probe > finest * 1.001)]:
+    # The offset's wide range starts just above 0.2 V a division. Behind a 10x probe, 0.5 V would hide a cell's step.
+    steps = sorted([*_COARSE_SCALES, 0.25]) if probe > 1 else _COARSE_SCALES
+    for wanted in [finest, *(step * probe for step in steps if step * probe > finest * 1.001)]:
         scale = scpi.offer(f"{root}:SCAL", wanted)
         offset = scpi.offer(f"{root}:OFFS", centre)
         reach = scale * DIVISIONS / 2 * 0.98
