@@ -85,9 +85,10 @@ class Logic:
         paused = pauses and sensing.charge_overcurrent
         for latch in self._overcharge:
             latch.watch(armed and not paused, latch.on and self._overcharge_ends(latch))
-        paused = pauses and sensing.discharge_overcurrent and not self._die.has("overdischarge-ignores-vin")
+        ignores_current = self._die.has("overdischarge-ignores-vin")
+        paused = pauses and sensing.discharge_overcurrent and not ignores_current
         # Side by side, one timer group still detects overdischarge while the other has put the chip to sleep.
-        armed = armed or self._family.side_by_side
+        armed = armed or self._family.side_by_side or (ignores_current and self.locked)
         for latch in self._overdischarge:
             latch.watch(armed and not paused, latch.on and self._overdischarge_ends(latch))
 
