@@ -16,6 +16,7 @@ Need = Iterable[str] | Callable[..., Iterable[str]]
 """Names as in `Bench.has`, or a function that gives them. The function gets the method's arguments by keyword."""
 Method = TypeVar("Method", bound=Callable[..., Any])
 
+LACKING = "The station lacks what this method needs"
 INSTRUMENTS = ("cells", "sense", "meter", "scope", "relays")
 """A method that drives the unit may use each of these, if only to bring it to rest or to confirm its sources."""
 
@@ -33,7 +34,7 @@ def needs(*declared: Need) -> Callable[[Method], Method]:
         def checked(*arguments: Any, **keywords: Any) -> Any:
             given = signature.bind(*arguments, **keywords).arguments
             if why := unmet(declared, **given):
-                # One result, even in place of several. A plan that requires the others then cannot pass the unit.
+                # One result, even in place of several. Unless the plan excuses it, the unit cannot pass.
                 result = Result(given.get("symbol", method.__name__.upper()), given.get("cell"), untested=why)
                 return Results(iter([result])) if several else result
             return Results(method(*arguments, **keywords)) if several else method(*arguments, **keywords)
@@ -47,7 +48,7 @@ def unmet(declared: Iterable[Need], /, dut: Dut, **arguments: Any) -> str | None
     """Why this station cannot run a method. None if it can."""
     names = {name for need in declared for name in (need(dut, **arguments) if callable(need) else need)}
     missing = sorted(names - dut.bench.has)
-    return f"The station lacks what this method needs: {', '.join(missing)}." if missing else None
+    return f"{LACKING}: {', '.join(missing)}." if missing else None
 
 
 def sense_pin(dut: Dut, **_: object) -> list[str]:

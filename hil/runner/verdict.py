@@ -1,6 +1,7 @@
 """From a run's measurements to its verdict."""
 
 from hil.errors import ExitCode
+from hil.measure.needs import LACKING
 from hil.parts import Part
 from hil.results.record import Measurement, Record, RunVerdict
 from hil.runner.plans.plan import Plan, Slot, excused_symbols
@@ -11,7 +12,8 @@ def decide(record: Record, plan: Plan, part: Part, tests_left: int) -> tuple[Run
     excused = excused_symbols(plan, part)
     counted = [each for each in record.measurements if each.verdict != "not-tested" or each.symbol in excused]
     taken = {(each.symbol, each.cell) for each in counted}
-    missing = [slot for slot in plan.slots(part) if slot not in taken]
+    refused = [(each.symbol, each.cell) for each in record.measurements if each.note.startswith(LACKING)]
+    missing = [slot for slot in dict.fromkeys([*plan.slots(part), *refused]) if slot not in taken]
     failed = [each for each in record.measurements if each.verdict == "fail"]
     stopped = plan.stop_at_first_failure and bool(failed)
     record.partial |= bool(missing) and not (tests_left or stopped)

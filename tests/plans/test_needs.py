@@ -117,8 +117,9 @@ def run_without(part, plan, out, *lacking):
         return tester.test(plan, Label(seed=0), None).record
 
 
-def test_a_plan_that_requires_what_the_station_cannot_measure_passes_no_unit(write, tmp_path):
-    write("conftest.py", REQUIRING)
+@pytest.mark.parametrize("conftest", [REQUIRING, ""], ids=["required", "only called"])
+def test_a_plan_that_asks_for_what_the_station_cannot_measure_passes_no_unit(write, tmp_path, conftest):
+    write("conftest.py", conftest)
     record = run_without(board_part("HM5421-B", []), str(write("test_pins.py", PLAN)), tmp_path / "out")
     assert record.verdict == "aborted" and "Not measured: V_DIP" in record.reason
     assert [(each.symbol, each.verdict, each.note.partition(": ")[2]) for each in record.measurements] == [
