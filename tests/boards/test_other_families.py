@@ -110,3 +110,11 @@ def test_a_charge_pin_that_cannot_follow_a_charger_fails_without_charge_overcurr
     part = part_of(1)
     record = run_unit(part, typical_unit(part, 1, frozenset(["oc-low-to-vss"])), plan)
     assert failures(record) == [("V_COL", None)]
+
+
+def test_a_stack_below_the_gates_level_does_not_put_the_blame_on_the_pull_down(part_of):
+    """The search for a cause puts five cells at 2 V, so the pull-down carries less than it does at 12 V."""
+    part = part_of(5, True)
+    unit = typical_unit(part, seed=1).with_value("I_PULL", 9.3e-6).with_value("T_OV", 10.0)
+    record = run_unit(part, unit, "production")
+    assert "capacitor C_OV is wrong" in record.reason, record.reason

@@ -17,6 +17,7 @@ from hil.measure.parametric.mosfets import GATES, blocking
 from hil.measure.repeats import longest_near_threshold
 from hil.measure.result import Result, safely_inside, span_of
 from hil.measure.stimulus import Transition
+from hil.parts.board import GATE_VOLTS
 from hil.parts.board_limits import CONDUCTS, LEAKAGE
 from hil.parts.family import CELL, Protection
 
@@ -115,7 +116,9 @@ def _not_blocking(dut: BoardDut) -> Result | None:
             if result.failure and dut.pins.sees_gates:
                 level = board_gate_level(dut, protection.pin, high=False)
                 return level if level.value is not None and not safely_inside(dut, level) else result
-            if result.failure or _clearly_outside(dut, result):
+            # A regulated gate cannot rise above the stack, so on a low stack its pull-down carries less current.
+            stack_too_low = result.symbol == "I_PULL" and dut.stack_volts < GATE_VOLTS[1]
+            if result.failure or (not stack_too_low and _clearly_outside(dut, result)):
                 return result
     return None
 
