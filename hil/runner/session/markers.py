@@ -7,9 +7,8 @@ import pytest
 
 from hil.errors import InputError
 from hil.files.userfile import same_name
-from hil.parts import Part
+from hil.parts import Part, part_names
 from hil.parts.family_file import family_names
-from hil.parts.loading import part_names
 
 
 def for_other_units(items: Sequence[pytest.Item], part: Part) -> set[pytest.Item]:
