@@ -75,9 +75,11 @@ def _python():
         yield from _each(name, load_part("HM8250A").family if name == "Family" else kind, members.split())
     for name in drivers.names():
         driver = drivers.find(name)
-        first_path = f"instruments.{name.replace('-', '_')}"
-        if find_spec(first_path) and getattr(import_module(first_path), driver.__name__) is driver:
-            yield from _arguments(f"driver {name}, {first_path}.{driver.__name__}", driver)
+        for path in (driver.__module__, f"instruments.{name.replace('-', '_')}"):
+            if path.startswith("instruments.") and find_spec(path):
+                yield from _arguments(
+                    f"driver {name}, {path}.{driver.__name__}", vars(import_module(path))[driver.__name__]
+                )
 
 
 def _members(kind):

@@ -8,7 +8,7 @@ import pytest
 from hil.analysis import sampling
 from hil.files import captures, textfile, toml_limits
 from hil.files.table import size
-from hil.parts import part_file
+from hil.parts import family_tables, part_file
 from hil.runner import label, sweep
 from hil.sim import population, unit
 from hil.station import station_values
@@ -34,6 +34,7 @@ def test_the_manual_gives_the_limits_of_the_code():
         "A text": toml_limits.MAX_TEXT,
         "Values in one file": toml_limits.MAX_VALUES,
         "The wait for a pipe": textfile.PIPE_SECONDS,
+        "Cells of a family": family_tables.MAX_CELLS,
         "A chain of `extends`": part_file.MAX_EXTENDS,
         "Instruments of a station": station_values.MAX_INSTRUMENTS,
         "A name or a resource in a station file": station_values.MAX_NAME,
