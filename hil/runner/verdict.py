@@ -4,12 +4,12 @@ from hil.errors import ExitCode
 from hil.measure.needs import LACKING
 from hil.parts import Part
 from hil.results.record import Measurement, Record, RunVerdict
-from hil.runner.plans.plan import Plan, Slot, excused_symbols
+from hil.runner.plans.plan import Plan, Slot, optional_symbols
 
 
 def decide(record: Record, plan: Plan, part: Part, tests_left: int) -> tuple[RunVerdict, str]:
     """The verdict and reason of a run that nothing cut short. It also sets the record's `partial` and `complete`."""
-    excused = excused_symbols(plan, part)
+    excused = optional_symbols(plan, part)
     counted = [each for each in record.measurements if each.verdict != "not-tested" or each.symbol in excused]
     taken = {(each.symbol, each.cell) for each in counted}
     refused = [(each.symbol, each.cell) for each in record.measurements if each.note.startswith(LACKING)]

@@ -35,7 +35,7 @@ def test_a_release_that_came_before_its_late_command_shows_no_limit():
     unit = UNIT.with_value("V_CR", PART.limit("V_CR", 2).high + 0.01, 2).with_value("T_CR", 0.09)
     with powered(PART, unit) as dut:
         dut.measured |= {("T_OC", None): (1.0, 0.05), ("T_CR", None): (0.015, 0.002)}
-        trial = trials.own_trip(dut, dut.family.overcharge, 2, latch=False, patient=False)
+        trial = trials.own_trip(dut, dut.family.overcharge, 2, latch=False, wait_long=False)
         delay_calls(dut, dut.bench.cells, "set_voltage", 0.3, lambda _, __, volts: volts == trial[2].levels["cell2"])
         (found,) = judge(dut, play(dut, in_turn([trial]), spare=10))
     assert [finding.outcome for finding in found] == ["shown", "shown", "unclear"]

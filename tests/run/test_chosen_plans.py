@@ -5,7 +5,7 @@ import re
 import pytest
 
 from hil.parts import load_part
-from hil.runner.plans.plan import excused_symbols, plan_origin
+from hil.runner.plans.plan import optional_symbols, plan_origin
 from hil.runner.setup import Setup, open_tester
 
 START = "from hil.measure import *\ndef test_start(dut, check): check(power_up(dut, 'POWER_UP'))\n"
@@ -125,7 +125,7 @@ def test_the_built_in_plans_excuse_no_threshold_or_delay_of_a_chip():
 
     part = load_part("HM8250A")
     for plan in (datasheet(), production(), thorough()):
-        assert excused_symbols(plan, part) <= {"OV_LOAD_RELEASE", "UV_CHARGER_RELEASE"}
+        assert optional_symbols(plan, part) <= {"OV_LOAD_RELEASE", "UV_CHARGER_RELEASE"}
 
 
 LEFT_OUT = {

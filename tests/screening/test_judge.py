@@ -30,7 +30,7 @@ def dut():
 
 def own_trip(dut, cell=2):
     """Its steps: the trip, the hold at the upper release limit, the release, and the return to rest."""
-    return trials.own_trip(dut, dut.family.overcharge, cell, latch=False, patient=False)
+    return trials.own_trip(dut, dut.family.overcharge, cell, latch=False, wait_long=False)
 
 
 def changed(playback, name, begin, end, volts):
@@ -77,13 +77,13 @@ def test_the_other_gate_must_stay_on(dut):
 def test_the_charge_gate_must_stay_off_while_an_overcurrent_comes_and_goes():
     part = load_part("HM8250A")
     with powered(part, typical_unit(part)) as dut:
-        playback = play(dut, in_turn([trials.own_trip(dut, dut.family.overcharge, 1, latch=True, patient=False)]))
+        playback = play(dut, in_turn([trials.own_trip(dut, dut.family.overcharge, 1, latch=True, wait_long=False)]))
         middle = playback.trials[0][2].arrived + 0.05
         assert outcomes(dut, changed(playback, "CO", middle, middle + 0.01, 12.0)) == [["shown", "shown", "wrong"]]
 
 
 def test_a_latch_is_shown_only_if_it_also_opens(dut):
-    playback = play(dut, in_turn([trials.sense_trip(dut, dut.family.overcurrents[0], patient=False)]))
+    playback = play(dut, in_turn([trials.sense_trip(dut, dut.family.overcurrents[0], wait_long=False)]))
     assert outcomes(dut, changed(playback, "OD", playback.trials[0][1].began, 99, LOW)) == [
         ["shown", "shown", "beyond"]
     ]

@@ -67,13 +67,13 @@ def play(dut: Dut, symbol: str, scenario: Scenario | Sequence[Step], cell: int |
             return result
         if too_slow:
             return replace(result, untested=too_slow)
-        if not (unproved := _unproved(taken.stimulus, found.prediction, checks)):
+        if not (why := _why_inconclusive(taken.stimulus, found.prediction, checks)):
             judged = ", ".join(f"{pin} {share:.0%}" for pin, share in found.judged.items())
             return replace(result, note=f"Share of the time judged: {judged}.")
-    return replace(result, untested=f"This bench is too slow for these delays, or the limits too wide: {unproved}.")
+    return replace(result, untested=f"This bench is too slow for these delays, or the limits too wide: {why}.")
 
 
-def _unproved(stimulus: Stimulus, prediction: Prediction, checks: Checks) -> str | None:
+def _why_inconclusive(stimulus: Stimulus, prediction: Prediction, checks: Checks) -> str | None:
     """Why a unit with wrong logic could have stayed in the band too."""
     since, edges = 0.0, stimulus.times - prediction.origin
     for step, moment in checks:

@@ -70,11 +70,10 @@ class Fault:
 
     def _judge(self, symbol: str, *steps: tuple[Levels, bool]) -> Result:
         dut, pin = self._dut, self._transition.pin
-
         attempts = count()
 
         def take() -> str | None:
-            # Whatever spoilt an attempt may also have released the protection.
+            # Whatever disturbed an attempt may also have released the protection.
             if next(attempts) or not self._held:
                 self._trip()
                 dut.tripped = None

@@ -105,7 +105,7 @@ class Scenario:
         counted = PULSE_COUNTS * width - rise - unknown
         if width + unknown > shortest or counted * MOST_PULSES < longest:
             self._too_slow(name, f"to make pulses that are surely shorter than {delay}")
-            # Longer pulses cannot prove the rule, but they may still show that a chip breaks it.
+            # Longer pulses cannot pass the rule, but they may still show that a chip breaks it.
             hold, counted = hold + rise, max(min(width, shortest) / 2, longest / MOST_PULSES)
         for _ in range(math.ceil(longest / counted)):
             if brief:

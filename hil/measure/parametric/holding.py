@@ -70,7 +70,7 @@ class Holder:
                 level = self._within_reach(stayed + stride if stayed is not None else (moved or 0.0) - stride)
             # A cell that is much slower than the timed one also makes the estimate far off.
             far_off = strides > CLOSE_STRIDES and moved is None
-            self._hold(round(round(level / resolution) * resolution, 6), patient=far_off)
+            self._hold(round(round(level / resolution) * resolution, 6), wait_long=far_off)
         raise NoResponse(f"{transition.pin} answers differently each time, with its input near {level:.3f} V.")
 
     def _within_reach(self, level: float) -> float:
@@ -86,12 +86,12 @@ class Holder:
             raise NoResponse(f"{transition.pin} moves even with {transition.input} at {first:g} V.")
         return sorted((first, level, last))[1]
 
-    def _hold(self, level: float, patient: bool) -> None:
+    def _hold(self, level: float, wait_long: bool) -> None:
         dut, transition, name = self._dut, self._transition, self._transition.input
         if not self._armed:
             prepare(dut, transition, from_step=False)
             dut.pins.watch(transition.pin, rising=transition.releases)
-        seconds, fall, origin = self._seconds(patient), transition.fall_seconds(dut), dut.sources.levels[name] or 0.0
+        seconds, fall, origin = self._seconds(wait_long), transition.fall_seconds(dut), dut.sources.levels[name] or 0.0
         arrived = self._step_to(level)
         reported = dut.pins.time_edge(arrived + seconds + fall - dut.clock.now())
         still_applied = reported is not None
@@ -109,7 +109,7 @@ class Holder:
         self._moved = level
         self._stays = {each: held for each, held in self._stays.items() if transition.sign * (each - level) < 0}
         self._least_hold = max(self._least_hold, SLOWEST * (dut.pins.quiet_at - dut.pins.latency - arrived - fall))
-        if not dut.pins.held_up(reported) and not patient:
+        if not dut.pins.held_up(reported) and not wait_long:
             self._seen_delays.append(reported - dut.pins.latency / 2 - arrived - fall)
         if transition.releases:
             dut.rest(seen_released=still_applied and stays(dut, transition))
@@ -123,13 +123,13 @@ class Holder:
         dut.apply({name: level}, settle=False)
         return dut.sources.wait_for_arrival([name], dut.clock.now() + arrival)
 
-    def _seconds(self, patient: bool) -> float:
+    def _seconds(self, wait_long: bool) -> float:
         """How long a level is held, once it has arrived."""
         dut, transition = self._dut, self._transition
         delay = known(dut, transition.delay, transition.cell)[1]
-        if patient:
+        if wait_long:
             delay = max(delay, dut.part.limit(transition.delay, transition.cell).span[1])
-        if self._seen_delays and delay > LONG_DELAY and not patient:
+        if self._seen_delays and delay > LONG_DELAY and not wait_long:
             seconds = (1 + SPREAD) * SLOWEST * max(*self._seen_delays, delay)
             seconds += scan_allowance(delay) if transition.scanned else 0.0
         else:

@@ -20,7 +20,7 @@ THRESHOLD_SHARE = 0.03
 """If not knowing the threshold costs more than this share of a delay, the threshold is measured first."""
 
 
-def guarded_delay(dut: Dut, symbol: str, cell: int | None) -> Result:
+def production_delay(dut: Dut, symbol: str, cell: int | None) -> Result:
     """A single trip gets the largest jitter that is allowed for as its uncertainty."""
     return measuring(dut, symbol, cell, lambda: mean_delay(dut, symbol, cell, None))
 

@@ -48,14 +48,14 @@ def ramp(dut: Dut, transition: Transition, symbol: str, scatter: float) -> Ramp 
     dut.apply({name: round(round(start / resolution) * resolution, 6)}, settle=False)
     dut.wait(jump)
     times, levels = [clock.now()], [start]
-    patience = longest_near_threshold(high, transition.scanned) + jump + transition.fall_seconds(dut) + dut.pins.latency
+    timeout = longest_near_threshold(high, transition.scanned) + jump + transition.fall_seconds(dut) + dut.pins.latency
     while not dut.pins.seen():
         if levels[-1] != end:
             level = start + sign * rate * (clock.now() - times[0])
             levels.append(end if sign * (level - end) > 0 else level)
             dut.apply({name: round(round(levels[-1] / resolution) * resolution, 6)}, settle=False)
             times.append(clock.now())
-        elif clock.now() > times[-1] + patience:
+        elif clock.now() > times[-1] + timeout:
             return None
         else:
             dut.wait(high / 100)

@@ -52,13 +52,10 @@ def judge(dut: Dut, playback: Playback) -> list[list[Finding]]:
             findings[-1].append(_judge_step(dut, played, others, playback.waves, traces))
             if findings[-1][-1].outcome != "shown":
                 break
-    if all(trial[-1].outcome == "shown" for trial in findings) and all(map(_ends_high, traces.values())):
+    ends_high = all(trace.high_at(np.inf) for trace in traces.values())
+    if ends_high and all(trial[-1].outcome == "shown" for trial in findings):
         dut.rest(seen_released=True)
     return findings
-
-
-def _ends_high(trace: PinTrace) -> bool:
-    return trace.high_at(np.inf)
 
 
 def _judge_step(

@@ -29,16 +29,16 @@ def point(dut: Dut, symbol: str, cell: int | None, fault_side: bool) -> Point:
     low, high = dut.part.limit(symbol, cell).span
     limit, inward = (high, -1) if upper else (low, 1)
     drop = input_drop(dut, transition.cell, limit if transition.wakes else None)
-    guard = dut.sources.accuracy(transition.input, limit) + drop.uncertainty + RESIDUE + COMPARATOR_NOISE
-    if guard > (high - low) / 4:
+    guard_band = dut.sources.accuracy(transition.input, limit) + drop.uncertainty + RESIDUE + COMPARATOR_NOISE
+    if guard_band > (high - low) / 4:
         raise BenchError(
-            f"{transition.input} can be set only to within {guard * 1e3:.1f} mV, and the limits of {symbol} are "
+            f"{transition.input} can be set only to within {guard_band * 1e3:.1f} mV, and the limits of {symbol} are "
             f"{(high - low) * 1e3:.1f} mV apart. Use a more accurate source, or check the station's option accuracy."
         )
     resolution = dut.sources.resolution(transition.input)
-    level = inward * math.ceil(inward * (limit + drop.volts + inward * guard) / resolution - 1e-6) * resolution
-    bound = level - drop.volts - inward * guard
-    return Point(round(level, 6), round(bound, 8), guard + abs(bound - limit) / 2, upper)
+    level = inward * math.ceil(inward * (limit + drop.volts + inward * guard_band) / resolution - 1e-6) * resolution
+    bound = level - drop.volts - inward * guard_band
+    return Point(round(level, 6), round(bound, 8), guard_band + abs(bound - limit) / 2, upper)
 
 
 def between(symbol: str, cell: int | None, one: Point, other: Point) -> Result:

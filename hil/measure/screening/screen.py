@@ -4,7 +4,7 @@ A trial that does not go as it must is repeated alone, with more time. Only that
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -15,7 +15,7 @@ from hil.errors import Disturbed, NoResponse
 from hil.measure.behaviour.rules import power_up
 from hil.measure.needs import INSTRUMENTS, ammeter, input_of_symbol, needs, sense_pin
 from hil.measure.parametric import higher_levels
-from hil.measure.parametric.mean_delays import guarded_delay, hidden_fall_note
+from hil.measure.parametric.mean_delays import hidden_fall_note, production_delay
 from hil.measure.parametric.supply import sleep_current, supply_current
 from hil.measure.result import Result, known, safely_inside, undisturbed
 from hil.measure.screening import trials
@@ -87,7 +87,7 @@ class _Screen:
                     dut.measured[slot] = timing.seconds, timing.uncertainty
                     result = replace(result, note=hidden_fall_note(dut, symbol))
                 else:
-                    result = guarded_delay(dut, symbol, trip.cell)
+                    result = production_delay(dut, symbol, trip.cell)
                     if trip.protection.slower and not result.failure:
                         # Raises if the lower level may have caused the edge that was timed.
                         higher_levels.cutoff(dut, trip.protection)
@@ -101,9 +101,9 @@ class _Screen:
         if delay.failure or (slower and (delay.value or 0.0) > slower and delay.symbol == protection.delay):
             with suppress(NoResponse):
                 if trip.cell:
-                    trial = trials.own_trip(dut, protection, trip.cell, latch=False, patient=True)
+                    trial = trials.own_trip(dut, protection, trip.cell, latch=False, wait_long=True)
                 else:
-                    trial = trials.sense_trip(dut, protection, patient=True)
+                    trial = trials.sense_trip(dut, protection, wait_long=True)
                 if (last := self._alone(trial)[-1]).outcome == "beyond":
                     claim = last.step.claims[0]
                     failure = f"{last.text} It is outside its limits, or {delay.symbol} is far too long."
@@ -116,7 +116,7 @@ class _Screen:
         at_once = trials.no_trip(dut, protection, cells)
         *own, quiet = self._first_pass([*(build(False) for build in builders), at_once])
         for build, found in zip(builders, own, strict=True):
-            yield from self._results(self._settled(found, build))
+            yield from self._results(found if _shown(found) else self._alone(build(True)))
         if protection.rising and dut.family.side_by_side and not trials.can_trip_during_overcharge(dut):
             yield Result(DURING_OVERCHARGE, untested="It needs test points on the sense pin and both gates.")
         yield from self._odd_cells()
@@ -133,11 +133,13 @@ class _Screen:
 
     def _sense_limits(self, protections: Sequence[Protection]) -> Iterator[Result]:
         dut = self._dut
-        builders: list[Callable[[bool], Trial]] = [partial(trials.sense_trip, dut, each) for each in protections]
-        builders += [partial(_same, trials.sense_no_trip(dut, each)) for each in protections]
-        findings = self._first_pass([build(False) for build in builders])
-        for build, found in zip(builders, findings, strict=True):
-            yield from self._results(self._settled(found, build))
+        trips = [trials.sense_trip(dut, each, wait_long=False) for each in protections]
+        no_trips = [trials.sense_no_trip(dut, each) for each in protections]
+        findings = self._first_pass(trips + no_trips)
+        for protection, found in zip(protections, findings[: len(trips)], strict=True):
+            yield from self._results(found if _shown(found) else self._alone(trials.sense_trip(dut, protection, True)))
+        for trial, found in zip(no_trips, findings[len(trips) :], strict=True):
+            yield from self._results(found if _shown(found) else self._alone(trial))
 
     def _odd_cells(self) -> Iterator[Result]:
         """Only one cell of each half was timed at the datasheet's step.
@@ -156,7 +158,7 @@ class _Screen:
                 least, most = self._waited[odd]
                 if (least > longest or most < shortest) and odd.cell != Transition.of(dut, *slot).cell:
                     usual = dut.measured.get(slot)
-                    result = guarded_delay(dut, slot[0], odd.cell)
+                    result = production_delay(dut, slot[0], odd.cell)
                     dut.measured |= {slot: usual} if usual else {}
                     if not safely_inside(dut, result):
                         yield replace(result, note=f"Timed on cell {odd.cell}. {result.note}".strip())
@@ -172,9 +174,6 @@ class _Screen:
             return [[] for _ in planned]
         takes = [partial(play_and_judge, dut, batch) for batch in in_batches(dut, planned)]
         return [found for take in takes for found in undisturbed(dut, "The screen", take)]
-
-    def _settled(self, found: list[Finding], build: Callable[[bool], Trial]) -> list[Finding]:
-        return found if _shown(found) else self._alone(build(True))
 
     def _alone(self, trial: Trial) -> list[Finding]:
         attempts = count()
@@ -202,11 +201,6 @@ class _Screen:
                 self._missing[slot] -= 1
                 if not self._missing[slot]:
                     yield between(*slot, *self._points[slot]) if claim.point else Result(*slot)
-
-
-def _same(trial: Trial, patient: bool) -> Trial:
-    """A trial that waits for no edge needs no more time when it is repeated."""
-    return trial
 
 
 def _shown(found: list[Finding]) -> bool:

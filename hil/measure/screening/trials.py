@@ -14,7 +14,7 @@ from hil.parts.family import DURING_OVERCHARGE, Protection, cell_input
 
 LATCH_DELAYS = 1.6
 """For so many detection delays, a gate that a cell has turned off must be seen to stay off."""
-PATIENCE = 2.0
+LONG_WAIT = 2.0
 """A trial that is repeated waits at least this many times the delay that was measured."""
 SOONEST = 0.5
 """The share of a release delay before which an edge cannot be the answer to a step."""
@@ -51,12 +51,12 @@ def _during(window: float, *claims: Claim) -> Step:
     return Step({}, window=window, claims=claims)
 
 
-def _awaiting(dut: Dut, transition: Transition, patient: bool, *claims: Claim) -> Step:
-    """Long enough for this unit's usual delay or, if `patient`, for one that is far too slow."""
+def _awaiting(dut: Dut, transition: Transition, wait_long: bool, *claims: Claim) -> Step:
+    """Long enough for this unit's usual delay or, with `wait_long`, for one that is far too slow."""
     longest = known(dut, transition.delay, transition.cell)[1]
-    if patient:
+    if wait_long:
         allowed = dut.part.limit(transition.delay, transition.cell).span[1]
-        window = max(PATIENCE * longest, longest_near_threshold(allowed, transition.scanned))
+        window = max(LONG_WAIT * longest, longest_near_threshold(allowed, transition.scanned))
     else:
         window = SLOWEST * longest
     return Step({}, window=window, claims=claims, transition=transition)
@@ -84,24 +84,24 @@ def timing_trial(dut: Dut, protection: Protection, cell: int | None) -> Trial:
     return steps.back_to_rest()
 
 
-def own_trip(dut: Dut, protection: Protection, cell: int, latch: bool, patient: bool) -> Trial:
+def own_trip(dut: Dut, protection: Protection, cell: int, latch: bool, wait_long: bool) -> Trial:
     """The cell trips just inside its far limit, stays tripped at one release limit, and is released at the other."""
     assert protection.release_threshold
     trip, release = Transition(protection, cell, releases=False), Transition(protection, cell, releases=True)
     steps, name, pin = _Steps(dut), cell_input(cell), protection.pin
     level, claim = _limit(dut, protection.threshold, cell, fault_side=True)
-    steps.add({name: level}, pin, Must.FALL, _awaiting(dut, trip, patient, claim))
+    steps.add({name: level}, pin, Must.FALL, _awaiting(dut, trip, wait_long, claim))
     if latch:
-        _stay_tripped(dut, steps, trip, patient)
+        _stay_tripped(dut, steps, trip, wait_long)
     level, claim = _limit(dut, protection.release_threshold, cell, fault_side=True)
     steps.add({**waking_signal(dut, release), name: level}, pin, Must.STAY_LOW, _during(_longest(dut, release), claim))
     level, claim = _limit(dut, protection.release_threshold, cell, fault_side=False)
     soonest = SOONEST * known(dut, release.delay, cell)[0]
-    steps.add({name: level}, pin, Must.RISE, replace(_awaiting(dut, release, patient, claim), soonest=soonest))
+    steps.add({name: level}, pin, Must.RISE, replace(_awaiting(dut, release, wait_long, claim), soonest=soonest))
     return steps.back_to_rest()
 
 
-def _stay_tripped(dut: Dut, steps: _Steps, trip: Transition, patient: bool) -> None:
+def _stay_tripped(dut: Dut, steps: _Steps, trip: Transition, wait_long: bool) -> None:
     """Meanwhile, a full pack must still be protected against overcurrent."""
     seconds = LATCH_DELAYS * sum(known(dut, trip.delay, trip.cell)) / 2
     if trip.protection.rising and can_trip_during_overcharge(dut):
@@ -109,7 +109,7 @@ def _stay_tripped(dut: Dut, steps: _Steps, trip: Transition, patient: bool) -> N
         overcurrent = dut.family.overcurrents[-1 if dut.family.has_regulated_gates else 0]
         claim = Claim(DURING_OVERCHARGE)
         for level, must in ((dut.part.level(overcurrent.delay, "step"), Must.FALL), (0.0, Must.RISE)):
-            step = _awaiting(dut, Transition(overcurrent, None, must is Must.RISE), patient, claim)
+            step = _awaiting(dut, Transition(overcurrent, None, must is Must.RISE), wait_long, claim)
             steps.add({overcurrent.input: level}, overcurrent.pin, must, replace(step, must={trip.pin: Must.STAY_LOW}))
             seconds -= step.window
     steps.add({}, trip.pin, Must.STAY_LOW, _during(max(seconds, 0.0), Claim(trip.protection.latch)))
@@ -129,13 +129,13 @@ def no_trip(dut: Dut, protection: Protection, cells: Sequence[int], slowest_trip
     return steps.back_to_rest()
 
 
-def sense_trip(dut: Dut, protection: Protection, patient: bool) -> Trial:
+def sense_trip(dut: Dut, protection: Protection, wait_long: bool) -> Trial:
     """The sense pin trips just inside its far limit. The gate stays off until the load or the charger is removed."""
     trip, release = Transition(protection, None, releases=False), Transition(protection, None, releases=True)
     family, steps, pin = dut.family, _Steps(dut), protection.pin
     signal = dut.part.conditions["load" if protection.rising else "charger"]
     level, claim = _limit(dut, protection.threshold, None, fault_side=True)
-    step = _awaiting(dut, trip, patient, claim)
+    step = _awaiting(dut, trip, wait_long, claim)
     if protection.slower:
         step = replace(step, window=_higher_level_window(dut, protection))
     # Where one pin senses both the current and the load, the first entry is replaced by the second.
@@ -144,7 +144,7 @@ def sense_trip(dut: Dut, protection: Protection, patient: bool) -> Trial:
     steps.add(
         {family.sense: 0.0} | {family.load_pin: signal}, pin, Must.STAY_LOW, _during(_longest(dut, release), latch)
     )
-    steps.add({family.load_pin: 0.0}, pin, Must.RISE, _awaiting(dut, release, patient, latch))
+    steps.add({family.load_pin: 0.0}, pin, Must.RISE, _awaiting(dut, release, wait_long, latch))
     return steps.back_to_rest()
 
 

@@ -31,7 +31,7 @@ class Plan:
     """Required symbols for which a result of `not-tested` is enough."""
     stop_at_first_failure: bool = False
     screens: bool = False
-    """For a line: a value must be inside by its uncertainty, and the bench is proved only after a failure."""
+    """For a line: a value must be inside by its uncertainty, and the self-test runs only after a failure."""
     while_powering: "Callable[[Dut], None] | None" = None
     """Sets up instruments for the first test, in the time that the cells take to switch on."""
     chips_only: bool = False
@@ -57,18 +57,20 @@ class Plan:
         return found
 
 
-def excused_symbols(plan: Plan, part: Part) -> set[str]:
+def optional_symbols(plan: Plan, part: Part) -> set[str]:
     symbols = plan.may_be_untested(part) if callable(plan.may_be_untested) else plan.may_be_untested
     return {symbols} if isinstance(symbols, str) else set(symbols)
 
 
 def joined(plans: Sequence[Plan], part: Part) -> Plan:
     """Several plans as one run."""
-    insisted = {symbol for plan in plans for symbol, _ in plan.slots(part) if symbol not in excused_symbols(plan, part)}
+    mandatory = {
+        symbol for plan in plans for symbol, _ in plan.slots(part) if symbol not in optional_symbols(plan, part)
+    }
     return Plan(
         "+".join(plan.name for plan in plans),
         list(dict.fromkeys(slot for plan in plans for slot in plan.slots(part))),
-        may_be_untested=sorted({symbol for plan in plans for symbol in excused_symbols(plan, part)} - insisted),
+        may_be_untested=sorted({symbol for plan in plans for symbol in optional_symbols(plan, part)} - mandatory),
         stop_at_first_failure=all(plan.stop_at_first_failure for plan in plans),
         screens=all(plan.screens for plan in plans),
         while_powering=plans[0].while_powering,

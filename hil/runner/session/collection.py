@@ -88,10 +88,18 @@ class Collection:
         if whole.sweeps and not all(plan.sweeps for _, plan in declared):
             raise InputError("Only one of these plans runs in the chamber. Run them one after the other.")
         self._sweeps = whole.sweeps
-        # A test that is expected to fail vouches for nothing, even when it happens to pass.
+        # A test that is expected to fail shows nothing, even when it happens to pass.
         record.partial |= any(item.get_closest_marker("xfail") for item in session.items)
-        survey = Survey(self._own_paths(), self._collected)
-        if _is_narrowed(config) or (unlisted and any(map(Path.is_file, self.paths))):
+        self._note_oversights(session, _is_narrowed(config) or (unlisted and any(map(Path.is_file, self.paths))))
+        if config.hook.pytest_hil_plan.get_hookimpls() and not declared:
+            record.warnings.append(f"{HOOK} does not return a plan, so no symbol is required. Add `return`.")
+        record.warnings += self._unused_limits()
+        return whole
+
+    def _note_oversights(self, session: pytest.Session, narrowed: bool) -> None:
+        """Tests that will not run, and lines that judge nothing. `narrowed` means that the user chose some tests."""
+        record, survey = self._run.record, Survey(self._own_paths(), self._collected)
+        if narrowed:
             record.partial = True
         else:
             if left_out := _listed(self._left_out(session)):
@@ -110,10 +118,6 @@ class Collection:
                 f"These lines of the plan judge nothing: {idle}. Give each result to check(), and write a comparison "
                 "as `assert a < b, 'why'`, without brackets."
             )
-        if config.hook.pytest_hil_plan.get_hookimpls() and not declared:
-            record.warnings.append(f"{HOOK} does not return a plan, so no symbol is required. Add `return`.")
-        record.warnings += self._unused_limits()
-        return whole
 
     def plan_of(self, item: pytest.Item) -> Plan:
         """A test keeps the rules of its own plan, such as the guard band of production, beside any other plan."""
