@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from instruments.drivers.scope.infiniivision_waveform import decode
+from instruments.drivers.scope.infiniivision_screen import decode
 from instruments.drivers.scope.keysight_infiniivision import KeysightInfiniiVision
 from instruments.errors import LinkError, RangeError, SettingError
 from instruments.roles import Trigger

@@ -6,45 +6,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from instruments.drivers.scope.scpi_scope import ChannelView
+from instruments.drivers.scope.scpi_scope import HEIGHT, SCALES, View, Window
 from instruments.roles import Waveform
 
-HEIGHT, WIDTH = 8, 12
+WIDTH = 12
 """In divisions."""
 PROBES = [step * 10.0**power for power in range(-2, 4) for step in (1, 2, 5)][:-2]
 SCREEN_POINTS = 1200
-_SCALES = [step * 10.0**power for power in range(-3, 2) for step in (1, 2, 5)][:-2]
-"""Volts for a division at the input, from 1 mV to 10 V."""
 _TIME_SCALES = [step * 10.0**power for power in range(-5, 2) for step in (1, 2, 5)]
 """From 10 µs, below which four channels cannot sample fast enough to fit their memory on the screen."""
 _BYTE_FORMAT, _SCREEN_TYPE, _RAW_TYPE = 0, 0, 2
 
 
-class View(ChannelView):
-    """The scope's own offset is minus `centre`."""
-
-    @property
-    def error(self) -> float:
-        # Assumed: 4 % of the screen for gain, and 0.1 division + 2 mV + 1 % of the setting for offset.
-        return (0.04 * HEIGHT + 0.1) * self.scale + 0.002 * self.probe + 0.01 * abs(self.centre)
-
-
 @dataclass(frozen=True)
-class Window:
+class TimeBase(Window):
     scale: float
     offset: float
-
-    @property
-    def length(self) -> float:
-        return WIDTH * self.scale
-
-    @property
-    def lead(self) -> float:
-        return self.length / 2 - self.offset
-
-    @property
-    def tail(self) -> float:
-        return self.length / 2 + self.offset
+    length: float
 
     @property
     def depth(self) -> int:
@@ -53,20 +31,25 @@ class Window:
 
 
 def fit_channel(low: float, high: float, probe: float) -> View | None:
-    for step in _SCALES:
+    for step in SCALES:
         scale, reach = step * probe, (100 if step >= 0.5 else 2) * probe
         # In whole codes, as the preamble gives the offset.
         centre = round(min(max((low + high) / 2, -reach), reach) / scale * 25) * scale / 25
         if max(centre - low, high - centre) <= scale * HEIGHT / 2:
-            return View(probe, scale, centre)
+            # Assumed: 4 % of the screen for gain, and 0.1 division + 2 mV + 1 % of the setting for offset.
+            error = (0.04 * HEIGHT + 0.1) * scale + 0.002 * probe + 0.01 * abs(centre)
+            return View(probe, scale, centre, error, asked=(low, high))
     return None
 
 
-def fit_time(before: float, after: float) -> Window:
+def fit_time(before: float, after: float) -> TimeBase:
     """The slack goes after the trigger, because time before it delays every arming."""
     scale = next(scale for scale in _TIME_SCALES if (WIDTH - 0.1) * scale >= before + after)
     # In fiftieths of a division, with one or two to spare before the edge.
-    return Window(scale, math.floor((WIDTH / 2 - before / scale) * 50 - 1) * scale / 50)
+    offset = math.floor((WIDTH / 2 - before / scale) * 50 - 1) * scale / 50
+    length = WIDTH * scale
+    lead, tail = length / 2 - offset, length / 2 + offset
+    return TimeBase(before, after, lead, tail, scale, offset, length)
 
 
 def decode(preamble: Sequence[float], data: bytes, raw: bool, error: float) -> Waveform:

@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
-from instruments.drivers.scope.ds1000z_screen import SCREEN_POINTS, View, Window, decode
-from instruments.drivers.scope.scpi_scope import waveform_fault
+from instruments.drivers.scope.ds1000z_screen import SCREEN_POINTS, TimeBase, decode
+from instruments.drivers.scope.scpi_scope import View, check_waveform
 from instruments.roles import Waveform
 from instruments.scpi import Scpi, Setting
 
@@ -22,11 +22,11 @@ class Reader:
     def forget(self) -> None:
         self._span = None
 
-    def read(self, channel: int, window: Window, before: float, after: float, points: int, view: View) -> Waveform:
-        """From the memory it reads only as far as `after`, since the record can be more than twice as long."""
+    def read(self, channel: int, window: TimeBase, points: int, view: View) -> Waveform:
+        """From the memory it reads only as far as was asked for, since the record can be more than twice as long."""
         raw = points > SCREEN_POINTS
         interval = window.length / window.depth
-        total = min(math.ceil((window.lead + after) / interval) + 2, window.depth) if raw else SCREEN_POINTS
+        total = min(math.ceil((window.lead + window.after) / interval) + 2, window.depth) if raw else SCREEN_POINTS
         mode = Setting(":WAV:MODE", "RAW" if raw else "NORM")
         if not self._scpi.holds(mode):
             self.forget()
@@ -52,21 +52,21 @@ class Reader:
                     break
             try:
                 waveform = decode(preamble, data, raw, view.error)
+                # The screen's points are not known to start at its left edge unless all of them are there.
+                if not raw and len(data) < total:
+                    raise ValueError(f"it ends at point {len(data)}, not {total}")
+                check_waveform(waveform, view, window)
             except ValueError as reason:
                 raise self._link.error(f"channel {channel}'s waveform is unusable: {reason}") from None
-            # The screen's points are not known to start at its left edge unless all of them are there.
-            if not raw and len(data) < total:
-                raise self._link.error(f"channel {channel}'s waveform ends at point {len(data)}, not {total}")
-            if fault := waveform_fault(waveform, view, window.length, before, after):
-                raise self._link.error(f"channel {channel}'s waveform {fault}")
             self._span = held
             return waveform
 
         waveform = self._link.repeat(exchange)
-        stride = max(int((before + after) / waveform.interval / points), 1) if raw else 1
+        stride = max(int((window.before + window.after) / waveform.interval / points), 1) if raw else 1
         return replace(waveform, interval=waveform.interval * stride, volts=waveform.volts[::stride])
 
     def _select(self, first: int, last: int) -> None:
         """Confirmed by the block's length. The start never passes the stop on the way."""
-        for command in (f":WAV:STAR {first}", f":WAV:STOP {last}")[:: 1 if first == 1 else -1]:
+        start, stop = f":WAV:STAR {first}", f":WAV:STOP {last}"
+        for command in (start, stop) if first == 1 else (stop, start):
             self._link.write(command)

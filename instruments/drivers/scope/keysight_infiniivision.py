@@ -9,23 +9,12 @@ import re
 from dataclasses import dataclass
 
 from instruments.checks import check_channel, check_range
-from instruments.drivers.scope.infiniivision_screen import DIVISIONS, View, Window, fit_channel, fit_time
-from instruments.drivers.scope.infiniivision_waveform import PREAMBLE_FIELDS, decode
-from instruments.drivers.scope.scpi_scope import LEVEL, LONGEST_LAG, ScpiScope, Shot, waveform_fault
+from instruments.drivers.scope.infiniivision_screen import PREAMBLE_FIELDS, decode, fit_channel, fit_time
+from instruments.drivers.scope.scpi_scope import HEIGHT, LEVEL, LONGEST_LAG, ScpiScope, Shot, Window, check_waveform
 from instruments.errors import LinkError
 from instruments.roles import Trigger, Waveform
 from instruments.scpi import Setting, parse_numbers
 
-_SETUP = (
-    Setting(":TRIG:SWE", "NORM"),
-    Setting(":TIM:MODE", "MAIN"),
-    Setting(":TIM:REF", "CENT"),
-    Setting(":ACQ:TYPE", "NORM"),
-    Setting(":TRIG:MODE", "EDGE"),
-    Setting(":WAV:FORM", "BYTE"),
-    Setting(":WAV:UNS", 1),
-    Setting(":WAV:POIN:MODE", "RAW"),
-)
 _RECORD_LENGTHS = [step * 10**power for power in range(3, 7) for step in (1, 2, 5)][:-2]
 MAX_RECORD = 16_000_000
 """Points. The driver asks for a million at most."""
@@ -50,11 +39,19 @@ class _Shot(Shot):
         return max(self.started, self.quiet_at - LONGEST_LAG) + self.window.tail
 
 
-class KeysightInfiniiVision(ScpiScope[View, _Shot]):
+class KeysightInfiniiVision(ScpiScope[_Shot]):
     trigger_latency = 0.01
     _model = r"(?:Keysight|Agilent) Technologies, ?(?:DSO|MSO|EDU)[- ]?X ?\d{3}([24])"
-    _height = DIVISIONS
-    _setup = _SETUP
+    _setup = (
+        Setting(":TRIG:SWE", "NORM"),
+        Setting(":TIM:MODE", "MAIN"),
+        Setting(":TIM:REF", "CENT"),
+        Setting(":ACQ:TYPE", "NORM"),
+        Setting(":TRIG:MODE", "EDGE"),
+        Setting(":WAV:FORM", "BYTE"),
+        Setting(":WAV:UNS", 1),
+        Setting(":WAV:POIN:MODE", "RAW"),
+    )
     # A DSO-X 2024A was reported to answer about 10 s after each connection.
     _first_reply_timeout = 30.0
     _window: Window | None = None
@@ -85,11 +82,11 @@ class KeysightInfiniiVision(ScpiScope[View, _Shot]):
     def show(self, channel: int, low: float, high: float, probe: float) -> None:
         check_channel(self, channel)
         check_range(self, "a probe factor", probe, 0.1, 1000, "x")
-        check_range(self, "a span", high - low, 1e-9, 10 * DIVISIONS * probe, "V")
+        check_range(self, "a span", high - low, 1e-9, 10 * HEIGHT * probe, "V")
 
         def send() -> None:
             view = self._views.get(channel)
-            if view and (view.low, view.high, view.probe) == (low, high, probe):
+            if view and view.asked == (low, high) and view.probe == probe:
                 return
             self._views.pop(channel, None)
             # A new scale applies to the stored shot too, and can drag the trigger level along.
@@ -153,11 +150,9 @@ class KeysightInfiniiVision(ScpiScope[View, _Shot]):
             preamble = self._preamble()
             try:
                 waveform = decode(preamble, self._link.ask_block(":WAV:DATA?", longest=MAX_RECORD), view.error)
+                check_waveform(waveform, view, shot.window)
             except ValueError as reason:
                 raise self._link.error(f"channel {channel}'s waveform is unusable: {reason}") from None
-            window = shot.window
-            if fault := waveform_fault(waveform, view, window.lead + window.tail, window.before, window.after):
-                raise self._link.error(f"channel {channel}'s waveform {fault}")
             self._points = length
             return waveform
 
@@ -174,7 +169,7 @@ class KeysightInfiniiVision(ScpiScope[View, _Shot]):
         self._scpi.keep(*self._setup)
         self._end_shot()
         for channel, view in self._views.items():
-            self._views[channel] = fit_channel(self._scpi, channel, view.low, view.high, view.probe)
+            self._views[channel] = fit_channel(self._scpi, channel, *view.asked, view.probe)
 
     def _start(self, trigger: Trigger, before: float, after: float) -> None:
         self._set_up_if_needed()

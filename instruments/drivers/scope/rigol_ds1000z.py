@@ -9,24 +9,15 @@ only if `:TRIG:POS?` does not deny the trigger. As TD can be missed, `trigger_la
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 from instruments.checks import check_channel, check_range
-from instruments.drivers.scope.ds1000z_screen import HEIGHT, PROBES, View, Window, fit_channel, fit_time
+from instruments.drivers.scope.ds1000z_screen import PROBES, TimeBase, fit_channel, fit_time
 from instruments.drivers.scope.ds1000z_waveform import Reader
-from instruments.drivers.scope.scpi_scope import LEVEL, LONGEST_LAG, ScpiScope, Shot
+from instruments.drivers.scope.scpi_scope import HEIGHT, LEVEL, LONGEST_LAG, ScpiScope, Shot, View
 from instruments.errors import LinkError, RangeError, SettingError
 from instruments.roles import Trigger, Waveform
 from instruments.scpi import Setting
 
-_SETUP = (
-    # The depths on offer depend on how many channels are on. After a reset only channel 1 is.
-    *(Setting(f":CHAN{channel}:DISP", 1) for channel in (4, 3, 2, 1)),
-    Setting(":TIM:MODE", "MAIN"),
-    Setting(":ACQ:TYPE", "NORM"),
-    Setting(":TRIG:MODE", "EDGE"),
-    Setting(":WAV:FORM", "BYTE"),
-)
 _OFFSET, _SWEEP = ":TIM:OFFS", ":TRIG:SWE"
 _STATES = ("RUN", "WAIT", "TD", "AUTO", "STOP")
 _NOT_TRIGGERED = -2
@@ -37,29 +28,30 @@ _ARMING_ATTEMPTS = 3
 
 @dataclass
 class _Shot(Shot):
-    window: Window
-    before: float
-    after: float
+    window: TimeBase
     left_wait: bool = False
 
 
-class RigolDs1000z(ScpiScope[View, _Shot]):
+class RigolDs1000z(ScpiScope[_Shot]):
     trigger_latency = _STATUS_LAG + fit_time(0, 1e-3).tail
     """For a shot of 1 ms. Each `arm` sets it for its own shot."""
     longest_shot = 11.8
     """The next steps of its time base are 24 s and 60 s, and a shot always lasts for the whole screen."""
     _model = r"RIGOL TECHNOLOGIES,(?:DS|MSO)1\d\d4Z(?:-S)?(?: Plus)?,"
-    _height = HEIGHT
-    _setup = _SETUP
+    _setup = (
+        # The depths on offer depend on how many channels are on. After a reset only channel 1 is.
+        *(Setting(f":CHAN{channel}:DISP", 1) for channel in (4, 3, 2, 1)),
+        Setting(":TIM:MODE", "MAIN"),
+        Setting(":ACQ:TYPE", "NORM"),
+        Setting(":TRIG:MODE", "EDGE"),
+        Setting(":WAV:FORM", "BYTE"),
+    )
     # Firmware 00.04.02.SP4 was reported to need 0.3 to 0.4 s after each command that has no reply.
     _fallback_pause = 0.4
     _stopped = False
     _armed_in = 0
     """The link's `epoch` when the scope was armed."""
-
-    @cached_property
-    def _reader(self) -> Reader:
-        return Reader(self._scpi)
+    _reader: Reader
 
     def open(self) -> None:
         self._views.clear()
@@ -98,7 +90,7 @@ class RigolDs1000z(ScpiScope[View, _Shot]):
     def arm(self, trigger: Trigger, before: float, after: float) -> None:
         self._check_request(trigger, before, after)
         self._shot = None
-        self._configure(lambda: self._arm(trigger, before, after))
+        self._configure(lambda: self._arm(trigger, fit_time(before, after)))
 
     def triggered(self) -> bool:
         shot = self._armed()
@@ -138,7 +130,7 @@ class RigolDs1000z(ScpiScope[View, _Shot]):
     def read(self, channel: int, points: int = 1000) -> Waveform:
         view, shot = self._finished_shot(channel, points)
         try:
-            waveform = self._reader.read(channel, shot.window, shot.before, shot.after, points, view)
+            waveform = self._reader.read(channel, shot.window, points, view)
         except LinkError:
             self._shot, self._set_up_in = None, None
             raise
@@ -147,7 +139,7 @@ class RigolDs1000z(ScpiScope[View, _Shot]):
         return waveform
 
     def _send_settings(self) -> None:
-        self._reader.forget()
+        self._reader = Reader(self._scpi)
         self._stopped = False
         self._scpi.keep(*self._setup)
         for channel, view in self._views.items():
@@ -157,18 +149,18 @@ class RigolDs1000z(ScpiScope[View, _Shot]):
         """A stop counts too, because a stopped scope refuses some settings."""
         return self._was_reset() or (not self._stopped and self._link.repeat(self._ask_status) == "STOP")
 
-    def _arm(self, trigger: Trigger, before: float, after: float) -> None:
-        window = fit_time(before, after)
+    def _arm(self, trigger: Trigger, window: TimeBase) -> None:
         for _ in range(_ARMING_ATTEMPTS):
             self._set_up_if_needed()
             self._set_window(window)
             self._set_trigger(trigger, self._views[trigger.channel])
             # Else the WAIT of the last shot could pass for this one's.
-            self._stop()
+            if not self._stopped:
+                self._command(":STOP", stops=True)
             started = self.clock.now()
             if self._start(window) and self._set_up_in == self._link.epoch:
                 self.trigger_latency = _STATUS_LAG + window.tail
-                self._shot, self._armed_in = _Shot(window, before, after, started=started), self._link.epoch
+                self._shot, self._armed_in = _Shot(window, started=started), self._link.epoch
                 return
         raise self._discard_shot(f"was not seen waiting for an edge in {_ARMING_ATTEMPTS} tries; is its input steady?")
 
@@ -182,7 +174,7 @@ class RigolDs1000z(ScpiScope[View, _Shot]):
         self._scpi.forget(offset.header, LEVEL)
         self._scpi.keep(probe, Setting(f"{root}:COUP", "DC"), Setting(f"{root}:BWL", "20M"), scale, offset)
 
-    def _set_window(self, window: Window) -> None:
+    def _set_window(self, window: TimeBase) -> None:
         scale, depth = Setting(":TIM:SCAL", window.scale), Setting(":ACQ:MDEP", window.depth)
         offset = Setting(_OFFSET, window.offset, window.scale / 100)
         if not self._scpi.holds(scale):
@@ -196,10 +188,6 @@ class RigolDs1000z(ScpiScope[View, _Shot]):
             self._command(":RUN", stops=False)
         self._scpi.keep(depth, scale, offset)
 
-    def _stop(self) -> None:
-        if not self._stopped:
-            self._command(":STOP", stops=True)
-
     def _command(self, command: str, stops: bool) -> None:
         deadline = self.clock.now() + self.timeout
 
@@ -211,7 +199,7 @@ class RigolDs1000z(ScpiScope[View, _Shot]):
             if self.clock.now() >= deadline:
                 raise self._link.error(f"did not obey {command!r} within {self.timeout:g} s")
 
-    def _start(self, window: Window) -> bool:
+    def _start(self, window: TimeBase) -> bool:
         """False if WAIT never showed: the command was lost, or an edge came too soon to tell its STOP from the last."""
         self._stopped = False
         self._link.repeat(lambda: self._link.write(":SING"))

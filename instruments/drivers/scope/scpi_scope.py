@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Generic, TypeVar
 
 from instruments.checks import check_channel, check_range
@@ -14,17 +14,34 @@ from instruments.scpi import Scpi, Setting
 from instruments.visa_link import MAX_REPLY, VisaLink
 
 LEVEL = ":TRIG:EDGE:LEV"
+HEIGHT = 8
+"""Of the screen, in divisions."""
+SCALES = [step * 10.0**power for power in range(-3, 2) for step in (1, 2, 5)][:-2]
+"""Volts for a division at the input, from 1 mV to 10 V."""
 LONGEST_LAG = 0.5
 """The drivers allow for a scope that reports a trigger, or the end of a shot, up to this many seconds late."""
 
 
 @dataclass(frozen=True)
-class ChannelView:
+class View:
     """A channel's part of the screen, in volts at the probe's tip."""
 
     probe: float
     scale: float
     centre: float
+    error: float
+    asked: tuple[float, float] = field(compare=False)
+    """The lowest and the highest level that it was to show."""
+
+
+@dataclass(frozen=True)
+class Window:
+    """What was asked of the time base, and how far the screen reaches on each side of the trigger."""
+
+    before: float
+    after: float
+    lead: float
+    tail: float
 
 
 @dataclass(kw_only=True)
@@ -34,16 +51,13 @@ class Shot:
     finished: bool = False
 
 
-ViewT = TypeVar("ViewT", bound=ChannelView)
 ShotT = TypeVar("ShotT", bound=Shot)
 
 
-class ScpiScope(Scope, Generic[ViewT, ShotT]):
+class ScpiScope(Scope, Generic[ShotT]):
     channels = range(1, 5)
     _model: ClassVar[str]
     """A regular expression for the start of the identity."""
-    _height: ClassVar[int]
-    """Of the screen, in divisions."""
     _setup: ClassVar[tuple[Setting, ...]]
     """What every shot needs. The first differs from the scope's default, so reading it back reveals a reset."""
     _fallback_pause: ClassVar[float] = 0.0
@@ -69,7 +83,7 @@ class ScpiScope(Scope, Generic[ViewT, ShotT]):
             first_reply_timeout=self._first_reply_timeout,
         )
         self._scpi = Scpi(self._link)
-        self._views: dict[int, ViewT] = {}
+        self._views: dict[int, View] = {}
         self._shot: ShotT | None = None
         self._set_up_in: int | None = None
         """The link's `epoch` when every setting was last sent. None if the scope's settings are unknown."""
@@ -124,7 +138,7 @@ class ScpiScope(Scope, Generic[ViewT, ShotT]):
         self._shot, self._set_up_in = None, None
         return self._link.error(what)
 
-    def _finished_shot(self, channel: int, points: int) -> tuple[ViewT, ShotT]:
+    def _finished_shot(self, channel: int, points: int) -> tuple[View, ShotT]:
         """Check the arguments of `read`, and wait for the end of the shot."""
         view = self._view(channel)
         check_range(self, "a record", points, 1, math.inf, "points")
@@ -146,13 +160,13 @@ class ScpiScope(Scope, Generic[ViewT, ShotT]):
 
     def _check_request(self, trigger: Trigger, before: float, after: float) -> None:
         view = self._view(trigger.channel)
-        reach = view.scale * self._height / 2
+        reach = view.scale * HEIGHT / 2
         check_range(self, "a trigger level", trigger.level, view.centre - reach, view.centre + reach, "V")
         check_range(self, "a time before the edge", before, 0, 500, "s")
         check_range(self, "a time after the edge", after, 0, 500, "s")
         check_range(self, "a window", before + after, 1e-7, 500, "s")
 
-    def _set_trigger(self, trigger: Trigger, view: ViewT) -> None:
+    def _set_trigger(self, trigger: Trigger, view: View) -> None:
         source = Setting(":TRIG:EDGE:SOUR", f"CHAN{trigger.channel}")
         if not self._scpi.holds(source):
             # Another source may bring a level of its own.
@@ -160,7 +174,7 @@ class ScpiScope(Scope, Generic[ViewT, ShotT]):
         slope = Setting(":TRIG:EDGE:SLOP", "POS" if trigger.rising else "NEG")
         self._scpi.keep(source, slope, Setting(LEVEL, trigger.level, view.scale / 20))
 
-    def _view(self, channel: int) -> ViewT:
+    def _view(self, channel: int) -> View:
         check_channel(self, channel)
         if channel not in self._views:
             raise self._link.error(f"show channel {channel} first", InstrumentError)
@@ -172,18 +186,18 @@ class ScpiScope(Scope, Generic[ViewT, ShotT]):
         return self._shot
 
 
-def waveform_fault(waveform: Waveform, view: ChannelView, length: float, before: float, after: float) -> str | None:
-    """What is wrong with a waveform from a screen that is `length` seconds wide, if anything."""
+def check_waveform(waveform: Waveform, view: View, window: Window) -> None:
+    """Raises ValueError, with the reason, unless the waveform fits the screen and covers what was asked for."""
+    length = window.lead + window.tail
     # A division has 25 to 32 codes, and the codes reach little beyond the screen.
     if not (
         view.scale / 300 <= waveform.resolution <= view.scale / 2
         and abs(waveform.volts - view.centre).max() <= 100 * view.scale
         and length * 1e-9 <= waveform.interval <= length
     ):
-        return "is unusable: its preamble does not fit the scope's settings"
+        raise ValueError("its preamble does not fit the scope's settings")
     # Thinning a record can cost a few samples at each end.
     slack = 3 * waveform.interval
     end = waveform.start + waveform.interval * (len(waveform.volts) - 1)
-    if waveform.start > slack - before or end < after - slack:
-        return f"covers only {waveform.start:g} to {end:g} s; was the scope stopped?"
-    return None
+    if waveform.start > slack - window.before or end < window.after - slack:
+        raise ValueError(f"it covers only {waveform.start:g} to {end:g} s; was the scope stopped?")
