@@ -2,6 +2,8 @@
 
 from collections.abc import Collection
 
+from numpy import format_float_positional
+
 from instruments.errors import OptionError, RangeError
 from instruments.roles import Instrument
 
@@ -38,11 +40,9 @@ def checked_option(instrument: Instrument, option: str, value: float) -> float:
     low, high, unit, example = _OPTION_RANGES[option]
     # Written so that NaN fails too.
     if not low <= value <= high:
-        raise OptionError(
-            f"{instrument.name}: the option `{option}` is {value:g}, which is outside {_plain(low)} to {_plain(high)}. "
-            f"Give it in {unit}, such as {example}.",
-            option,
-        )
+        allowed = " to ".join(format_float_positional(end, trim="-") for end in (low, high))
+        problem = f"the option `{option}` is {value:g}, which is outside {allowed}"
+        raise OptionError(f"{instrument.name}: {problem}. Give it in {unit}, such as {example}.", option)
     return value
 
 
@@ -50,8 +50,3 @@ def check_choice(instrument: Instrument, option: str, value: object, choices: Co
     if value not in choices:
         listed = ", ".join(map(str, choices))
         raise OptionError(f"{instrument.name}: {option} is {value!r}, but it must be one of {listed}.", option)
-
-
-def _plain(value: float) -> str:
-    """Without an exponent."""
-    return f"{value:f}".rstrip("0").rstrip(".")

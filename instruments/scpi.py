@@ -99,14 +99,12 @@ class Scpi:
                 if (found := self._differs(setting)) is not None:
                     raise self.link.error(f"holds {found} after {setting.command!r}", SettingError)
 
-        for setting in settings:
-            self._held.pop(setting.header, None)
+        self.forget(*(setting.header for setting in settings))
         try:
             self.link.repeat(exchange)
         except SettingError as error:
             raise SettingError("; ".join([str(error), *self._reasons()])) from None
-        for setting in settings:
-            self._held[setting.header] = setting
+        self._held |= {setting.header: setting for setting in settings}
 
     def keep(self, *settings: Setting) -> None:
         """Set, one after another, those that are not known to hold already."""

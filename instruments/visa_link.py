@@ -13,7 +13,7 @@ from operator import methodcaller
 from typing import Any
 
 import pyvisa
-from pyvisa.constants import ResourceAttribute, StatusCode
+from pyvisa.constants import ResourceAttribute
 
 from instruments.checks import checked_option
 from instruments.errors import IdentityError, LinkError
@@ -25,8 +25,6 @@ MAX_REPLY = 4096
 """Bytes in a line from a built-in driver's instrument. The longest that one sends has about 400."""
 _SOCKET_PIECE = 64
 _RECENT_COMMANDS = 20
-_EXTRAS = {"USB": "usb", "GPIB": "gpib"}
-"""By the start of a resource: the extra of this package that PyVISA-py needs for it."""
 _log = logging.getLogger(__name__)
 
 
@@ -201,20 +199,23 @@ class VisaLink(Link):
         self._may_start_slowly = bool(self.identity)
         raise self.error(f"no reply to '*IDN?' within {self._first_reply_timeout:g} s", Silence)
 
-    def _missing_software(self, error: ValueError) -> str | None:
-        for interface, extra in _EXTRAS.items():
-            if self.owner.resource.upper().startswith(interface) and "install" in str(error).lower():
-                return (
-                    f"PyVISA-py lacks the software for {interface}. In the folder of hil, run: "
-                    f'pip install ".[{extra}]". Or install a vendor\'s VISA and set visa = "@ivi" in the station file. '
-                    f"See docs/connections.md. PyVISA-py says: {str(error).splitlines()[0]}"
-                )
-        return None
+    def _open_resource(self, timeout: float) -> Any:
+        visa, resource = self.owner.connector.visa, self.owner.resource
+        try:
+            return pyvisa.ResourceManager(visa).open_resource(resource, open_timeout=_milliseconds(timeout))
+        except ValueError as error:
+            for interface in ("USB", "GPIB"):
+                if resource.upper().startswith(interface) and "install" in str(error).lower():
+                    raise self.error(
+                        f"PyVISA-py lacks the software for {interface}. In the folder of hil, run: "
+                        f'pip install ".[{interface.lower()}]". Or install a vendor\'s VISA and set visa = "@ivi" in '
+                        f"the station file. See docs/connections.md. PyVISA-py says: {str(error).splitlines()[0]}"
+                    ) from error
+            raise
 
     def _connect(self, timeout: float) -> None:
         self._disconnect()
-        visa, resource, wait = self.owner.connector.visa, self.owner.resource, _milliseconds(timeout)
-        self._open_port(lambda: pyvisa.ResourceManager(visa).open_resource(resource, open_timeout=wait))
+        self._open_port(lambda: self._open_resource(timeout))
         self._apply_timeout()
         self._set("read_termination", self._read_terminator)
         self._set("write_termination", self._write_terminator)
@@ -257,9 +258,6 @@ class VisaLink(Link):
         data: bytes = self._use(lambda port: port.read_bytes(count))
         self._report_traffic("<", data)
         return data
-
-    def _is_timeout(self, error: Exception) -> bool:
-        return isinstance(error, pyvisa.VisaIOError) and error.error_code == StatusCode.error_timeout
 
 
 def _milliseconds(seconds: float) -> int:

@@ -8,7 +8,7 @@ import stat
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hil.errors import InputError
@@ -62,12 +62,10 @@ def _read_pipe(path: Path, count: int) -> bytes:
 def read_text(path: Path, max_bytes: int) -> str:
     data = read_bytes(path, max_bytes)
     for encoding in encodings(data):
-        try:
+        with suppress(UnicodeDecodeError):
             text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+            if "\0" not in text:
+                return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     raise not_text(path)
 
 

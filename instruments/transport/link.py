@@ -8,7 +8,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
-import tenacity
+from pyvisa import VisaIOError
+from pyvisa.constants import StatusCode
 
 from instruments.errors import IdentityError, InstrumentError, LinkError
 from instruments.roles import Instrument
@@ -101,30 +102,17 @@ class Link(ABC):
     def repeat(self, action: Callable[[], T], extra_time: float = 0.0) -> T:
         """As `once`, but tried again if it fails. Only for an exchange that does no harm when it happens twice."""
         urgent_sends = self._urgent_sends
-        try:
-            return self.once(action, extra_time)
-        except InstrumentError as error:
-            failures = [error]
-
-        def attempt() -> T:
-            # Tenacity is too slow for the happy path, so its first attempt replays the failure above.
-            if failures:
-                raise failures.pop()
+        for attempt in range(ATTEMPTS - 1):
+            try:
+                return self.once(action, extra_time)
+            except InstrumentError as error:
+                if not self._wanted or urgent_sends != self._urgent_sends:
+                    raise
+                self.report_retry(str(error))
+            self.owner.clock.sleep(0.05 * 2**attempt)
             if urgent_sends != self._urgent_sends:
                 raise self.error("was switched off meanwhile, so the command is not sent again")
-            return self.once(action, extra_time)
-
-        def worth_retrying(error: BaseException) -> bool:
-            return isinstance(error, InstrumentError) and self._wanted and urgent_sends == self._urgent_sends
-
-        return tenacity.Retrying(
-            retry=tenacity.retry_if_exception(worth_retrying),
-            stop=tenacity.stop_after_attempt(ATTEMPTS),
-            wait=tenacity.wait_exponential(multiplier=0.05),
-            sleep=self.owner.clock.sleep,
-            before_sleep=lambda state: self.report_retry(str(state.outcome and state.outcome.exception())),
-            reraise=True,
-        )(attempt)
+        return self.once(action, extra_time)
 
     def until(self, done: Callable[[], bool], patience: float, complaint: str) -> None:
         """Run an exchange until it returns True, through any fault, for about `patience` seconds."""
@@ -168,8 +156,6 @@ class Link(ABC):
             self._port = opener()
         except Exception as error:
             # ValueError: a malformed address, or a backend that is not installed.
-            if isinstance(error, ValueError) and (advice := self._missing_software(error)):
-                raise self.error(advice) from error
             if is_port_fault(error) or isinstance(error, ValueError):
                 raise self._lost(error) from error
             raise
@@ -181,19 +167,11 @@ class Link(ABC):
         try:
             return call(self._port)
         except Exception as error:
-            if self._is_timeout(error):
+            if isinstance(error, VisaIOError) and error.error_code == StatusCode.error_timeout:
                 raise self._silence() from error
             if is_port_fault(error):
                 raise self._lost(error) from error
             raise
-
-    def _is_timeout(self, error: Exception) -> bool:
-        """Whether this is the library's way to say that no reply came."""
-        return False
-
-    def _missing_software(self, error: ValueError) -> str | None:
-        """What to install, if this is the library's way to say that it cannot use this kind of port."""
-        return None
 
     def _disconnect(self) -> None:
         port, self._port = self._port, None

@@ -34,7 +34,7 @@ class CsvTable:
     """The file's line number of each row."""
     numbers: dict[str, NDArray[np.float64]]
     texts: dict[str, list[str]]
-    encoding: str = "utf-8"
+    encoding: str
 
     def unit(self, name: str) -> str:
         """As the file gives it, or empty."""

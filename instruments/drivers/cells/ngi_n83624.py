@@ -33,7 +33,6 @@ _HIGH_RANGE = 0
 _FAST_SAMPLING = 0
 _FAST_SAMPLE_SECONDS = 0.01
 _SLOWEST_SAMPLE_SECONDS = 0.48
-_MEASUREMENTS = (("MEAS", "VOLT"), ("MEAS", "CURR"))
 _LARGEST_READING = {"VOLT": 200.0, "CURR": 40_000.0}
 """Volts and milliamperes: twice the most that the options allow."""
 _SHORTEST_RESET_SECONDS = 1.0
@@ -98,7 +97,7 @@ class NgiN83624(ScpiSource, CellSource):
         self._protections: dict[int, _Protection] = {}
         """Of each channel whose leftover settings have been read."""
         self._on: set[int] = set()
-        self._take_lists: set[tuple[str, str]] = set(_MEASUREMENTS)
+        self._take_lists = {("MEAS", "VOLT"), ("MEAS", "CURR")}
         """The queries that are known to take a channel list."""
         self._try_lists = True
         self._last_heard = -math.inf

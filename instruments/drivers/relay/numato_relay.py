@@ -14,8 +14,6 @@ from instruments.errors import IdentityError, SettingError
 from instruments.roles import RelayBoard
 from instruments.transport.console_link import ConsoleLink
 
-_HEX = re.compile(r"[0-9A-Fa-f]+")
-
 
 class NumatoRelay(RelayBoard):
     channels = range(32)
@@ -39,6 +37,7 @@ class NumatoRelay(RelayBoard):
         check_choice(self, "relays", relays, (8, 16, 32))
         self.channels = range(relays)
         self._digits = relays // 4
+        self._mask_pattern = re.compile(f"[0-9A-Fa-f]{{{self._digits}}}")
         self._link = ConsoleLink(self, baud=19200, terminator="\r", prompt=">", marker="ver")
         self._settled: int | None = None
         """The mask that the contacts have had time to follow."""
@@ -104,15 +103,12 @@ class NumatoRelay(RelayBoard):
 
     def _read_mask(self) -> int:
         reply = self._link.ask("relay readall")
-        if len(reply) != self._digits or not _HEX.fullmatch(reply):
+        if not self._mask_pattern.fullmatch(reply):
             raise self._link.garbled(reply)
         return int(reply, 16)
 
     def _check_size(self) -> None:
         reply = self._link.ask("relay readall")
-        if len(reply) != self._digits or not _HEX.fullmatch(reply):
-            raise self._link.error(
-                f"gives its relays as {reply[:80]!r}, so it is no board of {len(self.channels)}; "
-                "check the option `relays`",
-                IdentityError,
-            )
+        if not self._mask_pattern.fullmatch(reply):
+            problem = f"gives its relays as {reply[:80]!r}, so it is no board of {len(self.channels)}"
+            raise self._link.error(f"{problem}; check the option `relays`", IdentityError)

@@ -49,10 +49,6 @@ class Ranges:
         check_range(owner, "a limit", limit, self.least_limit[other], highest * OVERRANGE, UNIT[other])
         return Source(function, source_range, limit, _lowest_range(limit_ranges, limit))
 
-    def source_error(self, source: Source, volts: float) -> float:
-        share, fixed = self.sourced_volts[source.range_of("VOLT")]
-        return share * abs(volts) + fixed
-
     def reading_error(self, source: Source, quantity: str, value: float, nplc: float) -> float:
         top = source.range_of(quantity)
         share, fixed = self.measured[quantity][top]

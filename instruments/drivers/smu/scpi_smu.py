@@ -87,7 +87,8 @@ class ScpiSmu(ScpiSource, Smu):
         return []
 
     def accuracy(self, channel: int, volts: float) -> float:
-        return self._ranges.source_error(self._source(channel), volts)
+        share, fixed = self._ranges.sourced_volts[self._source(channel).range_of("VOLT")]
+        return share * abs(volts) + fixed
 
     def source_voltage(self, channel: int, max_volts: float, current_limit: float) -> None:
         self._configure(channel, "VOLT", max_volts, current_limit)
