@@ -13,8 +13,6 @@ from instruments.drivers.scope.rigol_ds1000z import RigolDs1000z
 from instruments.roles import Trigger
 from tests.virtual import errors, run_unit
 
-BENCH = {"cells": "leacesy-66100", "smu": "keysight-b2900", "scope": "rigol-ds1000z", "relays": "numato-relay"}
-
 
 @pytest.fixture
 def opened(scheduler):
@@ -65,6 +63,6 @@ def test_an_edge_just_after_arming_is_seen_within_the_latency(opened, scheduler,
 def test_the_datasheet_plan_is_accurate_on_them():
     part = load_part("HM5421-B")
     unit = random_unit(part, 0)
-    record = run_unit(part, unit, bench=BENCH)
+    record = run_unit(part, unit, bench="keithley")
     assert record.verdict == "pass", record.reason
     assert [m.symbol for m, error, allowed in errors(part, unit, record) if abs(error) > allowed] == []
