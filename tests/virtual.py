@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from functools import reduce
 from pathlib import Path
 
-from hil.dut.opening import open_dut
+from hil.dut import open_dut
 from hil.parts import Limit
 from hil.parts.family import CELL
 from hil.runner.label import Label

@@ -53,6 +53,8 @@ class Pins:
         probes = (wiring.stack, wiring.sense, wiring.charge, wiring.discharge)
         self._probes = dict(zip((STACK, part.family.sense, *self._names), probes, strict=True))
         self._watched = self._names[1], False
+        pull_down = bench.wiring.components.pull_down_ohms or 0.0
+        self._falls = {self._names[0]: pull_down * FIXTURE_FARADS, self._names[1]: 0.0}
 
     @property
     def latency(self) -> float:
@@ -66,8 +68,7 @@ class Pins:
 
     def fall_seconds(self, pin: str) -> float:
         """The longest time from the chip turning this gate off until the pin reads low."""
-        pull_down = self._bench.wiring.components.pull_down_ohms if pin == self._names[0] else None
-        return (pull_down or 0.0) * FIXTURE_FARADS
+        return self._falls[pin]
 
     def hidden_fall(self, pin: str) -> tuple[float, float]:
         """The least and the most time from the chip turning this gate off until its trace begins to fall."""
@@ -126,14 +127,11 @@ class Pins:
         self._bench.watch_cells()
         return self._scope.read(self._probes[name].channel, points)
 
-    def force(self) -> None:
-        self._scope.force()
-
     def glance(self) -> None:
         """Capture the present, for `level` to read."""
         # Any trigger will do, and the last one needs no commands.
         self.watch(*self._watched)
-        self.force()
+        self._scope.force()
         self.finish(1.0, "its own forced trigger")
 
     def level(self, name: str) -> tuple[float, float]:

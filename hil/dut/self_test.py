@@ -6,7 +6,7 @@ from hil.dut.pins import STACK
 from hil.dut.routes import meter_to
 from hil.dut.unit import Dut
 from hil.errors import BenchError, NoResponse
-from hil.parts.family import cell_input
+from hil.parts import cell_input
 
 SENSE_TEST_VOLTS = 0.25
 AGREEMENT = 0.5

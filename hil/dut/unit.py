@@ -10,9 +10,7 @@ from hil.dut.meter import Meter
 from hil.dut.pins import Capture, Pins
 from hil.errors import BenchError, Disturbed, NoResponse
 from hil.model.stimulus import OPEN_WIRE
-from hil.parts import Part
-from hil.parts.board import Board
-from hil.parts.family import Protection
+from hil.parts import Board, Part, Protection
 from hil.station.bench import Bench
 from hil.station.sources import Levels, Move, Sources
 from hil.station.timing import measure_timing
@@ -61,7 +59,7 @@ class Dut(ABC):
         self.tripped: tuple[Protection, int | None] | None = None
         """Set by a method that leaves a protection tripped, so that its release can follow without a new trip."""
         self.captures: list[Capture] | None = []
-        """Those of the delays, for the reference model. None saves the time of reading the other pin."""
+        """The captures of the delays, for the reference model. None saves the time of reading the other pin."""
         self.jitter: float | None = None
         """The measured scatter of the chip's timers, as a share of a delay."""
         self.pull_up_siemens: float | None = None
@@ -91,7 +89,7 @@ class Dut(ABC):
         moves = len(self.sources.moves)
         self.sources.set(levels)
         if moved := self.sources.moves[moves:]:
-            self._at_rest, self.tripped = False, None
+            self.unsettle()
             if settle:
                 self.wait(max(self.sources.settle_seconds(move.name) for move in moved))
 
@@ -121,7 +119,7 @@ class Dut(ABC):
         self._repeat_if_disturbed(self._start, any_retry=False)
 
     def power_down(self) -> None:
-        """Bench.switch_off follows, and also works without this."""
+        """Bench.switch_off follows, and is safe even if this is disturbed."""
         with suppress(Disturbed):
             self.remove_power()
 
@@ -139,7 +137,7 @@ class Dut(ABC):
         self._raise_cells()
 
     def confirmed(self, work: Callable[[], T]) -> T:
-        """Do the work, and then show that no source was reset meanwhile. That would explain any complaint, too."""
+        """Do the work, and then show that no source was reset meanwhile. A reset would also explain an error."""
         self.sources.relays.restore()
         try:
             done = work()
@@ -168,7 +166,7 @@ class Dut(ABC):
         raise Disturbed(f"A link failed in each of {POWER_UP_ATTEMPTS} attempts to power the unit up: {last.cause}")
 
     def rest(self, seen_released: bool = False, settle: bool = True) -> None:
-        """Back to the normal state. `seen_released` says that the only pin that fell was seen to return."""
+        """Return to the normal state. `seen_released` says that the only pin that fell was seen to return."""
         self._undo_routes()
         self.apply(self.resting_levels, settle=settle)
         if not self._at_rest and not seen_released:
@@ -243,13 +241,11 @@ class Dut(ABC):
         self._undo_routes()
         self._check_fixture()
 
-    @abstractmethod
     def _raise_cells(self) -> None:
-        """From 0 V to the resting levels."""
+        self.apply(self.resting_levels)
 
-    @abstractmethod
     def _lower_cells(self) -> None:
-        """To 0 V. The pins are there already."""
+        self.apply(self.all_cells(0.0))
 
     @abstractmethod
     def _check_fixture(self) -> None:

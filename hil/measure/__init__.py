@@ -6,8 +6,13 @@ from hil.measure.behaviour.rules import just_inside, not_recovered, power_up, tr
 from hil.measure.behaviour.scenario import Scenario
 from hil.measure.captures import captures_against_model
 from hil.measure.jitter import delay
-from hil.measure.parametric.gates import gate_levels
-from hil.measure.parametric.outputs import output_level, output_resistance, vm_pull_down, zero_volt_charging
+from hil.measure.parametric.outputs import (
+    gate_levels,
+    output_level,
+    output_resistance,
+    vm_pull_down,
+    zero_volt_charging,
+)
 from hil.measure.parametric.supply import sleep_current, supply_current
 from hil.measure.parametric.sweeps import current_at, delay_at_overdrive, drift, trip_time
 from hil.measure.parametric.thresholds import threshold, thresholds

@@ -7,11 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from hil.dut.unit import Dut
+from hil.dut import Dut
 from hil.model.stimulus import OPEN_WIRE, Stimulus, Window
 from hil.model.times import Floats
+from hil.parts import CELL, cell_input
 from hil.parts.board import GATE_VOLTS
-from hil.parts.family import CELL, cell_input
 from hil.station.sources import Move
 
 CLOCKS = 2e-4

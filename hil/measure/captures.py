@@ -4,8 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hil.dut.pins import Capture
-from hil.dut.unit import Dut
+from hil.dut import Capture, Dut
 from hil.files.units import quantity
 from hil.measure.bounds import Crossing, bounded_stimulus
 from hil.measure.needs import needs
@@ -45,12 +44,10 @@ def verdict(dut: Dut, symbol: str, cell: int | None, taken: Capture, found: Comp
     moved = [name for name in stimulus.low if np.ptp(stimulus.high[name]) > 0.03 or name == dut.family.sense]
     traces = {name: (times, np.repeat((stimulus.low[name] + stimulus.high[name]) / 2, 2)) for name in moved}
     traces |= {pin: (taken.traces[pin].times, taken.traces[pin].volts) for pin in pins}
-    bands = {
-        pin: [
-            (max(span.start, start), span.end, span.level) for span in found.prediction.spans(pin) if span.end > start
-        ]
-        for pin in pins
-    }
+    bands = {}
+    for pin in pins:
+        spans = found.prediction.spans(pin)
+        bands[pin] = [(max(span.start, start), span.end, span.level) for span in spans if span.end > start]
     plot = Plot(symbol, cell, traces, tuple(each.start for each in found.mismatches[:3]), bands)
     if not found.mismatches:
         return Result(symbol, cell, plot=plot)

@@ -2,7 +2,7 @@
 
 import statistics
 
-from hil.dut.unit import Dut
+from hil.dut import Dut
 from hil.measure.needs import INSTRUMENTS, input_of_symbol, needs
 from hil.measure.parametric.mean_delays import mean_delay
 from hil.measure.repeats import LEAST_SCATTER

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable
 from functools import wraps
 from typing import Any, TypeVar, cast
 
+from hil.dut import Dut
 from hil.dut.routes import CONNECT_SENSE, KELVIN, METER_TO_GROUND, OPEN_GROUND, OPEN_PROBES, meter_to
-from hil.dut.unit import Dut
 from hil.measure.result import Result, Results
 
 Need = Iterable[str] | Callable[..., Iterable[str]]

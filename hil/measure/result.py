@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NoReturn, TypeVar
 
-from hil.dut.unit import Dut
+from hil.dut import Dut
 from hil.errors import BenchError, Disturbed, NoResponse
 from hil.results.record import Plot, Step
 from instruments.errors import LinkError
@@ -119,7 +119,7 @@ def measuring(dut: Dut, symbol: str, cell: int | None, method: Callable[[], Resu
     return result
 
 
-def known(dut: Dut, symbol: str, cell: int | None) -> tuple[float, float]:
+def known(dut: Dut, symbol: str, cell: int | None = None) -> tuple[float, float]:
     """The range in which a parameter of this unit lies: as measured or, until then, as its limits allow."""
     if found := dut.measured.get(dut.part.slot(symbol, cell)):
         return found[0] - found[1], found[0] + found[1]

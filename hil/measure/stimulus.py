@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from hil.dut.unit import PATIENCE, Dut
+from hil.dut import PATIENCE, Dut
 from hil.errors import NoResponse
 from hil.measure.result import known
-from hil.parts.family import CELL, Protection, cell_input
+from hil.parts import CELL, Protection, cell_input
 
 
 @dataclass(frozen=True)
@@ -105,6 +105,14 @@ def prepare(dut: Dut, transition: Transition, from_step: bool = True) -> None:
     if signal := waking_signal(dut, transition):
         dut.apply(signal)
         dut.tripped = protection, transition.cell
+
+
+def after_edge(dut: Dut, transition: Transition, pin_stays: bool) -> None:
+    """Return to rest after a release. After a trip that lasts, note that its release can follow at once."""
+    if transition.releases:
+        dut.rest(seen_released=pin_stays)
+    elif pin_stays:
+        dut.tripped = transition.protection, transition.cell
 
 
 def waking_signal(dut: Dut, transition: Transition) -> dict[str, float]:

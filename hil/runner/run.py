@@ -8,7 +8,7 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from hil.dut.opening import open_dut
+from hil.dut import open_dut
 from hil.errors import BenchError, InputError, Misassembled, StoreError, fault_text
 from hil.parts import Part
 from hil.parts.bins import BINS, PASS, bin_of

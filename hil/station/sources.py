@@ -90,12 +90,12 @@ class Sources:
         for name in dict.fromkeys((self._family.sense, self._family.load_pin)):
             self.connect(name)
 
-    def connect(self, name: str, max_volts: float = PIN_RANGE) -> None:
-        """Make a pin's SMU a source of 0 V with this range, and connect it."""
+    def connect(self, name: str) -> None:
+        """Make a pin's SMU a source of 0 V, and connect it."""
         smu, channel, relay = self._port(name)
         self.ratings.admit({name: 0.0})
         self.levels.pop(name, None)
-        smu.source_voltage(channel, max_volts, self._current_limit())
+        smu.source_voltage(channel, PIN_RANGE, self._current_limit())
         if not self._paces[name]:
             # Only to learn how long it takes.
             sent = self._bench.clock.now()

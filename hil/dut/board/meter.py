@@ -7,8 +7,7 @@ from dataclasses import replace
 from hil.dut.board.sources import BoardSources
 from hil.dut.meter import Meter
 from hil.dut.routes import CONNECT_SENSE, KELVIN, METER_TO_GROUND, meter_to
-from hil.parts import Part
-from hil.parts.board import PACK, Board
+from hil.parts import PACK, Board, Part
 from hil.station.bench import Bench
 from hil.station.currents import CURRENT_RANGES, Stability, possible, read_until_stable
 from instruments.roles import Reading

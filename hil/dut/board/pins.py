@@ -40,11 +40,8 @@ class GatePins(Pins):
 
     def __init__(self, bench: Bench, part: Part, board: Board) -> None:
         super().__init__(bench, part)
+        # A fall lasts until the MOSFET is off, which is later than the pin reads low. Only then can P- carry a signal.
         self._falls = {pin: turn_off_seconds(part, board, pin, self._probes[pin].ohms)[1] for pin in self._names}
-
-    def fall_seconds(self, pin: str) -> float:
-        """Until the MOSFET is off, which is later than the pin reads low. Only then can P- carry a signal."""
-        return self._falls[pin]
 
     def wait_seen(self, timeout: float) -> bool:
         """After a gate's fall, it also waits for the MOSFET to turn off."""
@@ -63,7 +60,7 @@ class PackPins(Pins):
         super().__init__(bench, part)
         self._sources = sources
         self._probes[self._names[0]] = self._probes[self._names[1]]
-        self._falls = {pin: turn_off_seconds(part, board, pin) for pin in self._names}
+        self._turn_offs = {pin: turn_off_seconds(part, board, pin) for pin in self._names}
         self._farads = board.pack_node_farads
         self._reversals_when_armed: int | None = None
 
@@ -72,7 +69,7 @@ class PackPins(Pins):
 
     def hidden_fall(self, pin: str) -> tuple[float, float]:
         """The gate must discharge, and then the meter must charge the capacitors on P- to half of the idle level."""
-        least, most = self._falls[pin]
+        least, most = self._turn_offs[pin]
         return least, most + (1 + FARADS_TOLERANCE) * self._farads * IDLE / 2 / self._sources.pack_amps
 
     def show(self, name: str, low: float, high: float) -> None:

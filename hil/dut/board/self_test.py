@@ -9,7 +9,7 @@ from hil.dut.board.sources import IDLE, BoardSources
 from hil.dut.routes import KELVIN, OPEN_GROUND
 from hil.dut.unit import Dut
 from hil.errors import BenchError
-from hil.parts.family import cell_input
+from hil.parts import cell_input
 from hil.station.currents import possible
 
 KELVIN_VOLTS, KELVIN_AMPS = 0.05, 100e-6

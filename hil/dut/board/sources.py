@@ -4,9 +4,7 @@ import math
 from collections.abc import Iterable
 
 from hil.errors import NoResponse
-from hil.parts import Part
-from hil.parts.board import PACK, Board
-from hil.parts.family import cell_input
+from hil.parts import PACK, Board, Part, cell_input
 from hil.station.bench import Bench
 from hil.station.currents import possible
 from hil.station.sources import PIN_CURRENT_LIMIT, PIN_RANGE, Move, Sources
@@ -28,6 +26,7 @@ class BoardSources(Sources):
         """The sense pin has a test point."""
         self.follower = None if self.forced and not family.has_load_pin else family.load_pin
         """The input that P- sets."""
+        self._meter, self._meter_channel = bench.meter, bench.wiring.meter.channel
         self._sign = -1
         self.reversals = 0
         """How often P- has changed its sign. On the way it passes 0 V, as if both MOSFETs conducted."""
@@ -53,7 +52,7 @@ class BoardSources(Sources):
     def idle_below_zero(self) -> None:
         """After a load, the idle level stays positive. Some chips leave overdischarge only at a negative one."""
         if self._sign > 0 and not (self.follower and self.levels.get(self.follower)):
-            self._bench.meter.set_level(self._wiring.meter.channel, -IDLE)
+            self._meter.set_level(self._meter_channel, -IDLE)
             self._take_sign(-IDLE)
 
     def _take_sign(self, level: float) -> None:
@@ -63,25 +62,24 @@ class BoardSources(Sources):
 
     def pack_volts(self) -> float:
         """By the meter's own reading."""
-        return possible(self._bench.meter.measure(self._wiring.meter.channel, nplc=0.1), self._bench.meter).volts
+        return possible(self._meter.measure(self._meter_channel, nplc=0.1), self._meter).volts
 
     def connect_pins(self) -> None:
         super().connect_pins()
         if not self.follower:
             self.connect(PACK)
 
-    def connect(self, name: str, max_volts: float = PIN_RANGE) -> None:
-        if name == self._family.sense and self.forced:
-            super().connect(name, max_volts)
+    def connect(self, name: str) -> None:
+        if self._is_forced(name):
+            super().connect(name)
             return
         if name in (PACK, self.follower):
-            smu, channel = self._bench.meter, self._wiring.meter.channel
-            smu.source_voltage(channel, max_volts, self._pack_limit)
-            smu.set_level(channel, self.idle)
-            smu.set_output(channel, True)
+            self._meter.source_voltage(self._meter_channel, PIN_RANGE, self._pack_limit)
+            self._meter.set_level(self._meter_channel, self.idle)
+            self._meter.set_output(self._meter_channel, True)
             self.relays.switch(on=[self._wiring.relays.meter_to[PACK]])
         if pin := self.follower if name == PACK else name:
-            self.ratings.confirm(pin, 0.0, self._bench.meter.settle_seconds)
+            self.ratings.confirm(pin, 0.0, self._meter.settle_seconds)
             self.levels[pin] = 0.0
         elif self.levels.get(self._family.load_pin) is None:
             self.ratings.confirm(self._family.load_pin, None, 0.0)
@@ -92,19 +90,17 @@ class BoardSources(Sources):
 
     def current(self, name: str) -> float:
         """What the chip takes at its sense pin. It is read at the idle level, where no body diode conducts."""
-        smu, channel = self._bench.meter, self._wiring.meter.channel
         if level := self.follower and self.levels[self.follower]:
-            smu.set_level(channel, self.idle)
-        reading = _on_milliampere_range(smu, channel, self._pack_limit)
+            self._meter.set_level(self._meter_channel, self.idle)
+        reading = _on_milliampere_range(self._meter, self._meter_channel, self._pack_limit)
         if level:
-            smu.set_level(channel, level)
+            self._meter.set_level(self._meter_channel, level)
         if reading.limited:
             raise NoResponse("P- conducts, although the discharge gate is low.")
         if not self.forced:
             return reading.amps
-        return (
-            reading.amps + _on_milliampere_range(self._bench.sense, self._wiring.sense.channel, self._sense_limit).amps
-        )
+        at_test_point = _on_milliampere_range(self._bench.sense, self._wiring.sense.channel, self._sense_limit)
+        return reading.amps + at_test_point.amps
 
     def verify(self, names: Iterable[str]) -> None:
         """Not P-, which the MOSFETs are meant to short."""
@@ -120,7 +116,7 @@ class BoardSources(Sources):
         del self.levels[name]
         sent = clock.now()
         self._take_sign(level)
-        self._bench.meter.set_level(self._wiring.meter.channel, level or self.idle)
+        self._meter.set_level(self._meter_channel, level or self.idle)
         self.ratings.confirm(name, level, self.settle_seconds(name))
         self.levels[name] = level
         self.moves.append(Move(name, level, sent, clock.now()))
@@ -139,7 +135,7 @@ class BoardSources(Sources):
     def _port(self, name: str) -> tuple[Smu, int, list[int]]:
         if self._is_forced(name):
             return super()._port(name)
-        return self._bench.meter, self._wiring.meter.channel, [self._wiring.relays.meter_to[PACK]]
+        return self._meter, self._meter_channel, [self._wiring.relays.meter_to[PACK]]
 
 
 def _on_milliampere_range(smu: Smu, channel: int, usual_limit: float) -> Reading:

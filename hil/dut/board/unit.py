@@ -9,8 +9,7 @@ from hil.dut.board.sources import BoardSources
 from hil.dut.board.wires import reversed_cell
 from hil.dut.unit import Dut
 from hil.errors import Misassembled
-from hil.parts import Part
-from hil.parts.board import Board
+from hil.parts import Board, Part
 from hil.station.bench import Bench
 
 
@@ -47,13 +46,13 @@ class BoardDut(Dut):
                 f"Cell {cell} feeds a clamp diode, so its input is reversed. The board was not given full power.",
                 f"the sense wires to B{tap} and B{tap + 1} are swapped",
             )
-        self.apply(self.resting_levels)
+        super()._raise_cells()
 
     def _lower_cells(self) -> None:
         """Behind a MOSFET that is off, the capacitor across the pack would pull P- down."""
         if any(self.sources.levels.get(name) != 0 for name in self.family.cell_inputs):
             with self.meter.pack_shorted():
-                self.apply(self.all_cells(0.0))
+                super()._lower_cells()
 
     def _check_fixture(self) -> None:
         check_fixture(self, self.sources, self.meter)

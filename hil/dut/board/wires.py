@@ -5,7 +5,6 @@ shows beside that of the channel's bleed resistor, since it is not in proportion
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -100,13 +99,9 @@ def _currents(dut: Dut, volts: float, count: int, noise: float) -> np.ndarray:
     for _ in range(ATTEMPTS):
         readings = [dut.bench.cells.measure_current(channels) for _ in range(count)]
         (again,) = dut.bench.cells.measure_current(channels[:1])
-        if _in_range(readings) and abs(again - readings[0][0]) < 5 * noise + 2 * SETTLED_AMPS:
+        if np.all(np.abs(readings) < RANGE_AMPS) and abs(again - readings[0][0]) < 5 * noise + 2 * SETTLED_AMPS:
             return np.asarray(np.mean(readings, axis=0))
     raise BenchError(
         f"With every cell at {volts:g} V, the cells' currents are not stable, or are beyond the range that is read. "
         "The board was not powered. Look for a short between its cell inputs, and check the 220 Ω bleed resistors."
     )
-
-
-def _in_range(readings: Sequence[Sequence[float]]) -> bool:
-    return bool(np.all(np.abs(readings) < RANGE_AMPS))

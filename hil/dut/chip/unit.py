@@ -20,12 +20,6 @@ class ChipDut(Dut):
         sources = Sources(bench, part)
         super().__init__(bench, part, sources, Pins(bench, part), Meter(bench, part, sources))
 
-    def _raise_cells(self) -> None:
-        self.apply(self.resting_levels)
-
-    def _lower_cells(self) -> None:
-        self.apply(self.all_cells(0.0))
-
     def _check_fixture(self) -> None:
         self_test.check_sources(self)
         self_test.check_gates(self)

@@ -5,10 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hil.dut import routes
-from hil.dut.pins import STACK, Capture
-from hil.dut.self_test import check_tap
-from hil.dut.unit import Dut
+from hil.dut import STACK, Capture, Dut, routes, self_test
 from hil.errors import Disturbed, NoResponse
 from hil.files.units import quantity
 from hil.measure.behaviour.scenario import TRIGGER_COMMANDS, Scenario
@@ -21,7 +18,7 @@ from hil.measure.result import Result, undisturbed
 from hil.model import Prediction, Stimulus
 from hil.model.stimulus import OPEN_WIRE
 from hil.model.times import Times
-from hil.parts.family import CELL
+from hil.parts import CELL
 from hil.results.record import Step
 
 SAMPLE_SECONDS = 2e-4
@@ -63,7 +60,7 @@ def play(dut: Dut, symbol: str, scenario: Scenario | Sequence[Step], cell: int |
         if result.failure:
             for wire in {int(step[OPEN_WIRE]) for step in steps if step.get(OPEN_WIRE)}:
                 dut.open_wire(wire)
-                check_tap(dut, wire)
+                self_test.check_tap(dut, wire)
             return result
         if too_slow:
             return replace(result, untested=too_slow)

@@ -2,14 +2,13 @@
 
 from collections.abc import Collection, Iterator
 
-from hil.dut.unit import Dut
+from hil.dut import Dut
 from hil.measure.behaviour.rules import just_inside, not_recovered, trip
 from hil.measure.needs import INSTRUMENTS, input_of_symbol, needs
 from hil.measure.parametric.thresholds import thresholds
 from hil.measure.result import Result, known
 from hil.measure.stimulus import Transition, waking_signal
-from hil.parts import Part
-from hil.parts.family import Protection, cell_input
+from hil.parts import Part, Protection, cell_input
 from hil.parts.implied import rules_of
 
 RULES = ("LOAD_HOLD", "CHARGER_HOLD", "SLEEP_HOLD", "OTHER_HOLD", "LOAD_RELEASE", "CHARGER_RELEASE")

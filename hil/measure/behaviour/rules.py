@@ -3,7 +3,7 @@
 from dataclasses import replace
 from itertools import count
 
-from hil.dut.unit import PATIENCE, Dut
+from hil.dut import PATIENCE, Dut
 from hil.errors import NoResponse
 from hil.files.units import quantity
 from hil.measure.needs import INSTRUMENTS, input_of_symbol, needs, unmet

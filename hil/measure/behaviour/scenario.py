@@ -4,14 +4,14 @@ import math
 import random
 from typing import Self
 
-from hil.dut.unit import Dut
+from hil.dut import Dut
 from hil.files.units import quantity
 from hil.measure.bounds import level_error
 from hil.measure.captures import pin_lag
 from hil.measure.stimulus import Transition, waking_signal
 from hil.model.allowances import HYSTERESIS, RELEASE_OFFSET, SCAN, SCATTER, SLOWDOWN
 from hil.model.stimulus import OPEN_WIRE
-from hil.parts.family import CELL, Protection, cell_input
+from hil.parts import CELL, Protection, cell_input
 from hil.results.record import Step
 
 CLEARANCE = 0.01
@@ -170,7 +170,7 @@ class Scenario:
                 self.set({each: self._dut.resting_levels[each] for each in (*map(cell_input, cells), family.sense)})
         return self
 
-    def _too_slow(self, name: str, purpose: str) -> Self:
+    def _too_slow(self, name: str, purpose: str) -> None:
         sources = self._dut.sources
         command, settling = (quantity(each, "s") for each in (sources.pace(name), sources.settle_seconds(name)))
         why = (
@@ -178,7 +178,6 @@ class Scenario:
             "Use a quicker source, or larger delay capacitors if the chip has any."
         )
         self.steps.append({"untested": why})
-        return self
 
     def _rise(self, name: str, step: float, within: float) -> float:
         """The start of a pulse that does not count, since the input may not yet be this near its level."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hil.dut.unit import Dut
+from hil.dut import Dut
 from hil.errors import Disturbed
 from hil.files.units import quantity
 from hil.measure.bounds import TRIGGER, Crossing, may_begin

@@ -1,6 +1,6 @@
 """The measurements that only an assembled board has. A copy of the production plan imports these names."""
 
-from hil.dut.board.unit import BoardDut
+from hil.dut import BoardDut
 from hil.measure.board.steps import (
     board_cells,
     board_overcharge,

@@ -7,19 +7,17 @@ from itertools import pairwise
 
 import numpy as np
 
+from hil.dut import PATIENCE, BoardDut, routes
 from hil.dut.board.sources import IDLE
-from hil.dut.board.unit import BoardDut
-from hil.dut.routes import KELVIN
-from hil.dut.unit import PATIENCE
 from hil.errors import NoResponse
 from hil.measure.board.gates import board_gate_level
 from hil.measure.parametric.mosfets import GATES, blocking
 from hil.measure.repeats import longest_near_threshold
 from hil.measure.result import Result, safely_inside, span_of
 from hil.measure.stimulus import Transition
+from hil.parts import CELL, Protection
 from hil.parts.board import GATE_VOLTS
 from hil.parts.board_limits import CONDUCTS, LEAKAGE
-from hil.parts.family import CELL, Protection
 
 PROBING_VOLTS = 1.0
 TRIGGER_VOLTS = 0.3
@@ -83,7 +81,7 @@ def _blocks(dut: BoardDut, volts: float) -> bool:
     # The meter must first charge the capacitors on P-.
     moment = max(MOMENT, 1.4 * PROBING_VOLTS * dut.board.pack_node_farads / dut.sources.pack_amps)
     with dut.meter.sense_borrowed():
-        dut.routes.switch(on=[KELVIN])
+        dut.routes.switch(on=[routes.KELVIN])
         # From the other side of zero, so that the step is large enough for the scope's trigger.
         dut.bench.meter.set_level(channel, -math.copysign(IDLE, volts))
         dut.pins.show(sense, -1.2 * PROBING_VOLTS, 1.2 * PROBING_VOLTS)

@@ -1,14 +1,11 @@
 """The levels of a board's gate pins, where they have test points."""
 
-from hil.dut.board.unit import BoardDut
+from hil.dut import BoardDut
 from hil.errors import NoResponse
 from hil.measure.parametric.drops import PROBE_AMPS
-from hil.measure.parametric.gates import loaded_level
 from hil.measure.parametric.mosfets import turn_off
+from hil.measure.parametric.outputs import PROBE_DROP, loaded_level
 from hil.measure.result import Result, known, measuring
-
-PROBE_DROP = 1e-3
-"""Volts that the scope's probe draws a pin down by."""
 
 
 def board_gate_level(dut: BoardDut, pin: str, high: bool) -> Result:
@@ -27,7 +24,7 @@ def _below_supply(dut: BoardDut, symbol: str, pin: str) -> Result:
     names = dut.family.cell_inputs
     dut.sources.verify(names)
     (reading,) = dut.meter.voltages(pin)
-    drop = (known(dut, dut.family.supply_currents[0], None)[1] + PROBE_AMPS) * dut.board.filters.cell_ohms
+    drop = (known(dut, dut.family.supply_currents[0])[1] + PROBE_AMPS) * dut.board.filters.cell_ohms
     sources = sum(dut.sources.accuracy(name, dut.part.conditions["cell"]) for name in names)
     uncertainty = reading.volts_error + sources + drop / 2 + PROBE_DROP
     return Result(symbol, None, reading.volts - dut.stack_volts + drop / 2, uncertainty)

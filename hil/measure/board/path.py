@@ -4,9 +4,8 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+from hil.dut import BoardDut, routes
 from hil.dut.board.meter import Pair
-from hil.dut.board.unit import BoardDut
-from hil.dut.routes import CONNECT_SENSE, KELVIN
 from hil.measure.result import Result, span_of, undisturbed
 from hil.parts.board_limits import CONDUCTS, sensing_resistance, trip_symbol
 
@@ -23,9 +22,9 @@ def _conducting(dut: BoardDut) -> list[Result]:
     board, part = dut.board, dut.part
     lowest = min(abs(end) for each in dut.family.sense_protections for end in part.limit(each.threshold).span)
     wanted = round(min(PATH_AMPS, lowest / 2 / part.limit(sensing_resistance(board)).span[1]), 3)
-    routes = [KELVIN, CONNECT_SENSE] if board.shunt and dut.sources.forced else [KELVIN]
+    nets = [routes.KELVIN, routes.CONNECT_SENSE] if board.shunt and dut.sources.forced else [routes.KELVIN]
     dut.rest()
-    (forward, back), sensed = dut.meter.four_wire(wanted, routes)
+    (forward, back), sensed = dut.meter.four_wire(wanted, nets)
     cause = "the shunt is wrong, or a MOSFET or a joint is poor" if board.shunt else "a MOSFET or a joint is poor"
     if min(forward.amps, -back.amps) < wanted / 5 or any(each.limited for pair in sensed for each in pair):
         dut.unsettle()

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from hil.dut.board.unit import BoardDut
+from hil.dut import BoardDut
 from hil.measure.behaviour.releasing import release_rules, release_symbols
 from hil.measure.behaviour.rules import CLEARANCE, not_recovered
 from hil.measure.needs import INSTRUMENTS, lifted_probes, needs
 from hil.measure.parametric.mosfets import least_load_pull_down, turn_off, unloaded
 from hil.measure.repeats import longest_near_threshold
 from hil.measure.result import Result, measuring
-from hil.parts.family import Protection, cell_input
+from hil.parts import Protection, cell_input
 
 SLEEP_HOLD = "UV_SLEEP_HOLD"
 SIGNAL_MARGIN = 1.2

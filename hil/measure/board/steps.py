@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import wraps
 from itertools import chain
 
-from hil.dut.board.unit import BoardDut
-from hil.dut.routes import meter_to
+from hil.dut import BoardDut, routes
 from hil.errors import NoResponse
 from hil.measure.behaviour.rules import power_up
 from hil.measure.board.causes import explain
@@ -16,11 +15,11 @@ from hil.measure.parametric.mosfets import leakage, pull_down_current
 from hil.measure.parametric.supply import sleep_current, supply_current
 from hil.measure.result import Result, safely_inside
 from hil.measure.screening.screen import screen_cells, screen_sense
-from hil.parts.family import Protection
+from hil.parts import Protection
 
 
 def _test_points(dut: BoardDut) -> list[str]:
-    return [meter_to(pin) for pin in dut.family.pins if dut.pins.sees_gates]
+    return [routes.meter_to(pin) for pin in dut.family.pins if dut.pins.sees_gates]
 
 
 def _explained(test: Callable[[BoardDut], Iterable[Result]]) -> Callable[[BoardDut], Iterator[Result]]:

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.dut.pins import STACK
-from hil.dut.self_test import check_stack
-from hil.dut.unit import Dut
+from hil.dut import STACK, Dut, self_test
 from hil.errors import BenchError, NoResponse
 from hil.files.units import quantity
 from hil.measure.bounds import TRIGGER
@@ -15,7 +13,7 @@ from hil.measure.captures import capture
 from hil.measure.edges import Edge, pin_trace
 from hil.measure.repeats import SLOWEST, uncertainty_of_mean
 from hil.measure.result import known
-from hil.measure.stimulus import Transition, prepare
+from hil.measure.stimulus import Transition, after_edge, prepare
 from hil.results.record import Plot
 from instruments.roles import Waveform
 
@@ -58,6 +56,10 @@ class StepResponse:
     edge: Edge | None
 
     @property
+    def height(self) -> float:
+        return self.end - self.start
+
+    @property
     def _tail(self) -> np.ndarray:
         return self.stimulus.volts[-max(len(self.stimulus.volts) // 10, 1) :]
 
@@ -78,16 +80,12 @@ class StepResponse:
     @property
     def as_set(self) -> bool:
         """The scope saw a step of the right height, which stands clear of the noise."""
-        step = abs(self.end - self.start)
-        off_by = abs(self.seen_step - (self.end - self.start))
+        step, off_by = abs(self.height), abs(self.seen_step - self.height)
         return step >= CLEAR_OF_NOISE * self.noise and off_by <= 0.1 * step + 6 * self.noise
-
-    def share(self, level: float) -> float:
-        return (level - self.start) / (self.end - self.start)
 
     def crossing(self, share: float, time_constant: float) -> float:
         """When the stimulus had made this share of its step. The scope's offset error drops out."""
-        left, interval = (self.settled - self.stimulus.volts) / (self.end - self.start), self.stimulus.interval
+        left, interval = (self.settled - self.stimulus.volts) / self.height, self.stimulus.interval
         # Counting the samples short of the level averages the noise out. Long after the step, noise is all there is.
         moving = left[: np.count_nonzero(left > 0.5) + math.ceil(10 * time_constant / interval) + 1]
         return self.stimulus.start + (float(np.count_nonzero(moving > 1 - share)) - 0.5) * interval
@@ -111,10 +109,7 @@ def time_transition(dut: Dut, transition: Transition, level: float) -> Timing:
         closer = capture_step(dut, transition, end, 1.5 * max(step.edge.crossed, 0.0) + 2 * (pin.interval + settle))
         step, pin = closer if closer[0].edge else (step, pin)
     timing = timing_of(dut, transition, step, pin)
-    if transition.releases:
-        dut.rest(seen_released=True)
-    else:
-        dut.tripped = transition.protection, transition.cell
+    after_edge(dut, transition, pin_stays=True)
     return timing
 
 
@@ -124,17 +119,17 @@ def timing_of(dut: Dut, transition: Transition, step: StepResponse, pin: Wavefor
     name, sources = transition.input, dut.sources
     source_lag, filter_lag = sources.time_constant(name), sources.lag(name)
     # What is left of the step at the threshold is at least the source's own error.
-    last_share = 1 - sources.accuracy(name, step.end) / abs(step.end - step.start)
+    last_share = 1 - sources.accuracy(name, step.end) / abs(step.height)
     times, errors = [], []
     for level in known(dut, transition.threshold(dut), transition.cell):
-        share = min(max(step.share(level), 0.0), last_share)
+        share = min(max((level - step.start) / step.height, 0.0), last_share)
         readable = float(np.clip(share, *READABLE))
         unreadable = source_lag * math.log((1 - readable) / (1 - share))
         # Behind a quick source, the filter's output passes the level after this many of its time constants.
         # Behind a slow source it follows one time constant late.
         quick = -math.log(1 - share)
         times.append(step.crossing(readable, source_lag) + unreadable + filter_lag * (1 + quick) / 2)
-        noise = step.noise / ((1 - readable) * abs(step.end - step.start))
+        noise = step.noise / ((1 - readable) * abs(step.height))
         errors.append(source_lag * (GAIN_ERROR + noise) + abs(unreadable) / 2 + filter_lag * abs(1 - quick) / 2)
     least, most = (0.0, 0.0) if transition.releases else dut.pins.hidden_fall(transition.pin)
     start, end = sum(times) / 2, step.edge.began - (least + most) / 2
@@ -144,9 +139,8 @@ def timing_of(dut: Dut, transition: Transition, step: StepResponse, pin: Wavefor
     if pin:
         cell = transition.cell if dut.part.parameter(transition.delay).per != "part" else None
         traces = {STACK if transition.cell else name: step.stimulus, transition.pin: pin}
-        plot = Plot(
-            transition.delay, cell, {key: (wave.times, wave.volts) for key, wave in traces.items()}, (start, end)
-        )
+        curves = {key: (wave.times, wave.volts) for key, wave in traces.items()}
+        plot = Plot(transition.delay, cell, curves, (start, end))
     return Timing(max(end - start, 0.0), by_bench, by_threshold, transition.scanned, plot)
 
 
@@ -157,7 +151,7 @@ def capture_step(dut: Dut, transition: Transition, end: float, window: float) ->
     start = dut.sources.levels[name] or 0.0
     if transition.cell:
         if not pins.knows_stack:
-            check_stack(dut)
+            self_test.check_stack(dut)
         seen_on, base = STACK, dut.stack_volts - start
         pins.show_stack(*sorted((base + start, base + end)))
     else:

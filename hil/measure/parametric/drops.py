@@ -1,15 +1,14 @@
 """The voltage that a chip's own current drops in the resistor of a cell input, which shifts that cell's thresholds."""
 
 from dataclasses import dataclass
-from functools import partial
 
-from hil.dut.unit import Dut
+from hil.dut import Dut
 from hil.errors import BenchError
 from hil.measure.bounds import middle_cells, most_middle_drop
 from hil.measure.repeats import longest_near_threshold
 from hil.measure.result import known, undisturbed
 from hil.measure.stimulus import Transition, trip_now, waking_signal
-from hil.parts.family import cell_input
+from hil.parts import cell_input
 
 PROBE_AMPS = 1.5e-6
 """The most that the probes on two high gates draw together, if those swing between the rails."""
@@ -38,7 +37,7 @@ def input_drop(dut: Dut, cell: int | None, asleep_at: float | None = None) -> Dr
     if cell != dut.family.stack[-1]:
         return Drop()
     if asleep_at is None:
-        low, high = known(dut, dut.family.supply_currents[0], None)
+        low, high = known(dut, dut.family.supply_currents[0])
     else:
         supply = asleep_at + (len(dut.family.cells) - 1) * dut.part.conditions["cell"]
         amps = _pull_up_siemens(dut) * supply
@@ -78,8 +77,8 @@ def _refuse_a_loaded_middle_tap(dut: Dut) -> None:
             dut.wait(longest_near_threshold(known(dut, protection.delay, cell)[1], scanned=True))
             return not dut.meter.read(nplc=0.1).limited
 
-    loaded, unloaded = partial(trips, min(TEST_DROP / ohms, 1e-3)), partial(trips, 1e-6)
-    if undisturbed(dut, "The current in the middle tap", lambda: loaded() and not unloaded()):
+    load = min(TEST_DROP / ohms, 1e-3)
+    if undisturbed(dut, "The current in the middle tap", lambda: trips(load) and not trips(1e-6)):
         raise BenchError(
             f"This chip draws current through the tap between cells {below} and {cell}, and the socket's {ohms:g} Ω "
             f"there shifts both by up to {most_middle_drop(dut) * 1e3:.0f} mV. Fit 10 Ω, and set "

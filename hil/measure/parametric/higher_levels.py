@@ -1,11 +1,11 @@
 """A higher overcurrent level turns off the same gate as the level below it. Only its shorter delay reveals it."""
 
-from hil.dut.unit import Dut
+from hil.dut import Dut
 from hil.errors import BenchError
 from hil.files.units import quantity
 from hil.measure.repeats import SLOWEST
 from hil.measure.result import known
-from hil.parts.family import Protection
+from hil.parts import Protection
 
 BELOW_LOWER = 0.6
 """An edge shows a higher level only if it comes within this share of the lower level's delay."""
@@ -17,7 +17,7 @@ def cutoff(dut: Dut, protection: Protection) -> float:
     Raises BenchError if the delay capacitors leave this level too little time before it.
     """
     lower = dut.family.protection(protection.slower or "")
-    own, others = known(dut, protection.delay, None)[1], known(dut, lower.delay, None)[0]
+    own, others = known(dut, protection.delay)[1], known(dut, lower.delay)[0]
     seconds = _before(dut, protection, others)
     if SLOWEST * own > seconds and not limits_are_apart(dut, protection):
         names = [name for each in (lower, protection) for name in dut.part.parameter(each.delay).capacitors]

@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
-from hil.dut.unit import Dut
+from hil.dut import Dut
 from hil.errors import NoResponse
 from hil.measure.repeats import SLOWEST, SPREAD, longest_near_threshold, scan_allowance
 from hil.measure.result import known
-from hil.measure.stimulus import Transition, prepare, stays, step_level
+from hil.measure.stimulus import Transition, after_edge, prepare, stays, step_level
 from hil.model.allowances import SCAN
 
 MOST_HOLDS = 60
@@ -111,10 +111,7 @@ class Holder:
         self._least_hold = max(self._least_hold, SLOWEST * (dut.pins.quiet_at - dut.pins.latency - arrived - fall))
         if not dut.pins.held_up(reported) and not wait_long:
             self._seen_delays.append(reported - dut.pins.latency / 2 - arrived - fall)
-        if transition.releases:
-            dut.rest(seen_released=still_applied and stays(dut, transition))
-        elif still_applied and stays(dut, transition):
-            dut.tripped = transition.protection, transition.cell
+        after_edge(dut, transition, still_applied and stays(dut, transition))
 
     def _step_to(self, level: float) -> float:
         """Gives the time by which the level had arrived."""

@@ -3,7 +3,7 @@
 import statistics
 from dataclasses import replace
 
-from hil.dut.unit import Dut
+from hil.dut import Dut
 from hil.errors import BenchError, NoResponse
 from hil.files.units import quantity
 from hil.measure.parametric.delays import Timing, time_transition

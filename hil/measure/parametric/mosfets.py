@@ -9,9 +9,9 @@ from hil.dut.unit import Dut, Pack
 from hil.errors import BenchError
 from hil.measure.result import Result, measuring
 from hil.measure.stimulus import trip_now
+from hil.parts import cell_input
 from hil.parts.board import BLOCK_VOLTS, GATE_VOLTS
 from hil.parts.board_limits import LEAKAGE
-from hil.parts.family import cell_input
 from instruments.roles import Reading
 
 GATES = ("charge", "discharge")

@@ -1,11 +1,11 @@
 """The pins as sources: their resistances and levels, the load pin's pull-down, and charging from 0 V."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
+from hil.dut import Dut, self_test
 from hil.dut.routes import meter_to
-from hil.dut.self_test import AGREEMENT
-from hil.dut.unit import Dut
 from hil.errors import BenchError, NoResponse
 from hil.measure.needs import INSTRUMENTS, lifted_probes, meter_on_pin, needs, sense_pin
 from hil.measure.parametric.mosfets import turn_off
@@ -17,8 +17,12 @@ from instruments.roles import Reading
 
 GATE_LOAD = 1e-6
 """Amperes that hold the charge gate at the sense pin unless the chip drives it, as a gate's resistor would."""
+PROBE_DROP = 1e-3
+"""Volts that the scope's probe draws a pin down by."""
 CHARGER_VOLTS = -1.0
 """On the sense pin, to show that a low charge gate follows that pin and can therefore cut off a charger."""
+LOW_TEST_VOLTS = 1.0
+"""What the meter pulls a low pin toward. It is above the limit, so a pin that does not sink current fails."""
 
 
 @needs(INSTRUMENTS, meter_on_pin)
@@ -27,7 +31,7 @@ def output_resistance(dut: Dut, symbol: str, pin: str, high: bool) -> Result:
     require_symbol(dut, symbol, dut.family.output_resistances.get((pin, high), symbol))
 
     def method() -> Result:
-        set_pin(dut, pin, high)
+        _set_pin(dut, pin, high)
         amps = dut.part.conditions["pin_current"] * (-1 if high else 1)
         max_volts = 20.0 if high else 2.0
         (unloaded,) = dut.meter.voltages(pin, max_volts=max_volts)
@@ -50,7 +54,7 @@ def output_resistance(dut: Dut, symbol: str, pin: str, high: bool) -> Result:
 
 def _without_pull_down(dut: Dut, result: Result) -> Result:
     """A pull-down on the unit itself is in parallel with the charge gate. I_PULL gives its conductance."""
-    least, most = (amps / volts for amps, volts in zip(known(dut, "I_PULL", None), GATE_VOLTS[::-1], strict=True))
+    least, most = (amps / volts for amps, volts in zip(known(dut, "I_PULL"), GATE_VOLTS[::-1], strict=True))
     low, high = (1 / max(1 / (result.value or math.inf) - siemens, 1e-9) for siemens in (least, most))
     return replace(result, value=(low + high) / 2, uncertainty=(result.uncertainty or 0.0) + (high - low) / 2)
 
@@ -61,12 +65,44 @@ def vm_pull_down(dut: Dut, symbol: str) -> Result:
     require_symbol(dut, symbol, dut.family.symbols.load_pull_down)
 
     def method() -> Result:
-        set_pin(dut, dut.family.pins[1], high=False)
+        _set_pin(dut, dut.family.pins[1], high=False)
         pin, values, readings = dut.family.load_pin, dut.bench.wiring.components, []
         for volts in (0.3, 1.9):
             dut.apply({pin: volts})
             readings.append(dut.meter.read_current())
         return _resistance(symbol, pin, readings[0], readings[1], values.vm_bleed_ohms or math.inf, values.vm_ohms)
+
+    return measuring(dut, symbol, None, method)
+
+
+def _gates_and_rail(dut: Dut) -> list[str]:
+    family = dut.family
+    return [meter_to(pin) for pin in (family.pins if family.has_regulated_gates else (*family.pins, family.supply_pin))]
+
+
+@needs(INSTRUMENTS, _gates_and_rail)
+def gate_levels(dut: Dut) -> Iterator[Result]:
+    """A gate that is half on leaves its MOSFET hot. The high levels go first, to show that the meter connects."""
+    measure = loaded_level if dut.family.has_regulated_gates else output_level
+    for index, high in ((0, True), (1, True), (1, False), (0, False)):
+        yield measure(dut, dut.family.gate_levels[index][not high], dut.family.pins[index], high)
+
+
+def loaded_level(dut: Dut, symbol: str, pin: str, high: bool) -> Result:
+    """A regulated gate, at the current that its datasheet gives."""
+
+    def method() -> Result:
+        _set_pin(dut, pin, high)
+        if pin == dut.family.pins[0] and not high:
+            # The chip only releases this pin, so it can take no current.
+            (reading,) = dut.meter.voltages(pin)
+        else:
+            # The meter pulls toward a level that fails. A good pin holds it at its current limit.
+            volts = dut.pins.threshold if high else LOW_TEST_VOLTS
+            with dut.meter.forcing(pin, volts, 20.0, dut.part.conditions["pin_current"]):
+                dut.wait(dut.pins.fall_seconds(dut.family.pins[1]))
+                reading = dut.meter.read()
+        return Result(symbol, None, reading.volts, reading.volts_error)
 
     return measuring(dut, symbol, None, method)
 
@@ -78,13 +114,13 @@ def output_level(dut: Dut, symbol: str, pin: str, high: bool) -> Result:
     supply, sense = dut.family.supply_pin, dut.family.sense
 
     def method() -> Result:
-        set_pin(dut, pin, high)
+        _set_pin(dut, pin, high)
         if high:
             level, rail = dut.meter.voltages(pin, supply)
             # Two nearly equal readings on one range share its errors, so these count only once.
             reference, error = rail.volts, 0.0
             # Against a rail that read too low, any pin would pass.
-            if not abs(reference - dut.stack_volts) < AGREEMENT:
+            if not abs(reference - dut.stack_volts) < self_test.AGREEMENT:
                 raise BenchError(
                     f"The meter reads {reference:.2f} V on {supply}, with {dut.stack_volts:.2f} V on the stack. "
                     f"Check its lead and relay {meter_to(supply)}."
@@ -98,8 +134,7 @@ def output_level(dut: Dut, symbol: str, pin: str, high: bool) -> Result:
             error = dut.sources.accuracy(sense, reference)
         if level.limited:
             raise NoResponse(f"{pin} is beyond the meter's {abs(level.volts):.0f} V.")
-        # A millivolt for what the scope's probe draws.
-        return Result(symbol, None, level.volts - reference, level.volts_error + error + 1e-3)
+        return Result(symbol, None, level.volts - reference, level.volts_error + error + PROBE_DROP)
 
     return measuring(dut, symbol, None, method)
 
@@ -133,7 +168,7 @@ def zero_volt_charging(dut: Dut, symbol: str) -> Result:
     return measuring(dut, symbol, None, method)
 
 
-def set_pin(dut: Dut, pin: str, high: bool) -> None:
+def _set_pin(dut: Dut, pin: str, high: bool) -> None:
     """Low by overcurrent, which is the quickest way and leaves the supply as it is. Behind MOSFETs, by a cell."""
     overcurrent = next((each for each in dut.family.sense_protections if each.pin == pin), None)
     if high:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.dut.unit import Dut
+from hil.dut import Dut
 from hil.measure.repeats import longest_near_threshold
 from hil.measure.result import known
 from hil.measure.stimulus import Transition, prepare, step_level
@@ -32,7 +32,7 @@ class Ramp:
         return self.reported - float(np.interp(sign * threshold, sign * np.array(self.levels), self.times))
 
 
-def ramp(dut: Dut, transition: Transition, symbol: str, scatter: float) -> Ramp | None:
+def ramp(dut: Dut, transition: Transition, scatter: float) -> Ramp | None:
     """As fast as gives an estimate with about this standard deviation, in volts. None if the pin never moved."""
     name, sign, clock, sources = transition.input, transition.sign, dut.clock, dut.sources
     prepare(dut, transition, from_step=False)
@@ -40,7 +40,7 @@ def ramp(dut: Dut, transition: Transition, symbol: str, scatter: float) -> Ramp 
     low, high = known(dut, transition.delay, transition.cell)
     poll = sources.pace(name) + dut.pins.latency / 4
     rate = scatter / math.hypot(JITTER * high, SCAN / 4 if transition.scanned else 0.0, poll / 2.5)
-    start = dut.part.limit(symbol, transition.cell).span[::sign][0] - 2 * sign * scatter
+    start = dut.part.limit(transition.threshold(dut), transition.cell).span[::sign][0] - 2 * sign * scatter
     end = dut.resting_levels[name] if transition.releases else step_level(dut, transition.protection, transition.cell)
     resolution = sources.resolution(name)
 

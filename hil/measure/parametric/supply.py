@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from hil.dut.routes import CONNECT_SENSE
-from hil.dut.unit import PATIENCE, Dut
+from hil.dut import PATIENCE, Dut, routes
 from hil.errors import BenchError, NoResponse
 from hil.files.units import quantity
 from hil.measure.needs import INSTRUMENTS, ammeter, needs
@@ -50,7 +49,7 @@ def sleep_current(dut: Dut, symbol: str) -> Result:
             raise NoResponse(f"{protection.pin} never went low with every cell at {volts:g} V, so it is not asleep.")
         if len(dut.family.halves) > 1:
             dut.wait(both_halves_asleep - dut.clock.now())
-        if dut.routes.relays_of(CONNECT_SENSE):
+        if dut.routes.relays_of(routes.CONNECT_SENSE):
             dut.apply({dut.family.sense: None})
         with dut.probes_lifted():
             result = ground_current(dut, symbol, asleep=True)
@@ -91,7 +90,7 @@ def _through_mosfet(dut: Dut) -> float | None:
         return None
     if (LEAKAGE[1], None) not in dut.measured and (failure := leakage(dut, dut.family.overdischarge.pin).failure):
         raise NoResponse(f"The leakage of the discharge MOSFET could not be measured. {failure}")
-    return known(dut, LEAKAGE[1], None)[1]
+    return known(dut, LEAKAGE[1])[1]
 
 
 def _beside_leakage(dut: Dut, result: Result, leaked: float) -> Result:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hil.dut.unit import Dut
+from hil.dut import Dut
 from hil.errors import NoResponse
 from hil.measure.needs import INSTRUMENTS, ammeter, input_of_symbol, needs, sense_pin
 from hil.measure.parametric.delays import time_transition

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 
-from hil.dut.unit import Dut
+from hil.dut import Dut
 from hil.errors import NoResponse
 from hil.measure.needs import INSTRUMENTS, input_of_symbol, needs
 from hil.measure.parametric import higher_levels
@@ -14,7 +14,7 @@ from hil.measure.parametric.holding import Bracket, Holder
 from hil.measure.parametric.ramp import Ramp, ramp
 from hil.measure.repeats import SLOWEST
 from hil.measure.result import COMPARATOR_NOISE, Result, known, measuring, undisturbed
-from hil.measure.stimulus import Transition, stays, step_level
+from hil.measure.stimulus import Transition, after_edge, stays, step_level
 from hil.station.sources import RESIDUE
 
 CELL_WIDTH = 3.6e-3
@@ -63,19 +63,17 @@ def _scatter(transition: Transition) -> float:
 
 
 def _estimate(dut: Dut, transition: Transition) -> Ramp | None:
-    _delay_of(dut, transition)
-    found = ramp(dut, transition, transition.threshold(dut), _scatter(transition))
-    if found and transition.releases:
-        dut.rest(seen_released=stays(dut, transition))
-    elif found and stays(dut, transition):
-        dut.tripped = transition.protection, transition.cell
+    _time_once(dut, transition)
+    found = ramp(dut, transition, _scatter(transition))
+    if found:
+        after_edge(dut, transition, stays(dut, transition))
     return found
 
 
 def _confirm(dut: Dut, transition: Transition, estimate: Ramp | None, fine: bool) -> Result:
     symbol, name, cell, width = transition.threshold(dut), transition.input, transition.cell, _width(transition)
     limit = dut.part.limit(symbol, cell)
-    _delay_of(dut, transition)
+    _time_once(dut, transition)
     drop = input_drop(dut, cell, limit.middle if transition.wakes else None)
     # To start past the threshold costs one more trip, which for a release is much longer than one more hold.
     short_by = width / 2 + (2 * _scatter(transition) if transition.releases else 0.0)
@@ -95,7 +93,7 @@ def _confirm(dut: Dut, transition: Transition, estimate: Ramp | None, fine: bool
     return Result(symbol, cell, *result(bracket))
 
 
-def _delay_of(dut: Dut, transition: Transition) -> tuple[float, float]:
+def _time_once(dut: Dut, transition: Transition) -> None:
     """The cells of a half share a timer, so one timing serves them all."""
     slot = dut.part.slot(transition.delay, transition.cell)
     if slot not in dut.measured:
@@ -107,19 +105,18 @@ def _delay_of(dut: Dut, transition: Transition) -> tuple[float, float]:
                 raise
             timed = time_transition(dut, transition, dut.part.level(protection.threshold, "reach"))
         dut.measured[slot] = (timed.seconds, timed.uncertainty)
-    return dut.measured[slot]
 
 
 def _by_delay(dut: Dut, transition: Transition, symbol: str) -> Result:
     """The lowest step that drops the pin clearly sooner than the next slower level would."""
     name, pins = transition.input, dut.pins
     slower = Transition.of(dut, transition.protection.slower or "", None)
-    _delay_of(dut, slower)
+    _time_once(dut, slower)
     if not higher_levels.limits_are_apart(dut, transition.protection):
-        _delay_of(dut, transition)
+        _time_once(dut, transition)
     cutoff = higher_levels.cutoff(dut, transition.protection)
     floor, ceiling = step_level(dut, slower.protection, None), dut.part.level(symbol, "reach")
-    release = SLOWEST * max(known(dut, each.protection.release_delay, None)[1] for each in (slower, transition))
+    release = SLOWEST * max(known(dut, each.protection.release_delay)[1] for each in (slower, transition))
     dut.rest()
 
     def trial(level: float) -> bool:

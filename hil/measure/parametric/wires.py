@@ -2,22 +2,20 @@
 
 from collections.abc import Iterator
 
-from hil.dut.routes import METER_TO_TAPS, OPEN_WIRE
-from hil.dut.self_test import check_tap
-from hil.dut.unit import Dut
+from hil.dut import Dut, routes, self_test
 from hil.errors import Disturbed, NoResponse
 from hil.measure.needs import INSTRUMENTS, needs
 from hil.measure.result import Result, require_symbol, undisturbed
 from hil.station.sources import ALLOWED_JITTER
 
 
-@needs(INSTRUMENTS, [OPEN_WIRE, METER_TO_TAPS])
+@needs(INSTRUMENTS, [routes.OPEN_WIRE, routes.METER_TO_TAPS])
 def open_wire(dut: Dut, symbol: str, cell: int) -> Result:
     """The rule, for the wire to this cell's positive terminal."""
     return next(timed_open_wire(dut, symbol, cell))
 
 
-@needs(INSTRUMENTS, [OPEN_WIRE, METER_TO_TAPS])
+@needs(INSTRUMENTS, [routes.OPEN_WIRE, routes.METER_TO_TAPS])
 def timed_open_wire(dut: Dut, symbol: str, cell: int) -> Iterator[Result]:
     """The rule and then, if it holds, its delay: the longer of the times to detect and to release."""
     delay = dut.family.symbols.open_wire_delay
@@ -41,7 +39,7 @@ def _open_and_close(dut: Dut, cell: int, allowed: float) -> tuple[float, float]:
     try:
         detected = _switch(dut, cell, allowed)
     except NoResponse:
-        check_tap(dut, cell)
+        self_test.check_tap(dut, cell)
         raise
     dut.pins.watch(watched, rising=True)
     if dut.pins.wait_seen(0.0):
@@ -60,14 +58,13 @@ def _switch(dut: Dut, cell: int, allowed: float) -> tuple[float, float]:
     deadline = switched + allowed + pins.fall_seconds(charge)
     reported = pins.time_edge(allowed)
     timing = dut.bench.timing
-    if switched - sent > 2 * (timing.contact_seconds + timing.sleep_overrun) + ALLOWED_JITTER or (
-        reported and pins.held_up(reported)
-    ):
+    switched_late = switched - sent > 2 * (timing.contact_seconds + timing.sleep_overrun) + ALLOWED_JITTER
+    if switched_late or (reported and pins.held_up(reported)):
         raise Disturbed("the PC or a link was held up while the open wire was timed")
     state, event = ("high", "closing") if high else ("low", "opening")
-    complaint = f"never went {state} within {allowed:g} s of the wire {event}."
+    problem = f"never went {state} within {allowed:g} s of the wire {event}."
     if reported is None:
-        raise NoResponse(f"{dut.family.pins[1]} {complaint}")
+        raise NoResponse(f"{dut.family.pins[1]} {problem}")
     earliest = max(pins.quiet_at - pins.latency - switched, 0.0)
     # The capture that the discharge pin triggers usually shows the charge pin as well.
     pins.finish(1.0, "the end of its capture")
@@ -79,4 +76,4 @@ def _switch(dut: Dut, cell: int, allowed: float) -> tuple[float, float]:
             return earliest, clock.now() - sent
         earliest = asked - switched
         if asked >= deadline:
-            raise NoResponse(f"{' and '.join(wrong)} {complaint}")
+            raise NoResponse(f"{' and '.join(wrong)} {problem}")

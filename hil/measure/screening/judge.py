@@ -5,13 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from hil.dut.pins import STACK
-from hil.dut.unit import Dut
+from hil.dut import STACK, Dut
 from hil.measure.edges import Edge, PinTrace, pin_trace
 from hil.measure.parametric.delays import StepResponse, Timing, timing_of
 from hil.measure.screening.player import Playback, Played, play
 from hil.measure.screening.schedule import Must, Step, Trial, in_turn
-from hil.parts.family import CELL
+from hil.parts import CELL
 from instruments.roles import Waveform
 
 VISIBLE_CODES = 10

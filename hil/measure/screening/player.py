@@ -6,12 +6,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hil.dut.pins import STACK
-from hil.dut.unit import Dut
+from hil.dut import STACK, Dut
 from hil.errors import BenchError, Disturbed
 from hil.measure.parametric.delays import show_sense
 from hil.measure.screening.schedule import Schedule, Step, Trial, in_turn, length
-from hil.parts.family import CELL
+from hil.parts import CELL
 from hil.station.levels import GLANCE
 from hil.station.sources import Move
 from instruments.roles import Waveform

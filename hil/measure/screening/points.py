@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from hil.dut.unit import Dut
+from hil.dut import Dut
 from hil.errors import BenchError
 from hil.measure.parametric.drops import input_drop
 from hil.measure.result import COMPARATOR_NOISE, Result

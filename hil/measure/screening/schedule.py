@@ -9,20 +9,15 @@ from hil.measure.stimulus import Transition
 
 
 class Must(Enum):
-    """What a pin must do during a step. The value says whether it is high at the start, and whether it moves."""
+    """What a pin must do during a step."""
 
     STAY_HIGH = (True, False)
     STAY_LOW = (False, False)
     FALL = (True, True)
     RISE = (False, True)
 
-    @property
-    def starts_high(self) -> bool:
-        return self.value[0]
-
-    @property
-    def moves(self) -> bool:
-        return self.value[1]
+    def __init__(self, starts_high: bool, moves: bool) -> None:
+        self.starts_high, self.moves = starts_high, moves
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import count
 
-from hil.dut.unit import Dut
+from hil.dut import Dut
 from hil.errors import Disturbed, NoResponse
 from hil.measure.behaviour.rules import power_up
 from hil.measure.needs import INSTRUMENTS, ammeter, input_of_symbol, needs, sense_pin
@@ -97,7 +97,7 @@ class _Screen:
     def _threshold_behind(self, delay: Result, trip: Transition) -> Iterator[Result]:
         """A threshold that the datasheet's step does not reach makes the delay look wrong, so it is named first."""
         dut, protection = self._dut, trip.protection
-        slower = known(dut, dut.family.protection(protection.slower).delay, None)[0] if protection.slower else None
+        slower = known(dut, dut.family.protection(protection.slower).delay)[0] if protection.slower else None
         if delay.failure or (slower and (delay.value or 0.0) > slower and delay.symbol == protection.delay):
             with suppress(NoResponse):
                 if trip.cell:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from hil.dut.unit import Dut
+from hil.dut import Dut
 from hil.measure.parametric.higher_levels import cutoff
 from hil.measure.repeats import SLOWEST, longest_near_threshold
 from hil.measure.result import known
@@ -140,10 +140,8 @@ def sense_trip(dut: Dut, protection: Protection, wait_long: bool) -> Trial:
         step = replace(step, window=_higher_level_window(dut, protection))
     # Where one pin senses both the current and the load, the first entry is replaced by the second.
     steps.add({family.load_pin: signal} | {family.sense: level}, pin, Must.FALL, step)
-    latch = Claim(protection.latch)
-    steps.add(
-        {family.sense: 0.0} | {family.load_pin: signal}, pin, Must.STAY_LOW, _during(_longest(dut, release), latch)
-    )
+    latch, signal_alone = Claim(protection.latch), {family.sense: 0.0} | {family.load_pin: signal}
+    steps.add(signal_alone, pin, Must.STAY_LOW, _during(_longest(dut, release), latch))
     steps.add({family.load_pin: 0.0}, pin, Must.RISE, _awaiting(dut, release, wait_long, latch))
     return steps.back_to_rest()
 
@@ -155,14 +153,13 @@ def sense_no_trip(dut: Dut, protection: Protection) -> Trial:
     if protection.slower:
         window, slower = _higher_level_window(dut, protection), dut.family.protection(protection.slower)
         # The commands may take so long that the lower level trips after the window.
-        if window + 6 * dut.sources.pace(protection.input) + 2 * dut.bench.timing.sleep_overrun > (
-            known(dut, slower.delay, None)[0] / SLOWEST
-        ):
-            wait = SLOWEST * known(dut, slower.release_delay, None)[1]
+        held = window + 6 * dut.sources.pace(protection.input) + 2 * dut.bench.timing.sleep_overrun
+        if held > known(dut, slower.delay)[0] / SLOWEST:
+            wait = SLOWEST * known(dut, slower.release_delay)[1]
     steps.add({protection.input: level}, protection.pin, Must.STAY_HIGH, _during(window, claim))
     return steps.back_to_rest(wait)
 
 
 def _higher_level_window(dut: Dut, protection: Protection) -> float:
     """The same for both limits, so that no trip at the near one shows that the lower level cannot act so soon."""
-    return min(2 * known(dut, protection.delay, None)[1], cutoff(dut, protection))
+    return min(2 * known(dut, protection.delay)[1], cutoff(dut, protection))
