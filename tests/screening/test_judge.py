@@ -7,7 +7,7 @@ import pytest
 
 from hil.errors import BenchError, Disturbed
 from hil.measure import screen_cells, screen_sense, screen_singly
-from hil.measure.screening import screen, trials
+from hil.measure.screening import trials
 from hil.measure.screening.judge import judge
 from hil.measure.screening.player import play
 from hil.measure.screening.points import point
@@ -145,7 +145,10 @@ def test_noise_on_a_small_step_does_not_shorten_its_delay(noise, timed):
 
 
 def test_a_trial_that_stays_unclear_gives_no_verdict(dut, monkeypatch):
-    monkeypatch.setattr(screen, "play", lambda *given: changed(play(*given), "CS", 0.008, 99, 0.0))
+    def without_the_step(*given):
+        return changed(play(*given), "CS", 0.008, 99, 0.0)
+
+    monkeypatch.setattr("hil.measure.screening.judge.play", without_the_step)
     with pytest.raises(Disturbed, match="did not see the step of CS"):
         list(screen_singly(dut, "V_DIP"))
 
