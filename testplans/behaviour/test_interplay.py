@@ -21,10 +21,11 @@ def test_overcurrent_lock(dut: Dut, check: Check, part: Part) -> None:
         level = min(_overload(dut), *family.overcurrents, key=lambda each: part.limit(each.release_delay).span[0])
         s.set({load_pin: load}).trip(level.threshold).set({sense: 0.0}).outlast(release, times=2)
         # Without a minimum for the release delay, a good unit may be released by any gap.
-        if part.limit(level.release_delay).low:
+        if (limit := part.limit(level.release_delay)).low:
+            gap = next(each.release_delay for each in family.overcurrents if part.limit(each.release_delay) == limit)
             overload = s.fault_level(first.threshold)
-            s.set({sense: overload, load_pin: 0.0}).pulses(sense, 0.0, overload, level.release_delay)
-            s.set({load_pin: load, sense: 0.0}).pulses(load_pin, 0.0, load, level.release_delay)
+            s.set({sense: overload, load_pin: 0.0}).pulses(sense, 0.0, overload, gap)
+            s.set({load_pin: load, sense: 0.0}).pulses(load_pin, 0.0, load, gap)
         s.set({load_pin: 0.0})
     else:
         s.trip(family.overcurrents[-1].threshold).set({sense: load}).outlast(release, times=3)
