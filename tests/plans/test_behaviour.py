@@ -75,7 +75,7 @@ def test_the_captures_of_a_random_draw_show_only_a_wrong_pin(name, bench):
         ("HM5421-B", "charge-overcurrent-timer-accumulates", "surges", "CHARGE_PULSES", "OC was at"),
         ("HM5421-B", "overcharge-times-out", "lasts", "OV_LASTS", "must be low. Overcharge: a cell is above V_CU"),
         ("HM8250A", "shared-release", "during_overcharge", "OV_AND_OVERCURRENT", "CO was at"),
-        ("HM8250A", "release-timer-accumulates", "lock", "DISCHARGE_LOCK", "the load is removed"),
+        ("HM8250A", "release-timer-accumulates", "lock", "DISCHARGE_LOCK", "there is no load"),
     ],
 )
 def test_wrong_logic_fails_with_its_rule(name, defect, select, symbol, words, bench):
