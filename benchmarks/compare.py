@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import cost, table
-from hil.cli import app
+from hil.cli import make_app
 
 CELLS = [f"cell{cell}" for cell in range(1, 11)]
 INTERVAL = 1e-4
@@ -42,7 +42,7 @@ def work(path, folder):
     """The same command in this process, where the libraries are loaded already."""
     started = time.perf_counter()
     with contextlib.redirect_stdout(io.StringIO()):
-        app(["compare", "HM8250A", str(path), "--out", folder], standalone_mode=False)
+        make_app(["compare"])(["compare", "HM8250A", str(path), "--out", folder], standalone_mode=False)
     return time.perf_counter() - started
 
 

@@ -1,19 +1,23 @@
 """hil correlate"""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from hil.analysis.correlation import QUICK, THOROUGH, Pair, pairs
 from hil.cli import options
 from hil.cli.output import print_result
 from hil.errors import BenchError, ExitCode, InputError
 from hil.files.units import counted
+from hil.parts import load_part
+from hil.results.order import in_order
+from hil.results.record import Record
+from hil.results.run_warnings import warnings_of
 from hil.results.serials import unit_key
+from hil.results.store import Store
+from hil.results.wording import SIMULATED, limit_cautions
 from hil.runner.label import Label
-
-if TYPE_CHECKING:
-    from hil.analysis.correlation import Pair
-    from hil.results.record import Record
+from hil.runner.setup import Setup, open_tester
 
 MEANINGS = {
     "escape": "passed the quick plan and failed the thorough one. Use production-thorough until you know why",
@@ -22,39 +26,25 @@ MEANINGS = {
 }
 
 
+@options.with_groups("log_traffic")
 def correlate(
-    part: options.PartName,
+    bench: options.BenchOptions,
     serial: Annotated[str | None, typer.Option(help="Test this unit by both plans first.")] = None,
-    sim: options.Sim = False,
-    station: options.StationFile = None,
     lot: options.Lot = None,
     operator: options.Operator = None,
-    limits: options.Limits = None,
-    board: options.Board = None,
-    sim_dut: options.SimDut = None,
-    sim_bench: options.SimBench = None,
-    allow_expired_calibration: options.Reason = None,
-    out: options.Out = options.REPORTS,
     json: options.Json = False,
 ) -> None:
-    """Hold the production plan against the thorough one, on every unit that has had both."""
-    from hil.analysis.correlation import QUICK, THOROUGH, pairs
-    from hil.parts import load_part
-    from hil.results.order import in_order
-    from hil.results.store import Store
-    from hil.runner.setup import open_tester
-
     label = Label(serial, lot, operator)
-    if (sim or station) and not unit_key(serial):
+    if (bench.sim or bench.station) and not unit_key(serial):
         raise InputError("Give the unit's --serial, by which its two runs are paired.")
     if serial:
-        with open_tester(options.setup_from(locals())) as tester:
+        with open_tester(Setup(**vars(bench))) as tester:
             for plan in (QUICK, THOROUGH):
                 record = tester.test(plan, label).record
                 if record.verdict not in ("pass", "fail"):
                     raise BenchError(f"No verdict from {plan}: {record.reason}")
-    name = load_part(part).name
-    with Store.read(out) as store:
+    name = load_part(bench.part).name
+    with Store.read(bench.out) as store:
         slow = list(store.records(lot, part=name, plan=THOROUGH))
         serials = {unit_key(each.serial): each.serial for each in slow if unit_key(each.serial)}
         runs = [*slow, *(each for one in serials.values() for each in store.records(lot, one, name, QUICK))]
@@ -63,21 +53,18 @@ def correlate(
     # Simulated units say nothing about real ones.
     found = [pair for pair in found if not pair.quick.simulated] or found
     if not found:
-        raise InputError(f"No {name} in {out} has had both plans. Add --serial, and --station FILE or --sim.")
+        raise InputError(f"No {name} in {bench.out} has had both plans. Add --serial, and --station FILE or --sim.")
     print_result(json, [_document(pair) for pair in found], *_lines(found), *_cautions(found, runs))
     raise typer.Exit(ExitCode.FAIL if any(pair.finding in ("escape", "overkill") for pair in found) else ExitCode.PASS)
 
 
-def _document(pair: "Pair") -> dict[str, object]:
+def _document(pair: Pair) -> dict[str, object]:
     fields = {"id", "verdict", "reason", "widened", "warnings"}
     runs = {name: run.model_dump(include=fields) for name, run in vars(pair).items()}
     return {"serial": pair.quick.serial, "simulated": pair.quick.simulated, "finding": pair.finding, **runs}
 
 
-def _cautions(found: "list[Pair]", runs: "list[Record]") -> list[str]:
-    from hil.results.run_warnings import warnings_of
-    from hil.results.wording import limit_cautions
-
+def _cautions(found: list[Pair], runs: list[Record]) -> list[str]:
     paired = [run for pair in found for run in (pair.quick, pair.thorough)]
     cautions = limit_cautions(
         list(dict.fromkeys(symbol for run in paired for symbol in run.widened)), warnings_of(runs)
@@ -86,9 +73,7 @@ def _cautions(found: "list[Pair]", runs: "list[Record]") -> list[str]:
     return [*cautions, f"Left out: {counted(voided, 'voided run')}."] if voided else cautions
 
 
-def _lines(found: "list[Pair]") -> list[str]:
-    from hil.results.wording import SIMULATED
-
+def _lines(found: list[Pair]) -> list[str]:
     agreed = [pair for pair in found if pair.finding == "agree"]
     bad = sum(pair.thorough.verdict == "fail" for pair in found)
     lines = [SIMULATED] if found[0].quick.simulated else []

@@ -9,10 +9,13 @@ from typing import Annotated
 from typer import Option
 
 from hil.cli import options
-from hil.cli.groups import RunChoice, Source, with_groups
 from hil.cli.output import print_result
+from hil.cli.run_choice import RunChoice, Source
 from hil.errors import InputError, StoreError
 from hil.files.units import counted
+from hil.results.export.csv_file import write_csv
+from hil.results.export.stdf import write_stdf
+from hil.results.record import JUDGED, Record, standing
 
 ENDINGS = {".csv": "csv", ".stdf": "stdf", ".std": "stdf"}
 MARKED = (
@@ -23,7 +26,7 @@ MARKED = (
 )
 
 
-@with_groups()
+@options.with_groups()
 def export(
     *,
     to: Annotated[Path, Option(metavar="FILE", help="The file to write, or to replace.")],
@@ -33,11 +36,6 @@ def export(
     source: Source,
     json: options.Json = False,
 ) -> None:
-    """Write the stored runs to a CSV or an STDF file."""
-    from hil.results.export.csv_file import write_csv
-    from hil.results.export.stdf import write_stdf
-    from hil.results.record import JUDGED, Record, standing
-
     selection = choice.selection()
     _check_target(to)
     format = _format_of(to, format)

@@ -4,18 +4,22 @@ import math
 from itertools import islice
 from json import JSONEncoder
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from hil import model
 from hil.cli import options
 from hil.cli.output import print_json, print_lines
 from hil.errors import ExitCode, InputError, StoreError
+from hil.files.captures import StimulusColumns, StimulusFile, read_stimulus
 from hil.files.textfile import in_memory
-
-if TYPE_CHECKING:
-    from hil.files.captures import StimulusFile
-    from hil.parts import Part
+from hil.model.recording import from_recording
+from hil.model.stimulus import OPEN_WIRE
+from hil.parts import Part, load_part
+from hil.report.html.compare import comparison_page, page_path, prediction_page
+from hil.report.text.compare import Outcome, beyond_ratings, span_lines
+from hil.results.files import write_atomic
 
 RealTimers = Annotated[bool, typer.Option("--real-timers", help="Allow for timers that jitter, scan or slow down.")]
 
@@ -28,13 +32,6 @@ def predict(
     real_timers: RealTimers = False,
     json: options.Json = False,
 ) -> None:
-    """Say when each pin must be high, must be low or may be either."""
-    from hil import model
-    from hil.parts import load_part
-    from hil.report.html.compare import prediction_page
-    from hil.report.text.compare import beyond_ratings, span_lines
-    from hil.results.files import write_atomic
-
     if plot and plot.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--plot writes a web page, so {plot} must end in .html.")
     chip = load_part(part, limits)
@@ -72,14 +69,6 @@ def compare(
     out: options.Out = options.REPORTS,
     json: options.Json = False,
 ) -> None:
-    """Hold a capture against the model: exit 0 if it agrees, and 1 if not."""
-    from hil import model
-    from hil.model.recording import from_recording
-    from hil.parts import load_part
-    from hil.report.html.compare import comparison_page, page_path
-    from hil.report.text.compare import Outcome
-    from hil.results.files import write_atomic
-
     # A value in the wrong unit would widen the band until any chip agrees.
     for option, value, most, unit in (("--lag", lag, 1.0, "seconds"), ("--tolerance", tolerance, 0.5, "volts")):
         if not (math.isfinite(value) and 0 <= value < most):
@@ -110,11 +99,8 @@ def compare(
     raise typer.Exit({"pass": ExitCode.PASS, "fail": ExitCode.FAIL, "error": ExitCode.NO_VERDICT}[outcome.verdict])
 
 
-def read_file(path: Path, part: "Part", with_pins: bool = False) -> "StimulusFile":
+def read_file(path: Path, part: Part, with_pins: bool = False) -> StimulusFile:
     """Read a stimulus or, with the gate pins, a capture."""
-    from hil.files.captures import StimulusColumns, read_stimulus
-    from hil.model.stimulus import OPEN_WIRE
-
     family = part.family
     pins, shunt = family.pins if with_pins else (), family.sense if family.has_load_pin else None
     detects = family.symbols.open_wire_delay is not None

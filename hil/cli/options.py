@@ -1,17 +1,16 @@
-"""Options that several commands share."""
+"""Options that several commands share. A group of them is declared once, as a dataclass."""
 
+import inspect
 import re
-from dataclasses import fields
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Option
 
-if TYPE_CHECKING:
-    from hil.runner.setup import Setup
-
 PartName = Annotated[str, Argument(metavar="PART", help="A name that hil parts lists, or a part's .toml file.")]
-Sim = Annotated[bool, Option("--sim", help="Use the virtual bench.")]
 StationFile = Annotated[Path | None, Option(metavar="FILE", help="Use the instruments in this station file.")]
 Limits = Annotated[
     list[Path] | None,
@@ -22,8 +21,6 @@ SimDut = Annotated[Path | None, Option(metavar="FILE", help="The virtual chip's 
 SimBench = Annotated[
     str | None, Option(metavar="NAME", help="The virtual instruments: keysight (default) or keithley.")
 ]
-LogTraffic = Annotated[bool, Option("--log-traffic", help="Keep a log of every byte to and from the instruments.")]
-Reason = Annotated[str | None, Option(metavar="REASON", help="Run although a calibration has expired, and record why.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The results folder.")]
 Database = Annotated[
     str | None, Option("--database", metavar="URL", envvar="HIL_DATABASE", help="Upload to this PostgreSQL database.")
@@ -37,13 +34,51 @@ Lot = Annotated[str | None, Option(help="The unit's lot.")]
 Operator = Annotated[str | None, Option(help="Who is testing.")]
 
 REPORTS = Path("reports")
+Command = Callable[..., None]
 
 
-def setup_from(given: dict[str, Any]) -> "Setup":
-    """Call this with a command's `locals()`. Each parameter that is named like a field of Setup fills that field."""
-    from hil.runner.setup import Setup
+@dataclass(frozen=True)
+class BenchOptions:
+    """The part and the bench that tests it. Each field fills the field of Setup that has its name."""
 
-    return Setup(**{field.name: given[field.name] for field in fields(Setup) if field.name in given})
+    part: PartName
+    sim: Annotated[bool, Option("--sim", help="Use the virtual bench.")] = False
+    station: StationFile = None
+    limits: Limits = None
+    board: Board = None
+    sim_dut: SimDut = None
+    sim_bench: SimBench = None
+    log_traffic: Annotated[
+        bool, Option("--log-traffic", help="Keep a log of every byte to and from the instruments.")
+    ] = False
+    allow_expired_calibration: Annotated[
+        str | None, Option(metavar="REASON", help="Run although a calibration has expired, and record why.")
+    ] = None
+    out: Out = REPORTS
+
+
+def with_groups(*left_out: str) -> Callable[[Command], Command]:
+    """Show Typer the fields of each dataclass parameter as options in its place, apart from those in `left_out`."""
+
+    def decorate(command: Command) -> Command:
+        parameters = inspect.signature(command).parameters
+        groups = {
+            name: {key: field for key, field in inspect.signature(group).parameters.items() if key not in left_out}
+            for name, parameter in parameters.items()
+            if is_dataclass(group := parameter.annotation) and isinstance(group, type)
+        }
+
+        @wraps(command)
+        def call(**values: Any) -> None:
+            for name, fields in groups.items():
+                values[name] = parameters[name].annotation(**{key: values.pop(key) for key in fields})
+            command(**values)
+
+        flat = [each for name in parameters for each in groups.get(name, {name: parameters[name]}).values()]
+        vars(call)["__signature__"] = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flat])
+        return call
+
+    return decorate
 
 
 def percentage(text: str | float) -> float:

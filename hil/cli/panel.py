@@ -5,18 +5,19 @@ from typing import Annotated
 from typer import Option
 
 from hil.cli import options
+from hil.panel.app import run_panel
+from hil.panel.settings import Settings, read_language, read_parity, read_pattern, read_shifts
+from hil.runner.label import Label
+from hil.runner.setup import Setup
 
 
+@options.with_groups()
 def panel(
-    part: options.PartName,
-    sim: options.Sim = False,
-    station: options.StationFile = None,
+    bench: options.BenchOptions,
     plan: Annotated[
         list[str] | None,
         Option(help="A built-in plan, or your own pytest file or folder. It may be repeated. Default: production."),
     ] = None,
-    board: options.Board = None,
-    limits: options.Limits = None,
     lot: options.Lot = None,
     operator: options.Operator = None,
     serial_pattern: Annotated[str, Option(metavar="REGEX", help="What a whole serial must match.")] = ".+",
@@ -31,17 +32,7 @@ def panel(
     host: Annotated[str, Option(metavar="ADDRESS", help="Where to listen.")] = "127.0.0.1",
     port: Annotated[int, Option(metavar="N", min=0, max=65535, help="The page's port. 0 for any free one.")] = 8250,
     database: options.Database = None,
-    sim_dut: options.SimDut = None,
-    sim_bench: options.SimBench = None,
-    log_traffic: options.LogTraffic = False,
-    allow_expired_calibration: options.Reason = None,
-    out: options.Out = options.REPORTS,
 ) -> None:
-    """Serve the operator's page, and test each unit that is scanned."""
-    from hil.panel.app import run_panel
-    from hil.panel.settings import Settings, read_language, read_parity, read_pattern, read_shifts
-    from hil.runner.label import Label
-
     Label(lot=lot, operator=operator)  # refuses a text that is too long now, and not at every scan
     settings = Settings(
         plan=plan or "production",
@@ -58,4 +49,4 @@ def panel(
         parity=read_parity(scanner_parity),
         database=database,
     )
-    run_panel(options.setup_from(locals()), settings)
+    run_panel(Setup(**vars(bench)), settings)

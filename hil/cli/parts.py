@@ -2,7 +2,7 @@
 
 from pathlib import Path
 from textwrap import wrap
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -10,9 +10,10 @@ from hil.cli import options
 from hil.cli.output import print_json, print_lines
 from hil.errors import InputError
 from hil.files.units import counted, quantity, reading
-
-if TYPE_CHECKING:
-    from hil.parts import Part
+from hil.parts import Part, load_part, part_names
+from hil.parts.widening import departures, raised_ratings, reference, widened
+from hil.results import wording
+from hil.results.wording import limit_cautions
 
 
 def parts(
@@ -21,9 +22,6 @@ def parts(
     json: options.Json = False,
     board: Annotated[Path | None, typer.Option(metavar="FILE", help="Show the part's limits on this board.")] = None,
 ) -> None:
-    """Show the parts, or one part's limits, conditions, ratings and provisional readings."""
-    from hil.parts import load_part, part_names
-
     if part is None and (limits or board):
         option = "--limits" if limits else "--board"
         raise InputError(f"{option} belongs to one part. Name it, as in: hil parts HM8250A {option} FILE")
@@ -41,9 +39,7 @@ def parts(
             print(f"{each.name:<10}{cells:>9}, overcharge {over:g} V, overdischarge {under:g} V")
 
 
-def _document(part: "Part") -> dict[str, object]:
-    from hil.parts.widening import departures, widened
-
+def _document(part: Part) -> dict[str, object]:
     rows = [
         {"symbol": symbol, "cell": cell, "title": parameter.title, "unit": parameter.unit}
         | vars(part.limit(symbol, cell))
@@ -60,10 +56,7 @@ def _document(part: "Part") -> dict[str, object]:
     }
 
 
-def _describe(part: "Part") -> list[str]:
-    from hil.parts.widening import departures, raised_ratings, widened
-    from hil.results.wording import limit_cautions
-
+def _describe(part: Part) -> list[str]:
     data, raised = part.data, raised_ratings(part)
     lines = [f"{part.name}: limits from {part.origin}", *limit_cautions(widened(part), departures(part))]
     lines += [*_parameter_lines(part), "", "Conditions"]
@@ -81,11 +74,8 @@ def _describe(part: "Part") -> list[str]:
     return lines
 
 
-def _parameter_lines(part: "Part") -> list[str]:
+def _parameter_lines(part: Part) -> list[str]:
     """The table of limits, then the rules. A rule is a parameter without a unit."""
-    from hil.parts.widening import reference, widened
-    from hil.results import wording
-
     parameters, wider, datasheet = part.data.parameters, widened(part), reference(part)
     width = max(12, *(len(symbol) + 1 for symbol, parameter in parameters.items() if parameter.unit))
     table, rules = ["", f"{'Symbol':<{width}}{'Low':>11}{'Typical':>11}{'High':>11}"], ["", "Rules"]

@@ -6,12 +6,15 @@ from typing import Annotated
 from typer import Option
 
 from hil.cli import options
-from hil.cli.groups import RunChoice, Source, with_groups
 from hil.cli.output import print_result
+from hil.cli.run_choice import RunChoice, Source
 from hil.errors import InputError, StoreError
+from hil.report import stored_runs
+from hil.results.files import write_atomic
+from hil.results.store import folder_for_pages
 
 
-@with_groups()
+@options.with_groups()
 def report(
     *,
     choice: RunChoice,
@@ -23,11 +26,7 @@ def report(
     ] = None,
     json: options.Json = False,
 ) -> None:
-    """Write a page on the stored runs: yield, failures, control charts and stations. With --serial, a history."""
-    from hil.report import stored_runs
-    from hil.results.files import write_atomic
-    from hil.results.store import folder_for_pages
-
+    """With --serial, a history."""
     selection = choice.selection()
     if run is not None and choice != RunChoice():
         raise InputError("--run names one run. Leave out the options that select runs.")

@@ -3,21 +3,26 @@
 import sys
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
+from rich.console import Console
+from rich.text import Text
 
 from hil.cli import options
 from hil.cli.output import give_up_printing, print_json, print_lines, stdout_kept_clear
+from hil.report.text.terminal import clean, print_record, progress_line
+from hil.results.record import Measurement
+from hil.results.wording import OUTPUTS_ON
+from hil.runner.label import Label
+from hil.runner.run import Run
+from hil.runner.setup import Setup, open_tester
+from hil.runner.verdict import exit_code
 
-if TYPE_CHECKING:
-    from hil.runner.run import Run
 
-
+@options.with_groups()
 def run(
-    part: options.PartName,
-    sim: options.Sim = False,
-    station: options.StationFile = None,
+    bench: options.BenchOptions,
     plan: Annotated[
         list[str] | None,
         typer.Option(
@@ -34,25 +39,8 @@ def run(
     temperatures: Annotated[str | None, typer.Option(metavar="LIST", help="In Celsius, as in 25,-40,85.")] = None,
     repeats: Annotated[int | None, typer.Option(metavar="N", help="Its repeats at each temperature.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Take over from this serial's interrupted one.")] = False,
-    limits: options.Limits = None,
-    board: options.Board = None,
-    sim_dut: options.SimDut = None,
-    sim_bench: options.SimBench = None,
-    log_traffic: options.LogTraffic = False,
-    allow_expired_calibration: options.Reason = None,
-    out: options.Out = options.REPORTS,
     json: options.Json = False,
 ) -> None:
-    """Test one unit."""
-    from rich.console import Console
-    from rich.text import Text
-
-    from hil.report.text.terminal import clean, progress_line
-    from hil.results.record import Measurement
-    from hil.runner.label import Label
-    from hil.runner.setup import open_tester
-    from hil.runner.verdict import exit_code
-
     progress = Console(file=sys.stderr, highlight=False)
 
     def tell(text: str | Text) -> None:
@@ -64,10 +52,11 @@ def run(
         tell(progress_line(measurement, progress.encoding))
 
     label = Label(serial, lot, operator, seed, resume)
-    with open_tester(options.setup_from(locals())) as tester, stdout_kept_clear():
+    setup = Setup(**vars(bench), sweep=sweep, temperatures=temperatures, repeats=repeats)
+    with open_tester(setup) as tester, stdout_kept_clear():
         if not plan:
-            plan = ["production" if board else "datasheet"]
-            if board and not json:
+            plan = ["production" if bench.board else "datasheet"]
+            if bench.board and not json:
                 tell("No --plan was given, so the board gets the production plan.")
         done = tester.test(plan, label, select, None if json else show, None if json else tell)
     try:
@@ -77,12 +66,7 @@ def run(
     raise typer.Exit(exit_code(done.record))
 
 
-def _print(done: "Run", json: bool) -> None:
-    from rich.console import Console
-
-    from hil.report.text.terminal import print_record
-    from hil.results.wording import OUTPUTS_ON
-
+def _print(done: Run, json: bool) -> None:
     record = done.record
     if json:
         print_json(record.document())

@@ -5,15 +5,22 @@ from json import dumps
 from pathlib import Path
 from typing import Annotated
 
+from rich.console import Console
 from typer import Option
 
 from hil.cli import options
-from hil.cli.groups import RunChoice, Source, with_groups
 from hil.cli.output import print_lines
+from hil.cli.run_choice import RunChoice, Source
+from hil.report.text.terminal import print_runs
 from hil.results.address import is_url
+from hil.results.run_warnings import ClockCheck
+from hil.results.store import NoResults
+from hil.results.store.rows import ALL, FAILURES
+from hil.results.store.selection import unknown_name
+from hil.results.wording import limit_cautions
 
 
-@with_groups()
+@options.with_groups()
 def runs(
     *,
     choice: RunChoice,
@@ -23,16 +30,6 @@ def runs(
     source: Source,
     json: options.Json = False,
 ) -> None:
-    """List the stored runs, in the order of testing."""
-    from rich.console import Console
-
-    from hil.report.text.terminal import print_runs
-    from hil.results.run_warnings import ClockCheck
-    from hil.results.store import NoResults
-    from hil.results.store.rows import ALL, FAILURES
-    from hil.results.store.selection import unknown_name
-    from hil.results.wording import limit_cautions
-
     selection = choice.selection()
     with ExitStack() as stack:
         try:

@@ -6,21 +6,21 @@ from dataclasses import asdict, replace
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
-from typer import Argument, Option, Typer
+from typer import Argument, Option
 
+from hil.analysis.capability import ENOUGH, TooFew, capability, tolerance_factor
+from hil.analysis.gage import gage
+from hil.analysis.readings import Readings, from_runs, from_table, without_extra_trials
 from hil.cli import options
-from hil.cli.groups import RunChoice, Source, with_groups
 from hil.cli.output import print_json, print_lines
+from hil.cli.run_choice import RunChoice, Source
 from hil.errors import InputError
 from hil.files.textfile import in_memory
-
-if TYPE_CHECKING:
-    from hil.analysis.readings import Readings
-    from hil.results.store import Database, Selection
-
-app = Typer(no_args_is_help=True, rich_markup_mode=None, help="Capability and gage studies.")
+from hil.report.text.stats import capability_lines, gage_lines
+from hil.results import wording
+from hil.results.store import Database, Selection
 
 File = Annotated[Path | None, Argument(metavar="[FILE.csv]", help="A table. Without one, the stored runs are used.")]
 Values = Annotated[str | None, Option(metavar="NAME", help="FILE: the column of values.")]
@@ -41,9 +41,8 @@ class Figures(NamedTuple):
     lines: list[str]
 
 
-@app.command()
-@with_groups("serial")
-def capability(
+@options.with_groups("serial")
+def capability_study(
     *,
     file: File = None,
     column: Values = None,
@@ -60,28 +59,23 @@ def capability(
     source: Source,
     json: options.Json = False,
 ) -> None:
-    """Cp, Cpk, Pp and Ppk, with confidence and tolerance bounds."""
-    from hil.analysis import capability as analysis
-    from hil.analysis.readings import from_runs, from_table
-    from hil.report.text.stats import capability_lines
-
     confidence, coverage = _share("confidence", confidence), _share("coverage", coverage)
     if not all(end is None or math.isfinite(end) for end in (low, high)):
         raise InputError("A limit must be a finite number. Leave out the one that does not apply.")
     labels = [] if subgroup is None else [subgroup]
 
-    def figures(studies: list["Readings"]) -> Figures:
+    def figures(studies: list[Readings]) -> Figures:
         results = []
         for each in studies:
             groups = None if subgroup is None else each.labels[subgroup]
             try:
-                results.append((analysis.capability(each.values, *_limits(each, low, high), groups, confidence), each))
+                results.append((capability(each.values, *_limits(each, low, high), groups, confidence), each))
             except ValueError as error:
                 raise _refusal(each, error) from None
         found, study = min(results, key=lambda result: result[0].cpk or 0)
-        if found.n < analysis.ENOUGH:
-            study.notes.append(f"With fewer than {analysis.ENOUGH} values these figures are rough: go by the bounds.")
-        factor = analysis.tolerance_factor(found.n, coverage, confidence)
+        if found.n < ENOUGH:
+            study.notes.append(f"With fewer than {ENOUGH} values these figures are rough: go by the bounds.")
+        factor = tolerance_factor(found.n, coverage, confidence)
         bounds = found.mean - factor * found.sigma_overall, found.mean + factor * found.sigma_overall
         document = asdict(found) | {"coverage": coverage, "tolerance_factor": factor, "tolerance_bounds": bounds}
         if len(results) > 1:
@@ -107,9 +101,8 @@ def capability(
         _show(_real_and_simulated(of_runs, store, selection, include_simulated), json)
 
 
-@app.command()
-@with_groups("serial", "part")
-def gage(
+@options.with_groups("serial", "part")
+def gage_study(
     *,
     file: File = None,
     part: Annotated[str | None, Option(metavar="NAME", help="FILE: the column of parts. Runs: only this part.")] = None,
@@ -125,16 +118,10 @@ def gage(
     source: Source,
     json: options.Json = False,
 ) -> None:
-    """Repeatability and reproducibility, by analysis of variance."""
-    from hil.analysis import gage as analysis
-    from hil.analysis.capability import TooFew
-    from hil.analysis.readings import from_runs, from_table, without_extra_trials
-    from hil.report.text.stats import gage_lines
-
     if tolerance is not None and not 0 < tolerance < math.inf:
         raise InputError("--tolerance is the high limit less the low one, so it must be above 0.")
 
-    def figures(studies: list["Readings"]) -> Figures:
+    def figures(studies: list[Readings]) -> Figures:
         study, *others = studies
         if others:
             raise InputError(f"{study.name} has a value for each of several cells. Choose one with --cell.")
@@ -142,7 +129,7 @@ def gage(
         stored = None if differing or low is None or high is None else high - low
         parts, appraisers = study.labels.values()
         try:
-            found = analysis.gage(study.values, parts, appraisers, tolerance or stored)
+            found = gage(study.values, parts, appraisers, tolerance or stored)
         except TooFew as error:
             if study.simulated:
                 study.notes.append("A virtual unit repeats exactly, unless each run has its own seed in --sim-dut.")
@@ -168,7 +155,7 @@ def gage(
 
 
 def _real_and_simulated(
-    of_runs: Callable[[bool], Figures], store: "Database", selection: "Selection", include_simulated: bool
+    of_runs: Callable[[bool], Figures], store: Database, selection: Selection, include_simulated: bool
 ) -> list[Figures]:
     """The real runs' figures, then the simulated ones'. It is enough that one kind gives any."""
     virtual = selection.count(store, simulated=True)
@@ -209,7 +196,7 @@ def _only(source: str, **values: object) -> None:
         raise InputError(f"--{given[0]} is only for {source}. See --help for what goes with each.")
 
 
-def _limits(study: "Readings", low: float | None, high: float | None) -> tuple[float | None, float | None]:
+def _limits(study: Readings, low: float | None, high: float | None) -> tuple[float | None, float | None]:
     stored = study.limits or {(None, None)}
     pairs = {(least if low is None else low, most if high is None else high) for least, most in stored}
     if len(pairs) > 1:
@@ -219,19 +206,15 @@ def _limits(study: "Readings", low: float | None, high: float | None) -> tuple[f
     return pairs.pop()
 
 
-def _title(study: "Readings") -> str:
-    from hil.results.wording import name
-
-    return name(study.name, study.cell)
+def _title(study: Readings) -> str:
+    return wording.name(study.name, study.cell)
 
 
-def _refusal(study: "Readings", error: ValueError) -> InputError:
+def _refusal(study: Readings, error: ValueError) -> InputError:
     return InputError(" ".join([f"{_title(study)}: {error}", *study.notes]))
 
 
 def _show(found: list[Figures], json: bool) -> None:
-    from hil.results.wording import SIMULATED
-
     if json:
         first, *apart = (
             {"name": s.name, "cell": s.cell, "unit": s.unit or None, "simulated": s.simulated, **rest, "notes": s.notes}
@@ -243,4 +226,4 @@ def _show(found: list[Figures], json: bool) -> None:
         if place:
             print()
         title = f"{_title(study)}, in {study.unit}" if study.unit else _title(study)
-        print_lines(*([SIMULATED] if study.simulated else []), title, *lines, *study.notes)
+        print_lines(*([wording.SIMULATED] if study.simulated else []), title, *lines, *study.notes)

@@ -4,7 +4,7 @@ import os
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -14,24 +14,21 @@ from hil.cli.output import print_lines, print_result
 from hil.errors import ExitCode, InputError
 from hil.files.units import counted
 from hil.results.address import Address, is_url
-
-if TYPE_CHECKING:
-    from hil.results.store.upkeep.archive import Archived
+from hil.results.store import Store, schema
+from hil.results.store.upkeep.archive import Archived, archive
+from hil.results.store.upkeep.backup import backup
+from hil.results.store.upkeep.check import check
+from hil.results.store.upkeep.rebuild import rebuild
 
 LISTED = 20
 """Problems or notes that are printed. --json has them all."""
 
-app = typer.Typer(no_args_is_help=True, help="Check, back up, rebuild, archive or migrate a results folder.")
 
-
-@app.command()
-def check(out: options.Out = options.REPORTS, json: options.Json = False) -> None:
-    """Read the whole database and every JSON record, and compare them. It changes nothing.
+def check_store(out: options.Out = options.REPORTS, json: options.Json = False) -> None:
+    """It changes nothing.
 
     Exit codes: 0 all is well, 2 there are no results, 3 a problem was found.
     """
-    from hil.results.store.upkeep.check import check
-
     found = check(_folder(out))
     summary = f"{counted(found.runs, 'run')} in the database, {counted(found.records, 'JSON record')}."
     if found.problems:
@@ -41,27 +38,21 @@ def check(out: options.Out = options.REPORTS, json: options.Json = False) -> Non
     _conclude(found, [*_some(found.problems), *_some(found.notes), summary], json, bool(found.problems))
 
 
-@app.command()
-def backup(
+def back_up_store(
     file: Annotated[Path, Argument(metavar="FILE", help="A new file, such as backup.sqlite.")],
     out: options.Out = options.REPORTS,
     json: options.Json = False,
 ) -> None:
-    """Copy the database to one checked file. A tester may go on meanwhile."""
-    from hil.results.store.upkeep.backup import backup
-
+    """A tester may go on meanwhile."""
     runs = backup(_folder(out), file)
     print_result(json, {"runs": runs, "file": str(file)}, f"Copied {counted(runs, 'run')} to {file}.")
 
 
-@app.command()
-def rebuild(out: options.Out = options.REPORTS, json: options.Json = False) -> None:
-    """Make the database anew from the JSON records. The old file is kept, and so are the runs that only it has.
+def rebuild_store(out: options.Out = options.REPORTS, json: options.Json = False) -> None:
+    """The old file is kept, and so are the runs that only it has.
 
     Exit codes: 0 done, 2 there are no results or the folder is in use, 3 something could not be recovered.
     """
-    from hil.results.store.upkeep.rebuild import rebuild
-
     done = rebuild(_folder(out))
     lines = [*_some(done.problems), *_some(done.notes), f"The new database has {counted(done.runs, 'run')}."]
     if done.only_in_old:
@@ -71,8 +62,7 @@ def rebuild(out: options.Out = options.REPORTS, json: options.Json = False) -> N
     _conclude(done, lines, json, bool(done.problems))
 
 
-@app.command()
-def archive(
+def archive_runs(
     before: Annotated[str, Option(metavar="DATE", help="Move the runs that began before this day: 2026-03-09.")],
     to: Annotated[Path, Option(metavar="FILE", help="The archive: a new file, or an earlier archive to add to.")],
     without_upload: Annotated[
@@ -81,9 +71,7 @@ def archive(
     out: options.Out = options.REPORTS,
     json: options.Json = False,
 ) -> None:
-    """Move old runs to a file that --out can read. A lot or a unit is moved whole or not at all."""
-    from hil.results.store.upkeep.archive import archive
-
+    """A lot or a unit is moved whole or not at all."""
     try:
         moment = datetime.fromisoformat(before.strip()).astimezone()
     except (ValueError, OverflowError, OSError):
@@ -95,18 +83,14 @@ def archive(
     _conclude(done, _archive_lines(done, to), json, failed=False)
 
 
-@app.command()
 def migrate(
     out: options.Out = options.REPORTS,
     database: Annotated[
         str | None, Option(metavar="URL", help="Migrate this PostgreSQL database, as the user that owns its tables.")
     ] = None,
 ) -> None:
-    """Bring a results folder or a server to this release's format, after a backup."""
-    from hil.results.store import Store, schema
-
     if database:
-        from hil.results.store.postgres import Server
+        from hil.results.store.postgres import Server  # slow to import, and a folder does not need it
 
         with Server.connect(Address.parse(database), upload=True) as server:
             name, copy = server.name, server.migrate()
@@ -125,7 +109,7 @@ def _folder(out: Path) -> Path:
     return out
 
 
-def _archive_lines(done: "Archived", to: Path) -> list[str]:
+def _archive_lines(done: Archived, to: Path) -> list[str]:
     lines = ["No run was moved."]
     if done.runs:
         lines = [f"Moved {counted(done.runs, 'run')} to {to}, and their files to {done.files_in}."]

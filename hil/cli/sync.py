@@ -3,7 +3,7 @@
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
@@ -12,9 +12,8 @@ from hil.cli.output import print_json, print_lines
 from hil.errors import InputError, StoreError
 from hil.files.units import counted
 from hil.results.address import Address, is_url
-
-if TYPE_CHECKING:
-    from hil.results.sync.upload import Status
+from hil.results.store.postgres import Server
+from hil.results.sync.upload import Status, Uploader, upload
 
 Target = Annotated[
     str | None,
@@ -26,12 +25,7 @@ Watch = Annotated[bool, Option("--watch", help="Keep uploading, through any outa
 def sync(
     out: options.Out = options.REPORTS, database: Target = None, watch: Watch = False, json: options.Json = False
 ) -> None:
-    """Upload the station's runs to the factory's PostgreSQL database.
-
-    Exit codes: 0 all are uploaded, 2 a bad URL or folder, 3 the server is out of reach or a run was skipped.
-    """
-    from hil.results.sync.upload import upload
-
+    """Exit codes: 0 all are uploaded, 2 a bad URL or folder, 3 the server is out of reach or a run was skipped."""
     if is_url(str(out)):
         raise InputError("--out names the station's results folder. A database's URL goes after --database.")
     if not database:
@@ -53,8 +47,6 @@ def sync(
 
 def _migrate(address: Address) -> None:
     """An upload works with either format, so a migration that is refused is only mentioned."""
-    from hil.results.store.postgres import Server
-
     try:
         with Server.connect(address, upload=True) as server:
             if backup := server.migrate():
@@ -63,9 +55,7 @@ def _migrate(address: Address) -> None:
         print_lines(f"Note: {error}", "Uploads work all the same. See hil store migrate --help.", aside=True)
 
 
-def _watch(out: Path, url: str) -> "Status":
-    from hil.results.sync.upload import Uploader
-
+def _watch(out: Path, url: str) -> Status:
     shown = None
     with Uploader(out, url) as uploader, suppress(KeyboardInterrupt):
         while True:
@@ -76,7 +66,7 @@ def _watch(out: Path, url: str) -> "Status":
     return uploader.status
 
 
-def _summary(status: "Status") -> str:
+def _summary(status: Status) -> str:
     lines = [f"Run {run} was skipped. {why}" for run, why in status.skipped.items()]
     if status.error and status.error not in lines:
         lines.append(status.error)

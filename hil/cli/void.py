@@ -1,16 +1,21 @@
 """hil void"""
 
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
 from hil.cli import options
 from hil.cli.output import print_lines, print_result
 from hil.errors import InputError, StoreError
-
-if TYPE_CHECKING:
-    from hil.results.record import Record
+from hil.report.html.voided_page import mark_voided
+from hil.results import wording
+from hil.results.pooling import Pooling
+from hil.results.record import JUDGED, Record, Voiding, standing
+from hil.results.serials import unit_key
+from hil.results.store import Store
+from hil.results.store.queries import run_by_id
+from hil.runner.label import LONGEST_REASON, check_length
 
 
 def void(
@@ -20,13 +25,7 @@ def void(
     out: options.Out = options.REPORTS,
     json: options.Json = False,
 ) -> None:
-    """Take a run out of every count. It stays on record, with your name and reason. This cannot be undone."""
-    from hil.report.html.voided_page import mark_voided
-    from hil.results.record import Voiding
-    from hil.results.store import Store
-    from hil.results.store.queries import run_by_id
-    from hil.runner.label import LONGEST_REASON, check_length
-
+    """It stays on record, with your name and reason. This cannot be undone."""
     check_length("--by", by)
     check_length("--reason", reason, LONGEST_REASON)
     for name, text in (("RUN_ID", run_id), ("--by", by), ("--reason", reason)):
@@ -45,21 +44,15 @@ def void(
     print_result(json, document, *_lines(record, latest))
 
 
-def _latest_verdict(voided: "Record", runs: "list[Record]") -> "Record | None":
+def _latest_verdict(voided: Record, runs: list[Record]) -> Record | None:
     """The run that now gives the unit's final yield: the latest that counts, in the same lot and on the same terms."""
-    from hil.results.pooling import Pooling
-    from hil.results.record import JUDGED, standing
-    from hil.results.serials import unit_key
-
     pooling = Pooling(runs)
     wanted = (unit_key(voided.lot), pooling.terms(voided))
     alike = [run for run in runs if (unit_key(run.lot), pooling.terms(run)) == wanted and standing(run) in JUDGED]
     return alike[-1] if alike and unit_key(voided.serial) else None
 
 
-def _lines(record: "Record", latest: "Record | None") -> list[str]:
-    from hil.results import wording
-
+def _lines(record: Record, latest: Record | None) -> list[str]:
     unit = f"{'SIMULATED ' if record.simulated else ''}{record.part} {record.serial or 'without a serial'}"
     lines = [f"Run {record.id[:8]} of {unit} was {wording.outcome(record)}.", wording.voided(record)]
     if latest:

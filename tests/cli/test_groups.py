@@ -1,4 +1,4 @@
-"""Options that several commands share, and `hil parts` for every kind of family."""
+"""How commands are loaded, the options that they share, and `hil parts` for every kind of family."""
 
 import inspect
 import subprocess
@@ -8,29 +8,54 @@ from pathlib import Path
 
 import pytest
 
-from hil.cli import correlate, lot, options, panel, run
+from hil.cli import COMMANDS, make_app
+from hil.cli.run import run
 from hil.runner.setup import Setup
 
 OWN_PART = Path(__file__).parents[2] / "examples" / "own_family" / "part.toml"
 
 
-def test_help_loads_no_large_library():
-    script = "import sys, hil.cli; print(*{'numpy', 'pydantic', 'pytest', 'pyvisa', 'sqlalchemy'} & set(sys.modules))"
-    assert subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout.strip() == b""
+@pytest.mark.parametrize(
+    ("call", "unused"),
+    [
+        ("--help", "numpy pydantic pytest pyvisa sqlalchemy"),
+        ("lot --help", "numpy pydantic pytest pyvisa sqlalchemy"),
+        ("lot plan --help", "pytest pyvisa scipy sqlalchemy"),
+        ("station off --help", "jinja2 pytest scipy sqlalchemy"),
+        ("runs --lot run --help", "psycopg pytest pyvisa scipy"),
+    ],
+)
+def test_a_command_loads_no_large_library_that_only_others_use(call, unused):
+    script = "import atexit, sys, hil.cli; atexit.register(lambda: print(*sys.modules)); hil.cli.main()"
+    done = subprocess.run([sys.executable, "-c", script, *call.split()], capture_output=True, check=True, text=True)
+    assert not set(unused.split()) & set(done.stdout.splitlines()[-1].split())
 
 
-@pytest.mark.parametrize("command", [run.run, panel.panel, lot.run, correlate.correlate])
-def test_every_bench_option_of_a_command_reaches_its_setup(command):
-    """A parameter or a field that is renamed alone would be dropped without a message."""
-    bench = [options.PartName, options.Sim, options.StationFile, options.Limits, options.Board, options.SimDut]
-    bench += [options.SimBench, options.LogTraffic, options.Reason, options.Out]
-    names = [name for name, each in inspect.signature(command).parameters.items() if each.annotation in bench]
-    setup = options.setup_from({name: name for name in names})
-    assert len(names) >= 8 and [getattr(setup, name) for name in names] == names
+@pytest.mark.parametrize("path", COMMANDS)
+def test_each_command_of_the_table_is_found_and_shows_its_help(hil, path):
+    place, summary = COMMANDS[path]
+    done = hil("--", *path.split(), "-h")
+    assert done.code == 0 and summary.replace(" ", "") in "".join(done.out.split())
+    assert place is None or done.out.count("\n  --") > 0
+
+
+def test_a_command_that_was_not_loaded_gives_no_verdict():
+    with pytest.raises(SystemExit) as leaving:
+        make_app(["parts"])(["run"])
+    assert leaving.value.code == 3
+
+
+def test_ctrl_c_while_a_command_loads_gives_no_verdict(hil, monkeypatch):
+    def interrupted(_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("hil.cli.resolve_name", interrupted)
+    done = hil("run", "HM8250A", "--sim")
+    assert done.code == 3 and "stopped by Ctrl-C" in done.err
 
 
 def test_hil_run_can_fill_every_field_of_the_setup():
-    assert {field.name for field in fields(Setup)} <= inspect.signature(run.run).parameters.keys()
+    assert {field.name for field in fields(Setup)} <= inspect.signature(run).parameters.keys()
 
 
 @pytest.mark.parametrize("part", ["HM8250A", "HM5421-B", "BM3451", OWN_PART])

@@ -4,14 +4,13 @@ import inspect
 import os
 import subprocess
 import sys
-import typing
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 import typer
 
-from hil.cli import app
+from hil.cli import COMMANDS, make_app
 from hil.cli.arguments import is_path
 from hil.station import locks
 from tests.stored import keep, run
@@ -174,13 +173,13 @@ def test_a_serial_a_lot_and_a_password_are_not_expanded(hil, write, monkeypatch,
 
 def test_every_parameter_that_is_a_path_is_known_as_one():
     def parameters(command):
-        hints = typing.get_type_hints(inspect.unwrap(command.callback)) if command.callback else {}
+        hints = inspect.signature(command.callback).parameters if command.callback else {}
         yield from (each for each in command.params if "Path" in str(hints.get(each.name)))
         for below in getattr(command, "commands", {}).values():
             yield from parameters(below)
 
-    found = list(parameters(typer.main.get_command(app)))
-    assert found and [each.name for each in found if not is_path(each)] == []
+    found = [each for path in COMMANDS for each in parameters(typer.main.get_command(make_app(path.split())))]
+    assert len(found) > 40 and [each.name for each in found if not is_path(each)] == []
 
 
 @on_windows

@@ -42,7 +42,8 @@ MEMBERS = {
 
 
 def surface():
-    return {*_commands(typer.main.get_command(cli.app), "hil"), *_python(), *_pytest(), *_data()}
+    apps = [typer.main.get_command(cli.make_app(path.split())) for path in cli.COMMANDS]
+    return {*(line for app in apps for line in _commands(app, "hil")), *_python(), *_pytest(), *_data()}
 
 
 def _commands(command, path):
