@@ -1,6 +1,8 @@
 """The ways a run ends without judging the unit, and the exit codes."""
 
+import traceback
 from enum import IntEnum
+from pathlib import Path
 
 
 class ExitCode(IntEnum):
@@ -44,9 +46,6 @@ class Disturbed(BenchError):
 
 def fault_text(error: BaseException, file: str = "") -> str:
     """An exception on one line, with the place where it was raised or, if `file` is given, its last place there."""
-    import traceback
-    from pathlib import Path
-
     places = [(Path(frame.filename).name, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
     places = [place for place in places if place[0] == file] if file else places
     where = " ({}, line {})".format(*places[-1]) if places else ""

@@ -1,4 +1,4 @@
-"""hil lot plan"""
+"""hil lot plan, and the options that the lot commands share."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -11,6 +11,7 @@ from hil.cli import options
 from hil.cli.output import print_json
 from hil.results.record import Sampling
 
+Name = Annotated[str, Option("--lot", metavar="NAME", help="The lot.")]
 _SIZE = Option(metavar="N", parser=options.amount, help="The number of units in the lot.")
 _LEVEL = Option(metavar="NAME", help="The inspection level: I, II (default), III, or S1 to S4.")
 _percent = partial(Option, metavar="PERCENT", parser=options.percentage)

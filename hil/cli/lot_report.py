@@ -9,7 +9,7 @@ from typer import Option
 from hil.analysis.lot import Lot, gather, read_runs
 from hil.analysis.lot_figures import parameters
 from hil.cli import options
-from hil.cli.lot_plan import SamplingOptions
+from hil.cli.lot_plan import Name, SamplingOptions
 from hil.cli.output import print_lines, print_result
 from hil.cli.run_choice import Source
 from hil.errors import ExitCode, InputError
@@ -19,8 +19,6 @@ from hil.results.files import write_atomic
 from hil.results.record import Sampling
 from hil.results.serials import unit_key
 from hil.results.store import Database, folder_for_pages
-
-Name = Annotated[str, Option("--lot", metavar="NAME", help="The lot.")]
 
 
 @options.with_groups()

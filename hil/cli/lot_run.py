@@ -8,8 +8,7 @@ from typer import Option
 
 from hil.analysis.lot import Lot
 from hil.cli import options
-from hil.cli.lot_plan import SamplingOptions
-from hil.cli.lot_report import Name, conclude
+from hil.cli.lot_plan import Name, SamplingOptions
 from hil.cli.output import print_lines, stdout_kept_clear
 from hil.errors import InputError
 from hil.results.serials import unit_key
@@ -58,4 +57,6 @@ def run(
         found = inspection.stored()
     if found.decision == "incomplete" and not found.disputed and (found.missing or found.to_retest):
         print_lines("Give the same command again to go on.", aside=True)
+    from hil.cli.lot_report import conclude  # It imports SciPy, for which the first unit need not wait.
+
     conclude(found, None, bench.out, None, json)

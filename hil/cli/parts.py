@@ -12,8 +12,6 @@ from hil.errors import InputError
 from hil.files.units import counted, quantity, reading
 from hil.parts import Part, load_part, part_names
 from hil.parts.widening import departures, raised_ratings, reference, widened
-from hil.results import wording
-from hil.results.wording import limit_cautions
 
 
 def parts(
@@ -57,6 +55,8 @@ def _document(part: Part) -> dict[str, object]:
 
 
 def _describe(part: Part) -> list[str]:
+    from hil.results.wording import limit_cautions  # It imports NumPy, which the list of parts does not need.
+
     data, raised = part.data, raised_ratings(part)
     lines = [f"{part.name}: limits from {part.origin}", *limit_cautions(widened(part), departures(part))]
     lines += [*_parameter_lines(part), "", "Conditions"]
@@ -76,6 +76,8 @@ def _describe(part: Part) -> list[str]:
 
 def _parameter_lines(part: Part) -> list[str]:
     """The table of limits, then the rules. A rule is a parameter without a unit."""
+    from hil.results import wording
+
     parameters, wider, datasheet = part.data.parameters, widened(part), reference(part)
     width = max(12, *(len(symbol) + 1 for symbol, parameter in parameters.items() if parameter.unit))
     table, rules = ["", f"{'Symbol':<{width}}{'Low':>11}{'Typical':>11}{'High':>11}"], ["", "Rules"]

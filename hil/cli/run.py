@@ -54,10 +54,9 @@ def run(
     label = Label(serial, lot, operator, seed, resume)
     setup = Setup(**vars(bench), sweep=sweep, temperatures=temperatures, repeats=repeats)
     with open_tester(setup) as tester, stdout_kept_clear():
-        if not plan:
-            plan = ["production" if bench.board else "datasheet"]
-            if bench.board and not json:
-                tell("No --plan was given, so the board gets the production plan.")
+        if bench.board and not plan and not json:
+            tell("No --plan was given, so the board gets the production plan.")
+        plan = plan or ["production" if bench.board else "datasheet"]
         done = tester.test(plan, label, select, None if json else show, None if json else tell)
     try:
         _print(done, json)

@@ -50,11 +50,7 @@ def check(
     if json:
         print_json(report | {"report": str(saved)})
     else:
-        ending = {
-            "sound": "is sound",
-            "fault": "has a FAULT: fix it, and check again",
-            "aborted": "is NOT CHECKED",
-        }
+        ending = {"sound": "is sound", "fault": "has a FAULT: fix it, and check again", "aborted": "is NOT CHECKED"}
         subject = "simulated station" if report["simulated"] else "station"
         print_lines("", f"The {subject} {ending[report['verdict']]}.", f"Conformance report: {saved}")
     raise typer.Exit(ExitCode.PASS if report["verdict"] == "sound" else ExitCode.NO_VERDICT)

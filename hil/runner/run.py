@@ -75,13 +75,10 @@ class Run:
         self._plots: list[Plot] = []
         self._ended: tuple[RunVerdict, str] | None = None
 
-    @property
-    def report_path(self) -> Path:
-        return run_path(self._out, self.record).with_suffix(".html")
-
     def files(self) -> list[str]:
         """Those that were written, as lines for a terminal."""
-        paths = {"Report": self.report_path, "Traffic log": self.report_path.with_suffix(".log")}
+        stem = run_path(self._out, self.record)
+        paths = {"Report": stem.with_suffix(".html"), "Traffic log": stem.with_suffix(".log")}
         return [f"{kind}: {path}" for kind, path in paths.items() if path.exists()]
 
     @property
@@ -116,7 +113,7 @@ class Run:
                     "Change the sweep, or the chamber's options in the station file."
                 )
         self.record.sweep = self.sweep.model_dump()
-        self.soak = Soak(bench, self.sweep, len(self.sweep.cells or self.part.family.cells), self._say)
+        self.soak = Soak(bench, self.sweep, len(self.sweep.cells or self.part.family.cells), self.on_progress)
         if self._resume:
             self.record.simulated = bench.identify()
             earlier = interrupted_run(self._store, self.record, plan.name)
@@ -145,9 +142,6 @@ class Run:
             self.dut.apply(self.dut.resting_levels)
             self.soak.reach(celsius)
 
-    def _say(self, text: str) -> None:
-        self.on_progress(text)
-
     def end(self, verdict: RunVerdict, reason: str) -> None:
         """No verdict on the unit. The first cause is the one that is kept."""
         self._ended = self._ended or (verdict, reason)
@@ -168,7 +162,8 @@ class Run:
         measurement.test = self.test
         self.record.measurements.append(measurement)
         self._recorder.add(self.record.id, measurement)
-        self._plots += [plot] if plot else []
+        if plot:
+            self._plots.append(plot)
         self.on_measurement(measurement)
 
     @contextmanager
@@ -259,7 +254,7 @@ class Run:
         if record.outputs_off is False:
             earlier = record.reason if self.ended else ""
             new = " ".join(problem for problem in problems if problem not in earlier)
-            record.verdict = "error" if record.verdict != "aborted" else "aborted"
+            record.verdict = "aborted" if record.verdict == "aborted" else "error"
             record.reason = f"{earlier} Outputs could not be confirmed off: switch them off by hand. {new}".strip()
         if self.soak and self.ended and record.outputs_off and bench.chamber:
             record.reason += f" The chamber is on its way to {bench.chamber.safe:g} °C: check it before you open it."

@@ -1,7 +1,7 @@
 """What the user asked for, and the station that it opens. The only place that knows of simulation."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -24,8 +24,6 @@ from instruments.connector import Connector
 
 if TYPE_CHECKING:
     from hil.sim.bench import VirtualBench
-
-SIM_BENCHES = tuple(BENCHES)
 
 
 @dataclass(frozen=True)
@@ -65,12 +63,10 @@ def open_tester(setup: Setup) -> Iterator[Tester]:
     if setup.sim_dut or setup.sim_bench:
         raise InputError("--sim-dut and --sim-bench describe the virtual bench. Use them with --sim, or remove them.")
     station = load_station_for(setup.station, part)
-    with (
-        holding(station),
-        closing(Watchdog(watchdog_process.__name__, station, setup.out)) as watchdog,
-        _tester(part, Bench(station), setup.out, replace(options, watchdog=watchdog)) as tester,
-    ):
-        yield tester
+    with holding(station), closing(Watchdog(watchdog_process.__name__, station, setup.out)) as watchdog:
+        bench = Bench(station)
+        with Store.open(setup.out) as store, closing(bench):
+            yield Tester(part, bench, store, setup.out, replace(options, watchdog=watchdog))
 
 
 @contextmanager
@@ -101,9 +97,9 @@ def virtual_bench(part: Part, setup: Setup) -> "VirtualBench":
     from hil.sim.bench import VirtualBench
     from hil.sim.unit import load_unit, typical_unit
 
-    kind = (setup.sim_bench or SIM_BENCHES[0]).lower()
-    if kind not in SIM_BENCHES:
-        raise InputError(f"--sim-bench: {unknown('bench', kind, SIM_BENCHES)}")
+    kind = (setup.sim_bench or "keysight").lower()
+    if kind not in BENCHES:
+        raise InputError(f"--sim-bench: {unknown('bench', kind, BENCHES)}")
     return VirtualBench(part, load_unit(part, setup.sim_dut) if setup.sim_dut else typical_unit(part), kind)
 
 
@@ -122,19 +118,8 @@ def virtual_tester(
     """The same drivers, on ports that lead to emulators and a clock that they share."""
     from hil.sim.visa import VirtualPorts
 
-    ports = VirtualPorts(virtual.scheduler, virtual.emulators)
-    try:
+    with closing(VirtualPorts(virtual.scheduler, virtual.emulators)) as ports:
         connector = Connector(virtual.clock, ports.visa, ports.open_serial)
         bench = Bench(virtual_station(virtual, ports.resources), connector)
-        with _tester(part, bench, out, options or RunOptions()) as tester:
-            yield tester
-    finally:
-        ports.close()
-
-
-@contextmanager
-def _tester(part: Part, bench: Bench, out: Path, options: RunOptions) -> Iterator[Tester]:
-    with ExitStack() as stack:
-        store = stack.enter_context(Store.open(out))
-        stack.callback(bench.close)
-        yield Tester(part, bench, store, out, options)
+        with Store.open(out) as store, closing(bench):
+            yield Tester(part, bench, store, out, options or RunOptions())

@@ -1,7 +1,7 @@
 """A part, a bench and a results folder, ready to test one unit after another."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 from hil.errors import InputError
@@ -24,7 +24,7 @@ class Tester:
     bench: Bench
     store: Store
     out: Path
-    options: RunOptions = field(default_factory=RunOptions)
+    options: RunOptions
 
     def new_run(self, label: Label) -> Run:
         return Run(self.part, self.bench, self.store, self.out, label, self.options)
@@ -43,13 +43,14 @@ class Tester:
         `select` is for its -k, and `on_run` sees the run before it starts.
         """
         paths = find_plans(plan)
-        session = Session(self.new_run(label or Label()))
-        session.run.on_measurement = on_measurement or session.run.on_measurement
-        session.run.on_progress = on_progress or session.run.on_progress
-        on_run(session.run)
+        run = self.new_run(label or Label())
+        run.on_measurement = on_measurement or run.on_measurement
+        run.on_progress = on_progress or run.on_progress
+        on_run(run)
+        session = Session(run)
         run_pytest(paths, select, session)
-        if not session.run.record.finished:
+        if not run.record.finished:
             if session.interrupted:
                 raise KeyboardInterrupt
             raise InputError(f"{plan if isinstance(plan, str) else ', '.join(plan)}: {session.problem}")
-        return session.run
+        return run

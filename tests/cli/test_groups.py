@@ -19,7 +19,7 @@ OWN_PART = Path(__file__).parents[2] / "examples" / "own_family" / "part.toml"
     ("call", "unused"),
     [
         ("--help", "numpy pydantic pytest pyvisa sqlalchemy"),
-        ("lot --help", "numpy pydantic pytest pyvisa sqlalchemy"),
+        ("lot --help", "numpy pytest pyvisa sqlalchemy"),
         ("lot plan --help", "pytest pyvisa scipy sqlalchemy"),
         ("station off --help", "jinja2 pytest scipy sqlalchemy"),
         ("runs --lot run --help", "psycopg pytest pyvisa scipy"),

@@ -6,9 +6,9 @@ from dataclasses import replace
 import pytest
 
 from hil.parts import load_part
-from hil.runner.setup import SIM_BENCHES
 from hil.sim.draws import draw
 from hil.sim.unit import typical_unit
+from hil.station.wiring import BENCHES
 from tests.virtual import PARTS, errors, failures, judged_slots, just_beyond, run_unit, with_one_outside, wrong_verdicts
 
 # As users script against them; not taken from the parts' data, which could lose one.
@@ -23,7 +23,7 @@ SYMBOLS = {
 }
 
 
-@pytest.mark.parametrize("bench", SIM_BENCHES)
+@pytest.mark.parametrize("bench", BENCHES)
 @pytest.mark.parametrize("name", PARTS)
 def test_the_record_agrees_with_the_truth_on_random_draws(name, bench):
     covered = []

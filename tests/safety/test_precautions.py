@@ -60,7 +60,7 @@ def test_an_override_is_on_record(tmp_path, own):
         expire(tester)
         run = tester.test(str(own(ONE_RULE)))
     assert (run.record.verdict, run.record.calibration_override) == ("pass", "<b>booked</b>")
-    assert "&lt;b&gt;booked" in run.report_path.read_text(encoding="utf-8")
+    assert "&lt;b&gt;booked" in Path(run.files()[0].removeprefix("Report: ")).read_text(encoding="utf-8")
 
 
 def test_an_expired_station_file_is_exit_2(hil, served, write):

@@ -3,15 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import testplans
+from hil.dut.unit import Dut
 from hil.errors import InputError
 from hil.parts import Part
 from hil.runner.plans.plan_files import conftest_files, digest, source_files
-
-if TYPE_CHECKING:
-    from hil.dut.unit import Dut
 
 BUILT_IN = Path(testplans.__file__).resolve().parent
 LISTED_FILES = 12
@@ -32,7 +29,7 @@ class Plan:
     stop_at_first_failure: bool = False
     screens: bool = False
     """For a line: a value must be inside by its uncertainty, and the self-test runs only after a failure."""
-    while_powering: "Callable[[Dut], None] | None" = None
+    while_powering: Callable[[Dut], None] | None = None
     """Sets up instruments for the first test, in the time that the cells take to switch on."""
     chips_only: bool = False
     """It is refused for an assembled board."""

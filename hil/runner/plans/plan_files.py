@@ -44,12 +44,12 @@ def files_of_tests(path: Path) -> list[Path]:
 
 def conftest_files(path: Path, top: Path | None = None) -> list[Path]:
     """Those beside and above a plan, up to `top` or to the top folder of its project."""
-    found: list[Path] = []
+    found = []
     for folder in (path, *path.parents) if path.is_dir() else path.parents:
-        found += filter(Path.is_file, [folder / "conftest.py"])
+        found.append(folder / "conftest.py")
         if folder == top or any((folder / name).is_file() for name in PROJECT_FILES):
             break
-    return found
+    return list(filter(Path.is_file, found))
 
 
 def source_files(path: Path, top: Path | None = None) -> list[Path]:

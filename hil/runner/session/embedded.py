@@ -52,7 +52,8 @@ def run_pytest(paths: Sequence[Path], select: str | None, session: Session) -> N
             arguments += ["--disable-plugin-autoload", *(f"-pno:{name}" for name in UNUSED_PLUGINS)]
             arguments += ["-c", str(Path(__file__).with_name("plans.ini")), f"--rootdir={BUILT_IN}"]
             arguments += [f"--confcutdir={BUILT_IN}"]
-        stack.enter_context(_without("PYTEST_ADDOPTS"))
+        if (addopts := os.environ.pop("PYTEST_ADDOPTS", None)) is not None:
+            stack.callback(os.environ.update, PYTEST_ADDOPTS=addopts)
         # What a test prints must not end up in the JSON on standard output.
         stack.enter_context(redirect_stdout(sys.stderr))
         stack.enter_context(redirect_stderr(complaints))
@@ -151,13 +152,3 @@ def _warnings_logged() -> Iterator[None]:
         yield
     finally:
         root.removeHandler(handler)
-
-
-@contextmanager
-def _without(variable: str) -> Iterator[None]:
-    value = os.environ.pop(variable, None)
-    try:
-        yield
-    finally:
-        if value is not None:
-            os.environ[variable] = value

@@ -111,9 +111,9 @@ class Session:
         """What went wrong without an exception in any test."""
         run = self.run
         running = self._threads.wait()
-        for item in session.items[-1:]:
+        if session.items:
             for error in self._threads.take_errors():
-                self._judge(item, error, in_test=True)
+                self._judge(session.items[-1], error, in_test=True)
         if running:
             run.end("error", f"The plan's thread {running[0]!r} still runs, and could yet fail. Join it in its test.")
         failed = any(each.verdict == "fail" for each in run.record.measurements)
