@@ -118,6 +118,7 @@ def test_a_mistake_in_a_family_file_names_its_key(tmp_path, files, key, value, n
         ("parameters.V_COH.low", REMOVED, "parameters.V_COH.low"),
         ("parameters.I_BAT.high", 6, "parameters.I_BAT.high"),
         ("parameters.UV_LATCH", {"title": "Not in production", "plan": ""}, "parameters.UV_LATCH.plan"),
+        ("parameters.V_CCP", {"title": "Not in the family", "unit": "V", "high": -0.1}, "parameters.V_CCP"),
         ("ratings.VM", REMOVED, "ratings"),
     ],
 )

@@ -58,11 +58,17 @@ def own_family_problems(part: Part) -> Iterator[Problem]:
     for name in [*data.conditions, *conditions]:
         if name not in conditions or name not in data.conditions:
             yield f"conditions.{name}", MISSING if name in conditions else unknown("condition", name, conditions)
-    for symbol, form in parameter_forms(family).items():
-        key, parameter = f"parameters.{symbol}", data.parameters.get(symbol)
-        if parameter is None:
+    forms = parameter_forms(family)
+    for symbol, parameter in data.parameters.items():
+        if symbol not in forms and parameter.plan:
+            advice = 'Name it there, remove it, or write plan = "" if a test of your own measures it.'
+            yield f"parameters.{symbol}", f"the family does not name this symbol, so no plan would test it. {advice}"
+    for symbol, form in forms.items():
+        key = f"parameters.{symbol}"
+        if symbol not in data.parameters:
             yield key, "the family names this symbol, but it is missing. Add it."
             continue
+        parameter = data.parameters[symbol]
         for name, allowed in (("unit", [form.unit]), ("per", form.per), ("plan", form.plans)):
             if getattr(parameter, name) not in allowed:
                 yield f"{key}.{name}", f'write {name} = "{allowed[0]}".' if allowed[0] is not None else "remove it."
