@@ -1,5 +1,6 @@
 """Shewhart control charts of any number of units, in at most a hundred points."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,7 +53,8 @@ class Control:
 
 def of_values(values: Floats) -> Control:
     """A chart of single values, or of means of consecutive ones. Sigma is from the moving range, to ignore drift."""
-    edges = _edges(len(values), -(-len(values) // -(-len(values) // MOST_POINTS)))
+    per_point = math.ceil(len(values) / MOST_POINTS)
+    edges = _edges(len(values), math.ceil(len(values) / per_point))
     sizes, centre = np.diff(edges), float(values.mean())
     sigma = float(np.abs(np.diff(values)).mean() / d2(2)) if len(values) >= FEWEST_UNITS else None
     reach = 3 * (np.nan if sigma is None else sigma) / np.sqrt(sizes)

@@ -1,10 +1,10 @@
 """Gage repeatability and reproducibility, by the analysis of variance of a crossed, balanced study."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
+from statistics import mode
 
 import numpy as np
 from numpy.typing import NDArray
@@ -113,7 +113,7 @@ def _crossed(values: Sequence[float], parts: Sequence[str], operators: Sequence[
     rows, columns = dict.fromkeys(parts), dict.fromkeys(operators)
     if len(rows) < 2:
         raise TooFew(f"A gage study takes at least 2 parts, and 10 are usual. This one has {len(rows)}.")
-    trials = Counter(map(len, taken.values())).most_common(1)[0][0]
+    trials = mode(map(len, taken.values()))
     if trials < 2:
         raise TooFew("A gage study needs repeats: each operator must measure each part at least twice.")
     for part, operator in product(rows, columns):

@@ -83,15 +83,12 @@ class History:
         """The latest run that is not voided."""
         return next((entry for entry in reversed(self.entries) if not entry.record.voided), None)
 
-    def voided_failures(self) -> list[Entry]:
-        """The voided failures that came after the latest run, and would otherwise have replaced it."""
-        return [entry for entry in self.entries[self.latest.number :] if entry.failed] if self.latest else []
-
     def cautions(self) -> list[str]:
-        """What stands beside the unit's verdict."""
-        later = [f"Run {entry.number} failed later, and was voided." for entry in self.voided_failures()]
+        """What stands beside the unit's verdict. The runs after the latest one are all voided."""
+        later = self.entries[self.latest.number :] if self.latest else []
+        said = [f"Run {entry.number} failed later, and was voided." for entry in later if entry.failed]
         widened = self.latest.record.widened if self.latest else []
-        return [*later, *wording.limit_cautions(widened, warnings_of([entry.record for entry in self.entries]))]
+        return said + wording.limit_cautions(widened, warnings_of(entry.record for entry in self.entries))
 
     def still_failed(self) -> list[Entry]:
         """Earlier failures that no later pass on the same terms has replaced."""

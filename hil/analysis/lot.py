@@ -39,8 +39,8 @@ class Lot:
     failed_outside: list[str]
     """Units outside the sample that failed a whole test. They do not decide on the lot."""
     voided: list[Record]
-    runs: list[Record]
-    """All runs that belong to the lot, counted or not, oldest first."""
+    warnings: list[str]
+    """From all runs that belong to the lot, counted or not."""
 
     @property
     def simulated(self) -> bool:
@@ -63,10 +63,6 @@ class Lot:
     @property
     def widened(self) -> list[str]:
         return list(dict.fromkeys(symbol for run in self.units.values() for symbol in run.widened))
-
-    @property
-    def warnings(self) -> list[str]:
-        return warnings_of(self.runs)
 
     def spelling(self, serial: str | None) -> str | None:
         """The serial as the lot knows it, or None for a unit that is neither in the sample nor to be retested."""
@@ -161,7 +157,7 @@ def gather(name: str, records: Sequence[Record], asked: Sampling | None = None, 
         blocks=blocks_of(blocking, own, units.values(), basis, pooling),
         failed_outside=_names(failed_outside),
         voided=[run for run in records if run.voided and run.simulated == simulated],
-        runs=[run for run in records if run.simulated == simulated],
+        warnings=warnings_of(run for run in records if run.simulated == simulated),
     )
 
 
@@ -260,14 +256,14 @@ def _notes(left: Reasons) -> list[str]:
     by_reason: dict[str, list[Record]] = {}
     for run, why in left:
         by_reason.setdefault(why, []).append(run)
-    return [_note(why, runs) for why, runs in by_reason.items()]
-
-
-def _note(why: str, runs: list[Record]) -> str:
-    if why == "simulated":
-        return counted(len(runs), "simulated run")
-    failed = listed(_names(filter(shows_failure, runs)))
-    return f"{counted(len(runs), 'run')} {why}" + (f", with a failure in {failed}" if failed else "")
+    notes = []
+    for why, runs in by_reason.items():
+        if why == "simulated":
+            notes.append(counted(len(runs), "simulated run"))
+        else:
+            failed = listed(_names(filter(shows_failure, runs)))
+            notes.append(f"{counted(len(runs), 'run')} {why}" + (f", with a failure in {failed}" if failed else ""))
+    return notes
 
 
 def _names(runs: Iterable[Record]) -> list[str]:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
+from statistics import mode
 
 from hil.errors import InputError
 from hil.files.table import Column, CsvTable, read_table
@@ -94,7 +95,7 @@ def _refuse_totals(table: CsvTable, rows: list[int], values: list[float]) -> Non
     """A row of totals would be taken for a unit. Its first cell shows it, or a last value that is the others' sum."""
     with table.path.open(encoding=table.encoding, errors="replace") as file:
         summing_up = {number for number, line in enumerate(file, 1) if _SUMMING_UP.match(line)}
-    totals = [row for row in rows if table.lines[row] in summing_up] if summing_up else []
+    totals = [row for row in rows if table.lines[row] in summing_up]
     *others, last = values
     if others and abs(last) > 3 * max(map(abs, others)) and math.isclose(last, math.fsum(others), rel_tol=1e-3):
         totals.append(rows[-1])
@@ -148,7 +149,7 @@ def from_runs(
                     readings.labels.setdefault(name, []).append(first_spelling)
                 if once and not keys["serial"]:
                     readings.notes = ["Each run with no serial was taken for a unit of its own."]
-    notes = [f"Left out: {what}: {count}." for what, count in left.items() if count]
+    notes = [f"Left out: {what}: {count}." for what, count in left.items()]
     if not cells:
         place = f"{'simulated' if simulated else 'real'} run {selection.place(store)}"
         hint = _other_symbols(selection.records(store, simulated), symbol, cell)
@@ -176,7 +177,8 @@ def _other_symbols(records: Iterable[Record], symbol: str, cell: int | None) -> 
 def without_extra_trials(study: Readings) -> Readings:
     """Leaves out the trials beyond the usual number, since a user cannot delete a stored run as a table's row."""
     pairs = list(zip(*study.labels.values(), strict=True))
-    usual, seen, kept = Counter(Counter(pairs).values()).most_common(1)[0][0], Counter[object](), []
+    usual = mode(Counter(pairs).values())
+    seen, kept = Counter[object](), []
     for place, pair in enumerate(pairs):
         seen[pair] += 1
         if seen[pair] <= usual:

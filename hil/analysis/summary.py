@@ -116,17 +116,10 @@ def _causes(connection: sa.Connection, failed: Sequence[Unit]) -> list[Cause]:
     for unit in failed:
         symbol = symbols.get(unit.first.id, "Not recorded")
         by_cause[symbol, unit.first.bin or bin_of(symbol)].append(unit)
-    causes = [
-        Cause(
-            symbol,
-            queries.title(connection, units[0].first.id, symbol),
-            number,
-            BINS.get(number, BINS[OTHER]),
-            len(units),
-            Yield.of(units).finally_passed,
-        )
-        for (symbol, number), units in by_cause.items()
-    ]
+    causes = []
+    for (symbol, number), units in by_cause.items():
+        title, bin_name = queries.title(connection, units[0].first.id, symbol), BINS.get(number, BINS[OTHER])
+        causes.append(Cause(symbol, title, number, bin_name, len(units), Yield.of(units).finally_passed))
     return sorted(causes, key=lambda cause: (-cause.units, cause.bin, cause.symbol))
 
 

@@ -47,7 +47,9 @@ def correlate(
     with Store.read(bench.out) as store:
         slow = list(store.records(lot, part=name, plan=THOROUGH))
         serials = {unit_key(each.serial): each.serial for each in slow if unit_key(each.serial)}
-        runs = [*slow, *(each for one in serials.values() for each in store.records(lot, one, name, QUICK))]
+        runs = list(slow)
+        for serial in serials.values():
+            runs += store.records(lot, serial=serial, part=name, plan=QUICK)
     runs = in_order(runs)
     found = pairs(runs)
     # Simulated units say nothing about real ones.

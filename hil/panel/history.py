@@ -14,8 +14,6 @@ from hil.results.record import JUDGED
 from hil.results.store import Store
 from hil.results.store.schema import column_value, matching, runs
 
-ALARM_LOG = "alarms.log"
-
 
 def shift_start(starts: Sequence[time], now: datetime) -> datetime:
     """The start of the current shift, in local time. The clock may have been put forward or back since then."""
@@ -32,12 +30,9 @@ class Shift:
     passed: int
 
 
-@dataclass(frozen=True)
-class Entry:
-    serial: str
-    verdict: str
-    started: datetime
-    widened: bool
+def recent_row(serial: str, verdict: str, started: datetime, widened: bool) -> dict[str, object]:
+    """A run as the page lists it."""
+    return {"serial": serial, "verdict": verdict, "time": f"{started:%m-%d %H:%M}", "widened": widened}
 
 
 class History:
@@ -45,7 +40,7 @@ class History:
 
     def __init__(self, store: Store, out: Path, part: str, station: str, simulated: bool) -> None:
         self._store = store
-        self._log = out / ALARM_LOG
+        self._log = out / "alarms.log"
         self._part = column_value(part)
         self.simulated = simulated
         self._filter = (
@@ -73,12 +68,12 @@ class History:
         query = sa.select(runs.c.verdict).where(matching(serial=serial), _judged(runs))
         return [row.verdict for row in self._read(query.where(*self._comparable(runs)).order_by(runs.c.sequence))]
 
-    def latest(self, most: int) -> list[Entry]:
+    def latest(self, most: int) -> list[dict[str, object]]:
         """Newest first."""
         query = sa.select(runs.c.serial, runs.c.verdict, runs.c.started, runs.c.details).where(*self._filter)
         rows = self._read(query.order_by(runs.c.sequence.desc()).limit(most))
         return [
-            Entry(row.serial, row.verdict, row.started.replace(tzinfo=UTC).astimezone(), "widened" in row.details)
+            recent_row(row.serial, row.verdict, row.started.replace(tzinfo=UTC).astimezone(), "widened" in row.details)
             for row in rows
         ]
 

@@ -8,7 +8,7 @@ from dataclasses import asdict
 from datetime import datetime
 from typing import Any
 
-from hil.panel.history import Entry, History, Shift, shift_start
+from hil.panel.history import History, Shift, recent_row, shift_start
 from hil.panel.settings import Settings
 from hil.panel.view import View, view_of
 from hil.results.record import JUDGED, Record
@@ -132,11 +132,7 @@ class PanelState:
                 **({"simulated": True} if self._emulated else {}),
                 "scanner": self._scanner,
                 "shift": {"start": f"{shift.start:%H:%M}", "tested": shift.tested, "passed": shift.passed},
-                "recent": [
-                    {"serial": each.serial, "verdict": each.verdict, "time": f"{each.started:%m-%d %H:%M}"}
-                    | {"widened": each.widened}
-                    for each in self._recent
-                ],
+                "recent": list(self._recent),
             }
 
     def _recount(self, start: datetime) -> None:
@@ -149,7 +145,7 @@ class PanelState:
             self._voided, self._shift, self._recent = voided, shift, recent
 
     def _add(self, record: Record) -> None:
-        self._recent.appendleft(Entry(record.serial or "", record.verdict, record.started, bool(record.widened)))
+        self._recent.appendleft(recent_row(record.serial or "", record.verdict, record.started, bool(record.widened)))
         if record.verdict in JUDGED and not self._earlier:
             self._shift.tested += 1
             self._shift.passed += record.verdict == "pass"

@@ -1,6 +1,7 @@
 """What the middle of the page says about one serial. The page has the words, in each language."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal
 
 from hil.parts.bins import bin_of
@@ -27,22 +28,18 @@ class View:
 
 
 def view_of(record: Record, stopped: bool) -> View:
-    return replace(_of_verdict(record, stopped), widened=record.widened, warnings=record.warnings)
-
-
-def _of_verdict(record: Record, stopped: bool) -> View:
-    serial = record.serial or ""
+    view = partial(View, serial=record.serial or "", widened=record.widened, warnings=record.warnings)
     if wording.outcome(record) == "PASS":
-        return View("pass", serial)
+        return view("pass")
     if record.verdict == "fail":
-        failed = [each for each in record.measurements if each.verdict == "fail"]
+        failed = record.failures
         details = [_detail(each) for each in failed[:MOST_DETAILS]]
         details += [record.reason] if len(failed) > MOST_DETAILS else []
         number = record.bin or bin_of(failed[0].symbol)
-        return View("fail", serial, bin=number, cell=failed[0].cell, details=details)
+        return view("fail", bin=number, cell=failed[0].cell, details=details)
     if record.verdict == "aborted" and stopped and record.outputs_off is not False:
-        return View("stopped", serial)
-    return View("error", serial, details=[record.reason])
+        return view("stopped")
+    return view("error", details=[record.reason])
 
 
 def _detail(measurement: Measurement) -> str:

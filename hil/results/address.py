@@ -71,9 +71,8 @@ def _parameters(url: str) -> dict[str, str]:
         raise ValueError("it holds a NUL character")
     if any(_STRAY_PASSWORD.search(value) for key, value in found.items() if key not in _SECRET):
         raise ValueError("its options are not separated by &")
-    if not all(
-        re.fullmatch("[0-9]{1,5}", port) and 0 < int(port) < 65536 for port in found.get("port", "").split(",") if port
-    ):
+    ports = filter(None, found.get("port", "").split(","))
+    if not all(re.fullmatch("[0-9]{1,5}", port) and 0 < int(port) < 65536 for port in ports):
         raise ValueError("its port is not a number from 1 to 65535")
     if not re.fullmatch("[0-9]+", found.get("connect_timeout", "0")):
         raise ValueError("its connect_timeout is not a whole number of seconds")

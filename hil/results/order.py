@@ -40,7 +40,7 @@ def in_order(runs: Iterable[R]) -> list[R]:
     for history in _histories(given):
         for run, time in zip(history, _times(history), strict=True):
             times[run.id] = min(time, times.get(run.id, time))
-    return sorted(given, key=lambda run: (times.get(run.id) or _started(run), run.sequence or 0, run.id))
+    return sorted(given, key=lambda run: (times.get(run.id) or start_of(run), run.sequence or 0, run.id))
 
 
 def branch(folder_id: str | None, sequence: int) -> str:
@@ -88,7 +88,7 @@ def _histories(runs: Sequence[Ordered]) -> Iterator[list[Ordered]]:
 
 def _times(history: Sequence[Ordered]) -> Iterator[datetime]:
     """A time for each run that never goes back. It is the run's own if the clock was never set back."""
-    started = [_started(run) for run in history]
+    started = [start_of(run) for run in history]
     earliest = list(accumulate(reversed(started), min))[::-1]
     # A time that still lies in the future, and that a later run contradicts, is known to be the wrong one.
     now = datetime.now(UTC)
@@ -99,6 +99,6 @@ def _times(history: Sequence[Ordered]) -> Iterator[datetime]:
     return accumulate(chosen, max)
 
 
-def _started(run: Ordered) -> datetime:
+def start_of(run: Ordered) -> datetime:
     """SQLite returns its times, which are in UTC, without a zone."""
     return run.started if run.started.tzinfo else run.started.replace(tzinfo=UTC)

@@ -2,16 +2,10 @@
 
 from collections.abc import Iterable
 from datetime import datetime
-from typing import Protocol
 
-from hil.results.order import PREPARATION, Ordered, R
-
-
-class Warned(Ordered, Protocol):
-    warnings: list[str]
-
-    @property
-    def voided(self) -> object: ...
+from hil.results.order import PREPARATION, R
+from hil.results.record import Record
+from hil.results.store.queries import Run
 
 
 class ClockCheck:
@@ -38,7 +32,7 @@ class ClockCheck:
         ]
 
 
-def warnings_of(runs: Iterable[Warned]) -> list[str]:
+def warnings_of(runs: Iterable[Record | Run]) -> list[str]:
     """Each warning once: those about the clock, then those of the runs that are not voided."""
     clock = ClockCheck()
     own: dict[str, None] = {}

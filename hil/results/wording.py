@@ -52,11 +52,8 @@ def cautions(record: Record) -> list[str]:
 
 def limit_cautions(symbols: Sequence[str], warnings: Sequence[str]) -> list[str]:
     """As `cautions`, for widened symbols and warnings that do not come from one record."""
-    return [*filter(None, [widened(symbols)]), *(f"WARNING: {each}" for each in warnings)]
-
-
-def widened(symbols: Sequence[str]) -> str:
-    return f"WIDENED: these limits are wider than the datasheet's: {', '.join(symbols)}." if symbols else ""
+    widened = [f"WIDENED: these limits are wider than the datasheet's: {', '.join(symbols)}."] if symbols else []
+    return widened + [f"WARNING: {each}" for each in warnings]
 
 
 def voided(record: Record) -> str:
@@ -68,10 +65,8 @@ def voided(record: Record) -> str:
 def tally(record: Record) -> str:
     """Such as "88 passed, 2 failed, 1 marginal"."""
     results = Counter(map(result, record.measurements))
-    counts = {"passed": results["pass"], "failed": results["FAIL"]} | {
-        word: results[word] for word in ("recorded", "not tested")
-    }
-    text = ", ".join(f"{count} {word}" for word, count in counts.items() if count) or "no measurements"
+    words = {"pass": "passed", "FAIL": "failed", "recorded": "recorded", "not tested": "not tested"}
+    text = ", ".join(f"{results[each]} {word}" for each, word in words.items() if results[each]) or "no measurements"
     marginal = sum(measurement.marginal for measurement in record.measurements)
     text = f"{text} ({marginal} marginal)" if marginal else text
     return f"{text}; bin {record.bin}, {record.bin_name}" if record.verdict == "fail" and record.bin else text
@@ -105,8 +100,8 @@ def reading(measurement: Measurement) -> units.Reading:
     above, below = (
         "" if end is None else units.reading(end, m.unit, None, m.low, m.high).value for end in (m.above, m.below)
     )
-    proved = f"{above.split()[0]} < x < {below}" if above and below else f"> {above}" if above else f"< {below}"
-    return replace(shown, value=proved, with_uncertainty=proved)
+    bounds = f"{above.split()[0]} < x < {below}" if above and below else f"> {above}" if above else f"< {below}"
+    return replace(shown, value=bounds, with_uncertainty=bounds)
 
 
 def limits(shown: units.Reading) -> str:

@@ -4,7 +4,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from types import FrameType
 
 if sys.platform == "win32":
@@ -25,13 +25,6 @@ def handled_by(handler: Callable[[int, FrameType | None], object]) -> Iterator[N
             signal.signal(number, earlier)
 
 
-def _closed_console_as_signal() -> AbstractContextManager[None]:
-    """Python alone would let Windows end the process before any handler of a signal has run."""
-    if sys.platform == "win32":
-        return win32.delaying_console_close(lambda: signal.raise_signal(signal.SIGBREAK))
-    return nullcontext()
-
-
 class Stopped(KeyboardInterrupt):
     """As a KeyboardInterrupt it passes through pytest and every `except Exception`."""
 
@@ -50,7 +43,10 @@ class StopSignals:
         if threading.current_thread() is not threading.main_thread():
             yield
             return
-        with handled_by(self._handle), _closed_console_as_signal():
+        with handled_by(self._handle), ExitStack() as stack:
+            if sys.platform == "win32":
+                # Python alone would let Windows end the process before any handler of a signal has run.
+                stack.enter_context(win32.delaying_console_close(lambda: signal.raise_signal(signal.SIGBREAK)))
             self._catching = True
             try:
                 yield

@@ -2,7 +2,6 @@
 
 import math
 import threading
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import cast
@@ -46,7 +45,9 @@ class Bench:
         self._cells_asked = -math.inf
         self.started = self.clock.now()
         self.instruments = {name: entry.build(name, connector) for name, entry in station.instruments.items()}
-        self.by_role = dict(self._assign_roles())
+        self.by_role = {role: self.instruments[table.instrument] for role, table in self.wiring.tables.items()}
+        for instrument in self.instruments.values():
+            self.by_role |= {role.name: instrument for role in possible_roles(instrument) if role.table is None}
         self.cells = cast(CellSource, self.by_role["cells"])
         self.sense = cast(Smu, self.by_role["sense"])
         self.meter = cast(Smu, self.by_role["meter"])
@@ -222,14 +223,10 @@ class Bench:
         if instrument in self._unreached:
             raise self._unreached[instrument]
 
-    def _assign_roles(self) -> Iterator[tuple[str, Instrument]]:
-        for role in ROLES:
-            if table := self.wiring.tables.get(role.name):
-                yield role.name, self.instruments[table.instrument]
-            elif role.table is None:
-                yield from ((role.name, each) for each in self.instruments.values() if role in possible_roles(each))
 
+def _off_order(instrument: Instrument) -> int:
+    """By its kind, so that a spare instrument is switched off too. An unknown kind may be driving a pin.
 
-def _off_order(instrument: Instrument) -> OffOrder | None:
-    """By its kind, so that a spare instrument is switched off too. An unknown kind may be driving a pin."""
-    return next((role.off_order for role in possible_roles(instrument)), OffOrder.PINS)
+    An instrument of several kinds goes with the last of them, and one without an output gets 0.
+    """
+    return max((role.off_order or 0 for role in possible_roles(instrument)), default=OffOrder.PINS)

@@ -31,25 +31,17 @@ class Stability:
     """The noise in a large capacitor would overload a finer one for moments, which no reading shows."""
 
 
-def possible(reading: Reading, smu: Smu) -> Reading:
-    """An SMU that is not at its limit has no reason to report an overload."""
-    if not reading.limited and not (math.isfinite(reading.volts) and math.isfinite(reading.amps)):
-        raise _overload(smu)
+def possible(reading: Reading, smu: Smu, *, voltage_source: bool = False) -> Reading:
+    """An SMU may report an overload only at its limit. Even then, a voltage source must read its current."""
+    values = [reading.volts, reading.amps]
+    if reading.limited:
+        values = [reading.amps] if voltage_source else []
+    if not all(map(math.isfinite, values)):
+        raise BenchError(
+            f"{smu.name} reports an overload in place of a reading. Look for noise or a loose lead, and run the "
+            "instrument's self-test."
+        )
     return reading
-
-
-def _possible_current(reading: Reading, smu: Smu) -> Reading:
-    """Nor has a voltage source at its limit, since it then reads that current."""
-    if not math.isfinite(reading.amps):
-        raise _overload(smu)
-    return possible(reading, smu)
-
-
-def _overload(smu: Smu) -> BenchError:
-    return BenchError(
-        f"{smu.name} reports an overload in place of a reading. Look for noise or a loose lead, and run the "
-        "instrument's self-test."
-    )
 
 
 def read_on_finest_range(smu: Smu, channel: int) -> Reading:
@@ -59,7 +51,7 @@ def read_on_finest_range(smu: Smu, channel: int) -> Reading:
     while ranging.overloaded(reading := smu.measure(channel)):
         pass
     ranging.restore()
-    return _possible_current(reading, smu)
+    return possible(reading, smu, voltage_source=True)
 
 
 def read_until_stable(smu: Smu, channel: int, stability: Stability) -> Reading:
@@ -78,7 +70,7 @@ def read_until_stable(smu: Smu, channel: int, stability: Stability) -> Reading:
         reading = smu.measure(channel, cycles)
         if ranging.overloaded(reading) or possible(reading, smu).limited or ranging.search(reading):
             if reading.limited and begun - started > LIMITED_SECONDS and ranging.at_top:
-                return _possible_current(reading, smu)
+                return possible(reading, smu, voltage_source=True)
             readings = []
         else:
             readings = [*readings[1 - AGREEING :], reading]
@@ -115,7 +107,7 @@ class _Ranging:
         return self._place == 0
 
     def search(self, reading: Reading | None = None) -> bool:
-        """Go down to the finest range that leaves room. Gives whether the range has changed."""
+        """Go down to the finest range that leaves room. Returns whether the range has changed."""
         before = self._place
         while self._place < self._last:
             reading = reading or self._smu.measure(self._channel, 0.1)

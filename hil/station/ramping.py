@@ -16,12 +16,13 @@ SHORTEST_PAUSE = 0.01
 
 
 def ramp_up(
-    rises: Mapping[str, tuple[float, float]], family: Family, components: Components
+    changes: Mapping[str, tuple[float, float]], family: Family, components: Components
 ) -> tuple[list[tuple[str, float]], float]:
-    """Steps of one cell at a time, and the seconds from each to the next. `rises` has each cell's old and new level.
+    """Steps for the cells that rise, and the seconds between steps. `changes` has each cell's old and new level.
 
     There are no steps if the cells may move at once. A single cell always may, since the datasheet's own tests do that.
     """
+    rises = {name: (old, new) for name, (old, new) in changes.items() if new > old}
     time_constant = max(components.supply_ohms * components.vcc_farads, 1e-9)
     pause = max(0.7 * time_constant, SHORTEST_PAUSE)
     # Steps of this size leave the supply, just after each, the allowed distance behind.

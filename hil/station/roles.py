@@ -10,10 +10,22 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Annotated, Any, NamedTuple, Self
 
+from pydantic import AfterValidator
+
 from hil.files.userfile import Table
 from hil.parts.family import Family
 from hil.parts.family_tables import Components, Relays
-from hil.station.station_values import within
+
+
+def within(low: float, high: float, unit: str) -> AfterValidator:
+    """A range that refuses a value in the wrong unit."""
+
+    def check(value: float) -> float:
+        if not low <= value <= high:
+            raise ValueError(f"{value:g} is outside {low:g} to {high:g}. Give {unit}.")
+        return value
+
+    return AfterValidator(check)
 
 
 class Model(NamedTuple):
@@ -129,18 +141,18 @@ class Wiring(Table):
     fixture: str
     """The name of the chip's family."""
     test_points: list[str] | None = None
-    """Of a board's fixture. None for a chip's."""
+    """The chip's pins that a board's fixture reaches. A chip's fixture has None."""
     cells: CellWiring
     sense: SmuWiring
     meter: SmuWiring
     scope: ScopeWiring
     relays: RelayWiring
     components: Components = Components(cell_ohms=0.0, cell_farads=0.0)
-    """A board brings its own."""
+    """On a board's fixture, these come from the board's file."""
 
     @property
     def tables(self) -> dict[str, RoleWiring]:
-        """By role."""
+        """The table of each role, by the role's name."""
         return {name: table for name, table in self if isinstance(table, RoleWiring)}
 
     def options(self, instrument: str) -> dict[str, Any]:
@@ -174,7 +186,7 @@ class Role:
     self_test: str
     """The function in hil.station.check.self_tests that `hil station check` runs for it."""
     models: Mapping[str, Model]
-    """By standard bench."""
+    """The instrument for this role on each standard bench."""
     visa: bool = True
     """Its resource must be a VISA address."""
     calibrated: bool = True

@@ -65,6 +65,7 @@ class Relays:
 class Sources:
     forced = True
     """An SMU can set the sense pin. On a board, that needs a test point."""
+    _pin_limit = PIN_CURRENT_LIMIT
 
     def __init__(self, bench: Bench, part: Part) -> None:
         self.ratings = Ratings(part, bench.clock, bench.expose)
@@ -78,7 +79,7 @@ class Sources:
         self._family = part.family
         self._channels = dict(zip(part.family.cell_inputs, bench.wiring.cells.channels, strict=True))
 
-    def switch_on(self, meanwhile: Callable[[], None]) -> None:
+    def switch_on(self, meanwhile: Callable[[], None] = lambda: None) -> None:
         """Every cell on at 0 V. No channel is ever off while another drives current through the stack."""
         cells, wiring = self._bench.cells, self._wiring.cells
         cells.configure(wiring.channels, wiring.current_limit)
@@ -95,7 +96,7 @@ class Sources:
         smu, channel, relay = self._port(name)
         self.ratings.admit({name: 0.0})
         self.levels.pop(name, None)
-        smu.source_voltage(channel, PIN_RANGE, self._current_limit())
+        smu.source_voltage(channel, PIN_RANGE, self._pin_limit)
         if not self._paces[name]:
             # Only to learn how long it takes.
             sent = self._bench.clock.now()
@@ -124,10 +125,9 @@ class Sources:
         clock = self._bench.clock
         if None in levels.values():
             raise ValueError("a cell cannot float: open its wire")
-        rises = {name: (self.levels.get(name) or 0.0, level or 0.0) for name, level in levels.items()}
-        rises = {name: (old, new) for name, (old, new) in rises.items() if new > old}
-        steps, pause = ramp_up(rises, self._family, self._wiring.components)
-        at_once = [name for name in levels if not (steps and name in rises)]
+        changes = {name: (self.levels.get(name) or 0.0, level or 0.0) for name, level in levels.items()}
+        steps, pause = ramp_up(changes, self._family, self._wiring.components)
+        at_once = [name for name in levels if name not in dict(steps)]
         # Cells that are listed together and go to one level move as one. The first command shows how long one takes.
         if at_once and not self._paces[CELL]:
             first = at_once.pop(0)
@@ -143,9 +143,9 @@ class Sources:
     def seconds_to_set(self, before: Mapping[str, float], levels: Mapping[str, float]) -> float:
         """About how long `set` takes to go from the first levels to the second."""
         changes = {name: (before[name], level) for name, level in levels.items() if level != before[name]}
-        rises = {name: (old, new) for name, (old, new) in changes.items() if new > old and name in self._channels}
-        steps, pause = ramp_up(rises, self._family, self._wiring.components)
-        commands = sum(self.pace(name) for name in changes if not (steps and name in rises))
+        cells = {name: change for name, change in changes.items() if name in self._channels}
+        steps, pause = ramp_up(cells, self._family, self._wiring.components)
+        commands = sum(self.pace(name) for name in changes if name not in dict(steps))
         if any(self.ratings.needs_cells(name, level) for name, (_, level) in changes.items()):
             commands += self.pace(CELL)
         return commands + sum(max(self.pace(name), pause + self._bench.timing.sleep_overrun) for name, _ in steps)
@@ -222,7 +222,7 @@ class Sources:
         return self._bench.cells.resolution if name.startswith(CELL) else 0.05e-3
 
     def current(self, name: str) -> float:
-        """What a pin's SMU gives."""
+        """The amperes that a pin's SMU supplies."""
         smu, channel, _ = self._port(name)
         return possible(smu.measure(channel, nplc=0.1), smu).amps
 
@@ -236,7 +236,7 @@ class Sources:
         self.wait_for_arrival([name for name in names if self.levels[name] is not None], self._bench.clock.now())
 
     def wait_for_arrival(self, names: list[str], expected: float) -> float:
-        """As `verify`, from the time at which the levels should have arrived. Gives the time by which they had."""
+        """As `verify`, from the time at which the levels should have arrived. Returns the time by which they had."""
         clock = self._bench.clock
         clock.sleep(expected - clock.now())
         deadline = clock.now() + 3 * max(map(self.settle_seconds, names), default=0.0) + 0.2
@@ -282,12 +282,12 @@ class Sources:
             smu, channel, relay = self._port(names[0])
             if level is not None:
                 smu.set_level(channel, level)
-            elif not relay or names[0] != self._family.sense:
-                raise ValueError(f"this fixture cannot let {names[0]} float")
-            if level is None:
+                if was[0] is None:
+                    self.relays.switch(on=relay)
+            elif relay and names[0] == self._family.sense:
                 self.relays.switch(off=relay)
-            elif was[0] is None:
-                self.relays.switch(on=relay)
+            else:
+                raise ValueError(f"this fixture cannot let {names[0]} float")
         confirmed, settle = clock.now(), self.settle_seconds(names[0])
         if len(names) == 1:
             self._paces[CELL if names[0] in self._channels else names[0]].append(confirmed - sent)
@@ -296,9 +296,6 @@ class Sources:
             self.levels[name] = level
             self.moves.append(Move(name, level, sent, confirmed))
         self._bench.notice_cut_pins()
-
-    def _current_limit(self) -> float:
-        return PIN_CURRENT_LIMIT
 
     def _port(self, name: str) -> tuple[Smu, int, list[int]]:
         """A pin's SMU, its channel, and the relay that connects it, if there is one."""

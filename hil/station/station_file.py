@@ -3,7 +3,9 @@
 import inspect
 import os
 import re
+import unicodedata
 from collections import Counter
+from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -12,9 +14,9 @@ from pydantic import PrivateAttr, TypeAdapter, ValidationError, model_validator
 from pyvisa import rname
 
 from hil.errors import fault_text
-from hil.files.userfile import Table, bad_key, excerpt, load, unknown, wrong_value
-from hil.station.roles import ROLES, Role, Wiring
-from hil.station.station_values import MAX_INSTRUMENTS, check_components, check_name, within
+from hil.files.userfile import Table, bad_key, excerpt, load, refuse, unknown, wrong_value
+from hil.parts.part_tables import Problem
+from hil.station.roles import ROLES, Role, Wiring, within
 from instruments import drivers
 from instruments import roles as driver_classes
 from instruments.connector import Connector
@@ -23,6 +25,9 @@ from instruments.roles import Instrument
 
 PLACEHOLDER = "FILL-IN"
 """Stands for an address in a new file. A resource that holds it is never opened."""
+MAX_INSTRUMENTS = 64
+MAX_NAME = 256
+"""The characters of a station's name, of an instrument's name and of its resource."""
 SHARED_OPTIONS = ("accuracy", "settle_seconds", "contact_seconds", "mains_hz", "high_capacitance", "pause")
 
 
@@ -70,17 +75,11 @@ class Station(Table):
 def load_station(path: Path) -> Station:
     """This is enough for switching off. `load_station_for` also compares the wiring with a part's fixture."""
     station = load(Station, path, instruments=MAX_INSTRUMENTS)
-    check_name(path, "name", station.name, "the name by which the records will know this station")
-    for name, entry in station.instruments.items():
-        check_name(path, "instruments", name, "each instrument a name, as in [instruments.cells]")
-        check_name(path, f"instruments.{name}.resource", entry.resource, "the instrument's address or serial port")
-    if blank := [name for name, entry in station.instruments.items() if PLACEHOLDER in entry.resource.upper()]:
-        problem = f"fill in the address of {', '.join(blank)}: replace {PLACEHOLDER} with the host or the serial port."
-        raise bad_key(path, f"instruments.{blank[0]}.resource", problem)
+    refuse(path, _name_problems(station))
     built = {name: _build(path, name, entry) for name, entry in station.instruments.items()}
-    _check_resources(path, station, built)
-    _check_roles(path, station.wiring, built)
-    check_components(path, station.wiring.components)
+    refuse(path, _resource_problems(station, built))
+    refuse(path, _role_problems(station.wiring, built))
+    refuse(path, _component_problems(station.wiring))
     return station
 
 
@@ -126,46 +125,75 @@ def _build(path: Path, name: str, entry: InstrumentEntry) -> Instrument:
         raise bad_key(path, f"instruments.{name}.driver", f"{fault_text(error)}. Fix the driver.") from None
 
 
-def _check_resources(path: Path, station: Station, built: dict[str, Instrument]) -> None:
+def _name_problems(station: Station) -> Iterator[Problem]:
+    texts = [("name", station.name, "the name by which the records will know this station")]
+    for name, entry in station.instruments.items():
+        texts.append(("instruments", name, "each instrument a name, as in [instruments.cells]"))
+        texts.append((f"instruments.{name}.resource", entry.resource, "the instrument's address or serial port"))
+    for key, text, wanted in texts:
+        if not any(each.isprintable() and not each.isspace() for each in text):
+            yield key, f"it is empty. Give {wanted}."
+        if len(text) > MAX_NAME:
+            yield key, f"it has {len(text):,} characters, and the limit is {MAX_NAME}. Give {wanted}."
+        if any(unicodedata.category(each) == "Cc" for each in text):
+            fix = "Remove it, or put a text that holds a backslash in single quotes"
+            yield key, f"{excerpt(repr(text))} holds a control character. {fix}."
+    if blank := [name for name, entry in station.instruments.items() if PLACEHOLDER in entry.resource.upper()]:
+        problem = f"fill in the address of {', '.join(blank)}: replace {PLACEHOLDER} with the host or the serial port."
+        yield f"instruments.{blank[0]}.resource", problem
+
+
+def _resource_problems(station: Station, built: dict[str, Instrument]) -> Iterator[Problem]:
     # Path.is_file raises for a name that is too long.
     if not (station.visa.endswith(("@py", "@ivi")) or os.path.isfile(station.visa)):  # noqa: PTH113
-        found = excerpt(repr(station.visa))
-        raise bad_key(path, "visa", f'found {found}. Give "@py", "@ivi" or the path of a VISA library.')
+        yield "visa", f'found {excerpt(repr(station.visa))}. Give "@py", "@ivi" or the path of a VISA library.'
     for name, entry in station.instruments.items():
         key = f"instruments.{name}.resource"
         socket = re.fullmatch(r"TCPIP\d*::.+::(.*)::SOCKET", entry.resource, re.IGNORECASE)
         if socket and not (socket[1].strip().isdecimal() and 1 <= int(socket[1]) <= 65535):
-            raise bad_key(path, key, f"the port is {socket[1]!r}. Give a number from 1 to 65535.")
+            yield key, f"the port is {socket[1]!r}. Give a number from 1 to 65535."
         # A vendor's VISA also takes aliases, which can be any word.
         if station.visa == "@py" and any(role.visa for role in possible_roles(built[name])):
             try:
                 rname.parse_resource_name(entry.resource)
             except rname.InvalidResourceName:
                 forms = "TCPIP0::HOST::PORT::SOCKET, TCPIP0::HOST::INSTR or, for COM3, ASRL3::INSTR"
-                raise bad_key(path, key, f"{entry.resource!r} is not a VISA address. Write it as {forms}.") from None
+                yield key, f"{entry.resource!r} is not a VISA address. Write it as {forms}."
     for resource, count in Counter(entry.resource for entry in station.instruments.values()).items():
         if count > 1:
-            problem = f"{count} instruments have the resource {resource!r}. Give each its own."
-            raise bad_key(path, "instruments", problem)
+            yield "instruments", f"{count} instruments have the resource {resource!r}. Give each its own."
 
 
-def _check_roles(path: Path, wiring: Wiring, built: dict[str, Instrument]) -> None:
+def _role_problems(wiring: Wiring, built: dict[str, Instrument]) -> Iterator[Problem]:
     taken: set[tuple[str, int]] = set()
     for role in ROLES:
         suitable = [name for name, each in built.items() if role in possible_roles(each)]
         if role.table is None and len(suitable) > 1:
-            raise bad_key(path, "instruments", f"each of {', '.join(suitable)} is {role.noun}. Keep only one.")
+            yield "instruments", f"each of {', '.join(suitable)} is {role.noun}. Keep only one."
         if (table := wiring.tables.get(role.name)) is None:
             continue
         key, name = f"wiring.{role.name}", table.instrument
-        if name not in built:
-            raise bad_key(path, f"{key}.instrument", unknown("instrument", name, built))
         if name not in suitable:
-            raise bad_key(path, f"{key}.instrument", f"{name!r} is not {role.noun}. Name one, or fix its driver.")
+            wrong_kind = f"{name!r} is not {role.noun}. Name one, or fix its driver."
+            yield f"{key}.instrument", wrong_kind if name in built else unknown("instrument", name, built)
+            continue
         available = built[name].channels
         for channel in table.channels_used():
             if channel not in available:
-                raise bad_key(path, key, f"{name!r} has no channel {channel}. Use {available[0]} to {available[-1]}.")
+                yield key, f"{name!r} has no channel {channel}. Use {available[0]} to {available[-1]}."
             if (name, channel) in taken:
-                raise bad_key(path, key, f"channel {channel} of {name!r} is used twice. Give each its own.")
+                yield key, f"channel {channel} of {name!r} is used twice. Give each its own."
             taken.add((name, channel))
+
+
+def _component_problems(wiring: Wiring) -> Iterator[Problem]:
+    """The ranges refuse a value that is in the wrong unit."""
+    for name, value in wiring.components.model_dump(exclude_none=True).items():
+        if name.endswith("_farads"):
+            low, high, unit = 0.0, 0.005, "farads, such as 0.1e-6 for 0.1 µF"
+        else:
+            is_load = name in ("vm_bleed_ohms", "pull_down_ohms")  # The others are in series with a pin.
+            low, high = (1e3, 10e9) if is_load else (0.0, 10e6)
+            unit = "ohms, such as 1e6 for 1 MΩ"
+        if not low <= value <= high:
+            yield f"wiring.components.{name}", f"{value:g} is outside {low:g} to {high:g}. Give {unit}."

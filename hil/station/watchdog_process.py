@@ -22,6 +22,7 @@ from hil.errors import InputError, StoreError
 from hil.printable import printable
 from hil.results.files import write_atomic, write_record
 from hil.safety.printing import print_now, spooled
+from hil.safety.signals import STOP_SIGNALS
 from hil.safety.watchdog import ANSWER, BEAT, BEAT_SECONDS, FROZEN_SECONDS, READY, WARNING, Briefing, kill
 from hil.station.bench import Bench
 from hil.station.locks import holding_for_watchdog
@@ -111,9 +112,8 @@ class WatchedTester:
 
 def main() -> None:
     # A service manager or a shutdown signals every process, and this one must outlast the run.
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
     # Not sys.stdin, which Python cannot close at its exit while a thread reads it.
     pipe = open(0, "rb", closefd=False)  # noqa: SIM115
     try:
@@ -123,8 +123,7 @@ def main() -> None:
     tester = WatchedTester(int(sys.argv[1]), pipe)
     with spooled():
         with holding_for_watchdog(briefing.station), closing(Bench(briefing.station)) as bench:
-            for warning in _prepare_for_windows(tester):
-                _reply(WARNING + warning.encode())
+            _prepare_for_windows(tester)
             _reply(READY)
             # Loading VISA opens no instrument, and is too slow to leave until the outputs must go off.
             with suppress(Exception):
@@ -141,19 +140,16 @@ def main() -> None:
         emergency.handled.set()
 
 
-def _prepare_for_windows(tester: WatchedTester) -> list[str]:
-    """Returns warnings."""
-    warnings: list[str] = []
+def _prepare_for_windows(tester: WatchedTester) -> None:
     if sys.platform == "win32":
         if win32.in_a_job():
-            warnings.append(IN_A_JOB)
+            _reply(WARNING + IN_A_JOB.encode())
         if not win32.watch_session(
             f"hil watchdog {os.getpid()}",
             lambda: tester.report(SESSION_ENDS, win32.ALLOWED_SECONDS),
             lambda: tester.report(SLEEPS, win32.ALLOWED_SECONDS),
         ):
-            warnings.append(NO_WINDOW)
-    return warnings
+            _reply(WARNING + NO_WINDOW.encode())
 
 
 def _reply(line: bytes) -> None:
@@ -190,11 +186,10 @@ def _announce(briefing: Briefing[Station], run_id: str, cause: str, problems: li
 
 
 def _tell(briefing: Briefing[Station], text: str) -> None:
-    if sys.platform == "win32":
-        if briefing.console:
-            win32.tell(printable(text), briefing.console)
-            return
-    print_now(text)
+    if sys.platform == "win32" and briefing.console:
+        win32.tell(printable(text), briefing.console)
+    else:
+        print_now(text)
 
 
 def _amend(briefing: Briefing[Station], run_id: str, reason: str, outputs_off: bool, simulated: bool) -> None:

@@ -1,6 +1,5 @@
 """The standard benches and their fixtures, as the manual draws them."""
 
-from collections.abc import Collection
 from typing import Any
 
 from hil.parts.board import PACK, Board
@@ -10,7 +9,7 @@ from hil.station.roles import ROLES, Probe, RelayWiring, Wiring
 
 
 def standard_drivers(bench: str, with_optional: bool = True) -> dict[str, str]:
-    """By instrument."""
+    """The driver of each instrument, by the instrument's name."""
     roles = [role for role in ROLES if bench in role.models and (with_optional or not role.optional_for)]
     return {role.models[bench].instrument: role.models[bench].driver for role in roles}
 
@@ -18,20 +17,21 @@ def standard_drivers(bench: str, with_optional: bool = True) -> dict[str, str]:
 BENCHES = {bench: standard_drivers(bench, with_optional=False) for role in ROLES for bench in role.models}
 
 
-def standard_wiring(family: Family, bench: str = "keysight") -> Wiring:
-    """A chip's fixture on one of BENCHES."""
+def bench_wiring(family: Family, bench: str = "keysight", board: Board | None = None) -> Wiring:
+    """The fixture for a chip or a board on one of BENCHES."""
     tables: dict[str, Any] = {
         role.name: role.table.standard(family, role.models[bench])
         for role in ROLES
         if role.table and bench in role.models
     }
-    return Wiring(fixture=family.name, components=family.file.wiring.components, **tables)
+    chip = Wiring(fixture=family.name, components=family.file.wiring.components, **tables)
+    return with_board(_board_wiring(chip, family, board), board) if board else chip
 
 
-def board_wiring(chip: Wiring, family: Family, test_points: Collection[str]) -> Wiring:
+def _board_wiring(chip: Wiring, family: Family, board: Board) -> Wiring:
     """A board's fixture, on the instruments of this chip's fixture."""
-    gates = [pin for pin in family.pins if pin in test_points]
-    sense = [family.sense] if family.sense in test_points else []
+    gates = [pin for pin in family.pins if pin in board.test_points]
+    sense = [family.sense] if family.sense in board.test_points else []
     routes = {"GND": 1, PACK: 2} | dict(zip(gates, (5, 6), strict=False))
     routes |= {f"B{tap}": 6 + tap for tap in range(1, len(family.cells))}
     after_taps = 6 + max(len(family.cells), 2)
@@ -54,9 +54,3 @@ def with_board(wiring: Wiring, board: Board) -> Wiring:
     """A test point lies behind its filter, so only the cells' filters delay a stimulus."""
     components = Components(**board.filters.model_dump(include={"cell_ohms", "cell_farads", "vc5_ohms", "vcc_farads"}))
     return wiring.model_copy(update={"components": components})
-
-
-def bench_wiring(family: Family, bench: str, board: Board | None = None) -> Wiring:
-    """The fixture for a chip or a board on one of BENCHES."""
-    wiring = standard_wiring(family, bench)
-    return with_board(board_wiring(wiring, family, board.test_points), board) if board else wiring

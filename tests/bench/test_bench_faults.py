@@ -5,7 +5,7 @@ import pytest
 from hil.parts import load_part
 from hil.sim.bench import VirtualBench
 from hil.sim.unit import typical_unit
-from hil.station.wiring import standard_wiring
+from hil.station.wiring import bench_wiring
 from tests.virtual import miswired, run_unit
 
 UNUSED = 15
@@ -34,7 +34,7 @@ def test_a_bench_fault_is_not_blamed_on_the_unit(name, changes, cause, plan):
         plan = "production-thorough"  # Production opens no wire.
     part = load_part(name)
     unit = typical_unit(part, seed=1)
-    virtual = VirtualBench(part, unit, built=miswired(standard_wiring(part.family), changes))
+    virtual = VirtualBench(part, unit, built=miswired(bench_wiring(part.family), changes))
     record = run_unit(part, unit, plan, virtual=virtual)
     assert record.verdict == "error", record.reason
     assert cause in record.reason

@@ -9,8 +9,9 @@ from hil.runner.setup import virtual_tester
 from hil.safety import safe_state
 from hil.sim.bench import VirtualBench, emulator_of
 from hil.sim.unit import typical_unit
+from hil.station.bench import _off_order
 from hil.station.check import self_tests
-from hil.station.roles import ROLES, Wiring
+from hil.station.roles import ROLES, OffOrder, Wiring
 from instruments import drivers, roles
 
 
@@ -31,6 +32,22 @@ def test_a_bench_says_which_roles_and_routes_it_has(tmp_path):
     with virtual_tester(part, VirtualBench(part, typical_unit(part)), tmp_path) as tester:
         assert {"cells", "meter", "chamber", "open_wire", "open_ground", "meter_to.TAPS"} <= tester.bench.has
         assert tester.bench.has.isdisjoint(["kelvin", "connect_sense", "open_probes", "meter_to.VIN"])
+
+
+@pytest.mark.parametrize(
+    ("kinds", "order"),
+    [
+        ((roles.Instrument,), OffOrder.PINS),
+        ((roles.Scope,), 0),
+        ((roles.Scope, roles.RelayBoard), OffOrder.PINS),
+        ((roles.Scope, roles.Chamber), OffOrder.CELLS),
+        ((roles.Smu, roles.CellSource), OffOrder.CELLS),
+    ],
+)
+def test_whatever_may_have_an_output_is_switched_off_and_no_cell_goes_early(kinds, order):
+    driver = type("Driver", kinds, {})
+    driver.__abstractmethods__ = frozenset()
+    assert _off_order(driver("nowhere")) == order
 
 
 class Output:

@@ -11,7 +11,7 @@ from hil.files.table import size
 from hil.parts import family_tables, part_file
 from hil.runner import label, sweep
 from hil.sim import population, unit
-from hil.station import station_values
+from hil.station import station_file
 from instruments import visa_link
 from instruments.drivers.scope import ds1000z_waveform, keysight_infiniivision
 from tests.inputs.oversized import CASES, ROOT
@@ -36,8 +36,8 @@ def test_the_manual_gives_the_limits_of_the_code():
         "The wait for a pipe": textfile.PIPE_SECONDS,
         "Cells of a family": family_tables.MAX_CELLS,
         "A chain of `extends`": part_file.MAX_EXTENDS,
-        "Instruments of a station": station_values.MAX_INSTRUMENTS,
-        "A name or a resource in a station file": station_values.MAX_NAME,
+        "Instruments of a station": station_file.MAX_INSTRUMENTS,
+        "A name or a resource in a station file": station_file.MAX_NAME,
         "Faults of a virtual unit": unit.MAX_FAULTS,
         "Odd units of a virtual lot": population.MAX_ODD_UNITS,
         "Each list": sweep.MAX_LIST,

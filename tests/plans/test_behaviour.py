@@ -7,7 +7,7 @@ from hil.sim.bench import VirtualBench
 from hil.sim.draws import BENCH_RANGES, CHIP_RANGES, draw
 from hil.sim.traits import BenchTraits, ChipTraits
 from hil.sim.unit import random_unit, typical_unit
-from hil.station.wiring import standard_wiring
+from hil.station.wiring import bench_wiring
 from tests.virtual import PARTS, failures, miswired, run_unit
 
 SLOWEST_BENCH = BenchTraits(**{key: ends[1] for key, ends in BENCH_RANGES.items()})
@@ -146,7 +146,7 @@ def test_a_cell_that_is_slower_than_was_measured_gives_no_verdict(write):
 
 def test_a_dead_wire_relay_is_not_blamed_on_the_unit():
     part = load_part("HM8250A")
-    built = miswired(standard_wiring(part.family), {"relays.open_wire": [0, 1, 2, 3, 20, 5, 6, 7, 8, 9]})
+    built = miswired(bench_wiring(part.family), {"relays.open_wire": [0, 1, 2, 3, 20, 5, 6, 7, 8, 9]})
     virtual = VirtualBench(part, typical_unit(part), built=built)
     record = run_unit(part, typical_unit(part), "behaviour", select="wire", virtual=virtual)
     assert (record.verdict, "cell 5" in record.reason) == ("error", True)

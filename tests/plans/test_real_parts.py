@@ -8,7 +8,7 @@ from hil.parts import load_part
 from hil.sim.bench import VirtualBench
 from hil.sim.traits import BenchTraits, ChipTraits
 from hil.sim.unit import typical_unit
-from hil.station.wiring import standard_wiring
+from hil.station.wiring import bench_wiring
 from tests.defects import defective
 from tests.virtual import errors, failures, miswired, run_unit
 
@@ -89,7 +89,7 @@ def test_a_gate_that_stays_at_1_8_volts_fails():
 def on_socket(unit, **components):
     """A virtual bench whose socket, and station file, have these components."""
     changes = {f"components.{key}": value for key, value in components.items()}
-    virtual = VirtualBench(HM8250A, unit, built=(wiring := miswired(standard_wiring(HM8250A.family), changes)))
+    virtual = VirtualBench(HM8250A, unit, built=(wiring := miswired(bench_wiring(HM8250A.family), changes)))
     virtual.wiring = wiring
     return virtual
 

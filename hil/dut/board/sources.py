@@ -31,7 +31,7 @@ class BoardSources(Sources):
         self.reversals = 0
         """How often P- has changed its sign. On the way it passes 0 V, as if both MOSFETs conducted."""
         self._pack_farads = board.pack_farads
-        self._sense_limit = max(PIN_CURRENT_LIMIT, 1.2 * PIN_RANGE / board.filters.sense_ohms)
+        self._pin_limit = max(PIN_CURRENT_LIMIT, 1.2 * PIN_RANGE / board.filters.sense_ohms)
 
     @property
     def idle(self) -> float:
@@ -47,7 +47,7 @@ class BoardSources(Sources):
     @property
     def _pack_limit(self) -> float:
         # A forced sense pin that is tied to P- draws its current from P-.
-        return self.pack_amps + (0.0 if self.follower else self._sense_limit)
+        return self.pack_amps + (0.0 if self.follower else self._pin_limit)
 
     def idle_below_zero(self) -> None:
         """After a load, the idle level stays positive. Some chips leave overdischarge only at a negative one."""
@@ -99,7 +99,7 @@ class BoardSources(Sources):
             raise NoResponse("P- conducts, although the discharge gate is low.")
         if not self.forced:
             return reading.amps
-        at_test_point = _on_milliampere_range(self._bench.sense, self._wiring.sense.channel, self._sense_limit)
+        at_test_point = _on_milliampere_range(self._bench.sense, self._wiring.sense.channel, self._pin_limit)
         return reading.amps + at_test_point.amps
 
     def verify(self, names: Iterable[str]) -> None:
@@ -128,9 +128,6 @@ class BoardSources(Sources):
 
     def _is_forced(self, name: str) -> bool:
         return self.forced and name == self._family.sense
-
-    def _current_limit(self) -> float:
-        return self._sense_limit
 
     def _port(self, name: str) -> tuple[Smu, int, list[int]]:
         if self._is_forced(name):

@@ -99,9 +99,9 @@ class Chart:
         if path := "".join(f"M{across:.1f} {top:.1f}v{bottom - top:.3g}" for across, top, bottom in ends):
             self._shapes.append(f'<path class="{escape(style)}" d="{path}"/>')
 
-    def vertical(self, x: float, label: str = "", style: str = "reference") -> None:
+    def vertical(self, x: float, label: str = "") -> None:
         if self.x.low <= x <= self.x.high:
-            self._shapes.append(f'<path class="{escape(style)}" d="M{self._across(x):.1f} {_TOP}V{self._bottom}"/>')
+            self._shapes.append(f'<path class="reference" d="M{self._across(x):.1f} {_TOP}V{self._bottom}"/>')
             self.caption(x, label)
 
     def horizontal(self, y: float, label: str = "", style: str = "reference") -> None:

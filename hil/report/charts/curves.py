@@ -33,9 +33,12 @@ def curves(measurements: Sequence[Measurement]) -> list[tuple[str, str, Markup]]
     for each in measurements:
         if each.value is not None and each.temperature is not None:
             by_symbol[each.symbol].append(each)
-    found = [_curve(group) if group[0].conditions else _against_temperature(group) for group in by_symbol.values()]
-    # The curves first: the table shows them worst.
-    return sorted(filter(None, found), key=lambda each: not by_symbol[each[0]][0].conditions)
+    # The curves come first, because they are the hardest to read from the table.
+    found = [_curve(group) for group in by_symbol.values() if group[0].conditions]
+    for group in by_symbol.values():
+        if not group[0].conditions and len({each.temperature for each in group}) > 1:
+            found.append(_against_temperature(group))
+    return found
 
 
 def _curve(group: list[Measurement]) -> tuple[str, str, Markup]:
@@ -51,12 +54,10 @@ def _curve(group: list[Measurement]) -> tuple[str, str, Markup]:
     return group[0].symbol, group[0].title, svg(chart, description=group[0].title)
 
 
-def _against_temperature(group: list[Measurement]) -> tuple[str, str, Markup] | None:
+def _against_temperature(group: list[Measurement]) -> tuple[str, str, Markup]:
     series: Series = defaultdict(list)
     for each in group:
         series[str(each.cell)].append((each.temperature or 0.0, each.value or 0.0))
-    if len({each.temperature for each in group}) < 2:
-        return None
     limits = {end for each in group for end in (each.low, each.high) if end is not None}
     chart = _chart(series, "degC", "Temperature", group[0].unit, also=list(limits))
     for end in limits:

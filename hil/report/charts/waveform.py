@@ -15,7 +15,7 @@ from hil.results.record import Plot
 def waveform(plot: Plot) -> Markup:
     """Time counts from the first mark, so that the delay can be read off the axis. Needs at least one trace."""
     if plot.bands:
-        return band_plot(plot.traces, dict(plot.bands), plot.marks)
+        return band_plot(plot.traces, plot.bands, plot.marks)
     marks = [mark for mark in plot.marks if math.isfinite(mark)]
     times = np.concatenate([marks, *(seconds for seconds, _ in plot.traces.values())])
     zero = marks[0] if marks else float(min(times[np.isfinite(times)][:1], default=0.0))

@@ -34,11 +34,11 @@ def capability_lines(found: Capability, coverage: float, tolerance: Bounds) -> l
     if found.xbar_limits:
         of = "subgroup means" if found.subgroups else "single values"
         rows["Control limits"] = f"{' to '.join(map(number, found.xbar_limits))}  (for {of})"
-    for name, side, limit, bound in zip(
-        ("Lower bound", "Upper bound"), ("above", "below"), (found.low, found.high), tolerance, strict=True
-    ):
-        if limit is not None:
-            rows[name] = f"{number(bound)}  ({100 * coverage:g} % of units lie {side} it, at {confidence})"
+    share = f"{100 * coverage:g} % of units"
+    if found.low is not None:
+        rows["Lower bound"] = f"{number(tolerance[0])}  ({share} lie above it, at {confidence})"
+    if found.high is not None:
+        rows["Upper bound"] = f"{number(tolerance[1])}  ({share} lie below it, at {confidence})"
     return [f"  {name:<16}{text}" for name, text in rows.items()]
 
 

@@ -18,14 +18,12 @@ from hil.results import wording
 from hil.results.record import Measurement, Record
 
 _RESULT_STYLES = {"pass": "green", "fail": "bold red", "not-tested": "yellow"}
-_OUTCOME_STYLES = {"PASS": "bold green", "FAIL": "bold red"}
 _WIDEST = 26
 """A longer cell pushes its own row along, and does not widen the column."""
 
 
-def progress_line(measurement: Measurement, encoding: str = "ascii") -> Text:
+def progress_line(m: Measurement, encoding: str = "ascii") -> Text:
     """One line for a measurement just taken. Give the console's encoding to get µ and Ω where it has them."""
-    m = measurement
     shown = wording.reading(m)
     parts = [f"{wording.label(m):<16}", shown.value]
     if m.value is not None and (m.verdict == "fail" or m.marginal) and (limits := wording.limits(shown)):
@@ -42,13 +40,7 @@ def print_record(console: Console, record: Record) -> None:
     def say(text: str, style: str = "") -> None:
         console.print(Text(clean(text, console.encoding), style))
 
-    facts = {
-        "board": record.board,
-        "serial": record.serial,
-        "lot": record.lot,
-        "plan": record.plan,
-        "station": record.station,
-    }
+    facts = {key: getattr(record, key) for key in ("board", "serial", "lot", "plan", "station")}
     named = [f"{key} {value}" for key, value in facts.items() if value]
     say(", ".join([record.part, *named, f"bench {record.bench_seconds:.1f} s"]), "bold")
     if record.measurements:
@@ -93,7 +85,10 @@ def clean(text: str, encoding: str = "utf-8") -> str:
 
 def _print_measurements(console: Console, measurements: list[Measurement], widened: list[str]) -> None:
     header = ["Symbol", "Value", "Low", "High"]
-    rows = [[clean(cell, console.encoding) for cell in _measurement_cells(m)] for m in measurements]
+    rows = []
+    for m in measurements:
+        label, shown = wording.label(m.model_copy(update={"temperature": None})), wording.reading(m)
+        rows.append([clean(cell, console.encoding) for cell in (label, shown.with_uncertainty, shown.low, shown.high)])
     widths = _widths([header, *(row for row in rows if any(row[1:]))])
     console.print(Text(_pad(header, widths, "<>>>") + "  Result", "bold"))
     temperature = None
@@ -119,12 +114,6 @@ def _print_measurements(console: Console, measurements: list[Measurement], widen
         console.print(Text("* provisional: the vendor has not confirmed this reading of the datasheet"))
 
 
-def _measurement_cells(measurement: Measurement) -> list[str]:
-    shown = wording.reading(measurement)
-    label = wording.label(measurement.model_copy(update={"temperature": None}))
-    return [label, shown.with_uncertainty, shown.low, shown.high]
-
-
 def _run_cells(record: Record) -> list[str]:
     verdict = _verdict(record) + (" OUTPUTS NOT CONFIRMED OFF" if record.outputs_off is False else "")
     verdict = "  ".join([verdict, *wording.cautions(record)])
@@ -139,9 +128,8 @@ def _verdict(record: Record) -> str:
 
 
 def _style(record: Record) -> str:
-    if record.voided:
-        return "bold yellow"
-    return _OUTCOME_STYLES.get(wording.outcome(record), "bold yellow")
+    outcome = "VOIDED" if record.voided else wording.outcome(record)
+    return {"PASS": "bold green", "FAIL": "bold red"}.get(outcome, "bold yellow")
 
 
 def _widths(rows: list[list[str]]) -> list[int]:

@@ -3,12 +3,13 @@
 import warnings
 from collections.abc import Iterator
 from datetime import date
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hil.results.record import JUDGED, Measurement, Record, is_standard, standing
 from hil.results.store import Selection, open_store
+from hil.results.store.rows import batches
 from hil.results.wording import outcome, reason
 
 if TYPE_CHECKING:
@@ -33,8 +34,7 @@ COLUMNS = {
     "bin": WHOLE,
     **dict.fromkeys(["bin_name", "title", "note", "cause", "reason", "plan", "board", "station", "operator"], TEXT),
     "bench_seconds": NUMBER,
-    **dict.fromkeys(["calibration_override", "limits_origin", "software", "run_id"], TEXT),
-    **dict.fromkeys(["widened", "warnings"], TEXT),
+    **dict.fromkeys(["calibration_override", "limits_origin", "software", "run_id", "widened", "warnings"], TEXT),
     "voided": FLAG,
     **dict.fromkeys(["voided_by", "voided_reason"], TEXT),
 }
@@ -89,7 +89,7 @@ def load_results(
     with open_store(source) as store:
         found = chain.from_iterable(map(rows, selection.records_once(store, None if include_simulated else False)))
         # In blocks, since a row is far smaller in a frame than as a dictionary.
-        frames = [frame(block) for block in iter(lambda: list(islice(found, _BLOCK)), [])]
+        frames = [frame(block) for block in batches(found, _BLOCK)]
         if not frames and selection.count(store, simulated=True):
             warnings.warn(
                 f"Every run {selection.place(store)} is simulated. Pass include_simulated=True.", stacklevel=2

@@ -30,8 +30,7 @@ _NO_SPECIFICATION, _NO_LOW, _NO_HIGH = 0x0E, 0x40, 0x80
 class Encoder:
     """Each method makes the record of its name. The encoder notes whether any text had to change."""
 
-    def __init__(self) -> None:
-        self.escaped = self.shortened = False
+    escaped = shortened = False
 
     def far(self) -> bytes:
         return _record(0, 10, bytes([2, 4]))

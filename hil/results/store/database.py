@@ -11,7 +11,7 @@ from hil.errors import InputError, StoreError
 from hil.results.order import in_order
 from hil.results.record import Record
 from hil.results.store import schema
-from hil.results.store.rows import ALL, MeasurementFilter, cause, read_records
+from hil.results.store.rows import ALL, MeasurementFilter, batches, cause, read_records
 from hil.results.store.schema import runs
 
 PAGE = 200
@@ -57,26 +57,20 @@ class Database:
         except (SQLAlchemyError, OSError, ValueError, TypeError) as error:  # the last two: a row that no longer parses
             raise StoreError(f"Cannot {action} {self.name}: {self._explain(error)}") from error
 
-    def records(
-        self,
-        lot: str | None = None,
-        serial: str | None = None,
-        part: str | None = None,
-        plan: str | None = None,
-        *,
-        only: MeasurementFilter = ALL,
-        **others: Any,
-    ) -> Iterator[Record]:
+    def scalars(self, query: sa.Select[Any]) -> list[Any]:
+        """The first column of each row, read in a transaction of its own."""
+        with self.transaction("read") as connection:
+            return list(connection.scalars(query))
+
+    def records(self, lot: str | None = None, *, only: MeasurementFilter = ALL, **others: Any) -> Iterator[Record]:
         """The runs that match, voided ones included, in the order of testing. No lock is held between records.
 
         `others` are further columns or times, as `schema.matching` takes them.
         """
-        wanted = schema.matching(lot=lot, serial=serial, part=part, plan=plan, **others)
-        query = sa.select(*schema.ORDER_COLUMNS).where(wanted)
+        query = sa.select(*schema.ORDER_COLUMNS).where(schema.matching(lot=lot, **others))
         with self.transaction("read") as connection:
             ids = self._ids_in_order(connection, query)
-        for start in range(0, len(ids), PAGE):
-            page = ids[start : start + PAGE]
+        for page in batches(ids, PAGE):
             with self.transaction("read") as connection:
                 found = connection.execute(sa.select(runs).where(runs.c.id.in_(page))).mappings()
                 headers = {header["id"]: header for header in found}

@@ -44,7 +44,11 @@ class DatabaseFile:
         self.check_in_place()
         connection = sqlite.connect(self._source, self._options)
         try:
-            (sqlite.prepare_for_writing if self._write else sqlite.prepare_for_reading)(connection)
+            if self._write:
+                connection.execute("PRAGMA synchronous=FULL")  # a commit outlives a power cut
+                connection.execute("PRAGMA foreign_keys=ON")
+            else:
+                sqlite.prepare_for_reading(connection)
         except BaseException:
             connection.close()
             raise
@@ -68,7 +72,7 @@ class DatabaseFile:
         if self._unlocked_state and self._state() != self._unlocked_state:
             raise StoreError(f"{self.path} changed while it was being read. Try again.")
 
-    def check_sound(self, whole: bool) -> None:
+    def check_undamaged(self, whole: bool) -> None:
         """Raises Damaged. With `whole`, every page of a small file is read."""
         with closing(self.connect()) as connection:
             if whole and size_of(self.path) <= CHECKED_BYTES and (problems := sqlite.damage(connection)):
@@ -112,8 +116,11 @@ class DatabaseFile:
                 self._behind.set()
 
     def _try_checkpoint(self) -> bool:
+        """Copy the write-ahead log into the main file. False if a reader still needs the file as it was."""
         try:
-            return sqlite.checkpoint(self.engine)
+            with self.engine.connect() as connection:
+                busy, logged, copied = connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)").one()
+            return bool(not busy and logged == copied)
         except (SQLAlchemyError, StoreError):  # The run is safe in the log, and the next write reports the cause.
             return False
 

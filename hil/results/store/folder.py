@@ -57,7 +57,7 @@ class Store(Database):
             # Look before writing, so that a file that is damaged or not ours stays as it is.
             with cls(path, write=False) as reader:
                 if reader._find_format(create):
-                    reader.file.check_sound(check_whole)
+                    reader.file.check_undamaged(check_whole)
             with cls(path, write=True)._closed_on_error() as store:
                 store.format = reader.format
                 if create or store.format < schema.VERSION:

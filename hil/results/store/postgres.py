@@ -51,10 +51,6 @@ class Refused(StoreError):
     """The server works, but will not take these values."""
 
 
-class _Dropped(Exception):
-    """The server reported no error, but does not hold what it was sent."""
-
-
 class _Connection(psycopg.Connection[Any]):
     """Gives up on silence. libpq waits for ever, and TCP's keep-alives do not notice a frozen server or proxy."""
 
@@ -119,14 +115,22 @@ class Server(Database):
                 claims = sorted((record.id, revision) for record, revision in batch)
                 lacking = set(connection.scalars(_CLAIM.values(claims).returning(revisions.c.run)))
                 if records := [record for record, _ in batch if record.id in lacking]:
-                    _replace_runs(connection, records)
+                    self._replace_runs(connection, records)
                 return len(records)
-        except _Dropped:
-            raise Refused(f"Cannot upload to {self.name}: a trigger or a rule there discarded some of it.") from None
         except StoreError as error:
             if _is_refusal(error.__cause__):
                 raise Refused(str(error)) from error
             raise
+
+    def _replace_runs(self, connection: sa.Connection, records: Sequence[Record]) -> None:
+        stored = connection.scalars(_PUT.returning(runs.c.id), [schema.uploaded_row(each) for each in records]).all()
+        theirs = measurements.c.run.in_([record.id for record in records])
+        connection.execute(measurements.delete().where(theirs))
+        insert_measurements(connection, records)
+        # A trigger that returns NULL skips a row without an error.
+        count = connection.scalar(sa.select(sa.func.count()).where(theirs))
+        if len(stored) != len(records) or count != sum(len(record.measurements) for record in records):
+            raise Refused(f"Cannot upload to {self.name}: a trigger or a rule there discarded some of it.")
 
     def migrate(self) -> str | None:
         """Bring the tables to today's format in one transaction, and return the name of the backup table.
@@ -191,17 +195,6 @@ class Server(Database):
         self._check_schema(connection, tables, schema.ON_SERVER, "another database with --database")
         # Told by the catalogue, since a station's user may have no right to read a table that a migration added.
         return 2 if schema.schema_revision.name in names else 1
-
-
-def _replace_runs(connection: sa.Connection, records: Sequence[Record]) -> None:
-    stored = connection.scalars(_PUT.returning(runs.c.id), [schema.uploaded_row(record) for record in records]).all()
-    theirs = measurements.c.run.in_([record.id for record in records])
-    connection.execute(measurements.delete().where(theirs))
-    insert_measurements(connection, records)
-    # A trigger that returns NULL skips a row in silence.
-    count = connection.scalar(sa.select(sa.func.count()).where(theirs))
-    if len(stored) != len(records) or count != sum(len(record.measurements) for record in records):
-        raise _Dropped
 
 
 def _is_refusal(error: BaseException | None) -> bool:

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from hil.errors import InputError
-from hil.results.order import in_order
+from hil.results.order import in_order, start_of
 from hil.results.pooling import Kind, Pooling
 from hil.results.record import ROOM, Record, RunVerdict, standing
 from hil.results.store.database import Database
+from hil.results.store.rows import batches
 from hil.results.store.schema import column_value, matching, measurements, runs
 from hil.results.store.selection import Selection
 
@@ -78,7 +79,7 @@ def _run(row: Any, kinds: dict[Kind, Kind]) -> Run:
     newer = map(details.get, ("plan_origin", "limits_digest", "board_digest"))
     kind = Kind(row.simulated, row.part, board, row.plan, limits, origin, *newer)
     return Run(
-        started=row.started if row.started.tzinfo else row.started.replace(tzinfo=UTC),
+        started=start_of(row),
         id=row.id,
         kind=kinds.setdefault(kind, kind),
         serial=row.serial if row.serial_key else None,
@@ -117,7 +118,7 @@ def values(connection: sa.Connection, ids: Iterable[str]) -> Iterator[Sequence[A
     by, c = [taken.c[each.name] for each in key], taken.c
     figures = (sa.func.avg(c.value), sa.func.min(c.value), sa.func.max(c.value), sa.func.sum(c.away))
     query = sa.select(*by, *figures).group_by(*by)
-    for chunk in _chunks(ids):
+    for chunk in batches(sorted(ids), CHUNK):  # sorted as the rows lie on disk
         yield from connection.execute(query, {"ids": chunk}).all()
 
 
@@ -126,7 +127,7 @@ def first_failures(connection: sa.Connection, ids: Iterable[str]) -> dict[str, s
     m = measurements.c
     query = sa.select(m.run, m.symbol).where(m.verdict == "fail").order_by(m.run, m.position)
     found: dict[str, str] = {}
-    for chunk in _chunks(ids):
+    for chunk in batches(sorted(ids), CHUNK):
         for run, symbol in connection.execute(query.where(m.run.in_(chunk))):
             found.setdefault(run, symbol)
     return found
@@ -143,23 +144,15 @@ def serials_also_without_a_lot(store: Database, lot: str) -> list[str]:
     other = runs.alias()
     # The + "" keeps SQLite on the index of the serial, since most runs may be without a lot.
     unnamed = sa.exists().where(other.c.serial_key == runs.c.serial_key, (other.c.lot_key + "").is_(None))
-    with store.transaction("read") as connection:
-        return list(connection.scalars(sa.select(runs.c.serial_key).where(matching(lot=lot), unnamed).distinct()))
+    return store.scalars(sa.select(runs.c.serial_key).where(matching(lot=lot), unnamed).distinct())
 
 
 def run_by_id(store: Database, start: str) -> Record:
     """The one run whose id begins so."""
     query = sa.select(runs.c.id).where(runs.c.id.startswith(column_value(start.strip().lower()), autoescape=True))
-    with store.transaction("read") as connection:
-        ids = list(connection.scalars(query.limit(2)))
+    ids = store.scalars(query.limit(2))
     if len(ids) != 1:
         problem = "More than one run" if ids else "No run"
         raise InputError(f"{problem} in {store.name} has an id that begins {start!r}. hil runs --json gives the ids.")
     [record] = store.records(id=ids[0])
     return record
-
-
-def _chunks(ids: Iterable[str]) -> Iterator[list[str]]:
-    ordered = sorted(ids)  # as the rows lie on disk
-    for start in range(0, len(ordered), CHUNK):
-        yield ordered[start : start + CHUNK]

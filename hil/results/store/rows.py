@@ -1,6 +1,7 @@
 """Statements that are the same on SQLite and PostgreSQL. Each runs in its caller's transaction."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import sqlalchemy as sa
@@ -55,6 +56,11 @@ def read_records(
 def read_run(connection: sa.Connection, run_id: str, only: MeasurementFilter = ALL) -> Record | None:
     headers = connection.execute(_RUN, {"of": schema.column_value(run_id)}).mappings().all()
     return read_records(connection, headers, only)[0] if headers else None
+
+
+def batches(items: Iterable[Any], size: int) -> Iterator[list[Any]]:
+    rest = iter(items)
+    return iter(lambda: list(islice(rest, size)), [])
 
 
 def cause(error: BaseException) -> str:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
-from typing import Self
+from typing import Any, Self
 
 import sqlalchemy as sa
 
@@ -47,8 +47,7 @@ class Selection:
         """The case and hyphens of a part's name do not matter."""
         if (part := self.part) is None:
             return self
-        with store.transaction("read") as connection:
-            stored = _stored_values(connection, "part")
+        stored = sorted(store.scalars(_values_of("part")))
         return self if part in stored else replace(self, part=next((n for n in stored if same_name(n, part)), part))
 
     def records(self, store: Database, simulated: bool | None, only: MeasurementFilter = ALL) -> Iterator[Record]:
@@ -57,14 +56,12 @@ class Selection:
     def records_once(self, store: Database, simulated: bool | None) -> Iterator[Record]:
         """Leaves out each interrupted run that a later one resumed, since its measurements would appear twice."""
         resumed = sa.select(runs.c.details).where(sa.cast(runs.c.details, sa.Text).like('%"resumed_from"%'))
-        with store.transaction("read") as connection:
-            replaced = {details.get("resumed_from") for details in connection.scalars(resumed)}
+        replaced = {details.get("resumed_from") for details in store.scalars(resumed)}
         return (record for record in self.records(store, simulated) if record.id not in replaced)
 
     def count(self, store: Database, simulated: bool) -> int:
         query = sa.select(sa.func.count()).where(runs.c.simulated == simulated, self.spelled_as_in(store).clause())
-        with store.transaction("read") as connection:
-            return connection.scalar(query) or 0
+        return int(store.scalars(query)[0])
 
     def names(self) -> dict[str, str]:
         return {name: getattr(self, name) for name in NAMES if getattr(self, name) is not None}
@@ -82,16 +79,15 @@ class Selection:
         return ", ".join(f"{word} {value}" for word, value in terms.items())
 
 
-def _stored_values(connection: sa.Connection, name: str) -> list[str]:
-    """Every value that one of NAMES has."""
-    return sorted(connection.scalars(sa.select(runs.c[name]).where(runs.c[name].is_not(None)).distinct()))
+def _values_of(name: str) -> sa.Select[Any]:
+    return sa.select(runs.c[name]).where(runs.c[name].is_not(None)).distinct()
 
 
 def unknown_name(connection: sa.Connection, selection: Selection) -> str:
     """Says which of the selection's names no run has. Empty if each is known."""
     for name, value in selection.names().items():
         if connection.scalar(sa.select(runs.c.id).where(matching(runs, **{name: value})).limit(1)) is None:
-            stored = _stored_values(connection, name)
+            stored = sorted(connection.scalars(_values_of(name)))
             others = f" It has {', '.join(stored)}." if 0 < len(stored) <= SUGGESTED else " hil runs lists the runs."
             return f"no run has the {name} {value!r}.{others}"
     return ""

@@ -120,11 +120,6 @@ def engine(connect: Callable[[], sqlite3.Connection]) -> sa.Engine:
     return sa.create_engine("sqlite://", creator=connect, poolclass=sa.QueuePool)
 
 
-def prepare_for_writing(connection: sqlite3.Connection) -> None:
-    connection.execute("PRAGMA synchronous=FULL")  # a commit outlives a power cut
-    connection.execute("PRAGMA foreign_keys=ON")
-
-
 def prepare_for_reading(connection: sqlite3.Connection) -> None:
     """Refuse every write, and show a file of format 1 with the columns of today."""
     columns = {row[1] for row in connection.execute("PRAGMA table_info(runs)")}
@@ -148,13 +143,6 @@ def lock_exclusively(connection: sqlite3.Connection, seconds: float) -> None:
 def note_change(connection: sa.Connection, run: str, least_revision: int = 1) -> None:
     """Put a run at the end of the queue for upload, in the transaction that changes it."""
     connection.exec_driver_sql(_NOTE_CHANGE, (run, least_revision))
-
-
-def checkpoint(engine: sa.Engine) -> bool:
-    """Copy the write-ahead log into the main file. False if a reader still needs the file as it was."""
-    with engine.connect() as connection:
-        busy, logged, copied = connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)").one()
-    return bool(not busy and logged == copied)
 
 
 def copy_database(source: sqlite3.Connection, target: Path) -> None:

@@ -19,6 +19,7 @@ LOOK_BACK = 200
 """Runs that a server is asked about at a time."""
 
 _CHANGES = sa.select(changes).where(sa.exists().where(runs.c.id == changes.c.run))
+_NOTE = uploads.insert().prefix_with("OR REPLACE")
 
 
 class Change(NamedTuple):
@@ -43,9 +44,8 @@ class Outbox:
             page = self._changes(query.where(changes.c.number < page[-1].number))
 
     def between(self, after: int, last: int, most: int) -> list[Change]:
-        return self._changes(
-            _CHANGES.where(changes.c.number.between(after + 1, last)).order_by(changes.c.number).limit(most)
-        )
+        query = _CHANGES.where(changes.c.number.between(after + 1, last))
+        return self._changes(query.order_by(changes.c.number).limit(most))
 
     def read(self, batch: list[Change]) -> list[tuple[Record, int]]:
         """The records with their revisions. A run that has changed again is left for its new place in the order."""
@@ -66,9 +66,7 @@ class Outbox:
         """The server holds everything up to here. Even 0 is noted: it tells that this folder has a server."""
         with self._store.transaction("write to") as connection:
             if connection.scalar(self._noted) != number:
-                connection.execute(
-                    uploads.insert().prefix_with("OR REPLACE").values(server=self._server, number=number)
-                )
+                connection.execute(_NOTE, {"server": self._server, "number": number})
 
     def noted(self) -> int:
         with self._store.transaction("read") as connection:
@@ -76,9 +74,8 @@ class Outbox:
 
     def pending(self) -> int:
         """How many runs wait for upload, as far as is known without asking the server."""
-        with self._store.transaction("read") as connection:
-            waiting = _CHANGES.where(changes.c.number > (connection.scalar(self._noted) or 0)).subquery()
-            return connection.scalar(sa.select(sa.func.count()).select_from(waiting)) or 0
+        waiting = _CHANGES.where(changes.c.number > self.noted()).subquery()
+        return int(self._store.scalars(sa.select(sa.func.count()).select_from(waiting))[0])
 
     def _changes(self, query: sa.Select[Any]) -> list[Change]:
         with self._store.transaction("read") as connection:

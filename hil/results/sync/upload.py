@@ -98,7 +98,8 @@ class _Sender:
         except Refused as error:
             self._skip_bad_runs(batch, error)
         else:
-            self.last_held = {record.id: revision for record, revision in records[-1:]}
+            record, revision = records[-1]
+            self.last_held = {record.id: revision}
 
     def _skip_bad_runs(self, batch: list[Change], error: StoreError) -> None:
         """Send the runs of a failed batch one at a time, and postpone each that fails alone."""

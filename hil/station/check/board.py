@@ -48,7 +48,7 @@ class BoardRig(Rig):
 
     def check_pins(self) -> None:
         # First, since the relay to P- also moves the charge pin and could be taken for that one's.
-        _check_pack(self, self.board)
+        _check_pack(self)
         # A pull-down passes P- on to the charge pin, which marks that pin's probe.
         if self.board.pull_down and self.family.pins[0] in self.probed and ROUTE in self.confirmed.values():
             seen = self.through(self.relays[ROUTE]).seen
@@ -93,9 +93,9 @@ def _cells_below(rig: Rig, place: int, shares: dict[int, float]) -> set[int]:
     return set()
 
 
-def _check_pack(rig: Rig, board: Board) -> None:
+def _check_pack(rig: BoardRig) -> None:
     """The two contacts on P-, and the test point of the sense pin."""
-    load = DROP / board.filters.sense_ohms
+    load = DROP / rig.board.filters.sense_ohms
     # Before the sense source is on: a trace behind this relay is then the meter's.
     reaches_meter = responding(rig, rig.through(rig.relays["kelvin"]).seen)
     with rig.driving("sense") as (smu, channel):
@@ -112,7 +112,7 @@ def _check_pack(rig: Rig, board: Board) -> None:
 
         pack, kelvin = rig.relays[ROUTE], rig.relays["kelvin"]
         unasked = way(pack)
-        if unasked == "connect_sense" and board.shunt:
+        if unasked == "connect_sense" and rig.board.shunt:
             # The shunt returns that current, so a stuck relay shows with none energised.
             unasked = way()
         if unasked in rig.relays:

@@ -101,9 +101,7 @@ class Rig(ABC):
 
     def start(self) -> None:
         """The cells go on at 0 V, and what the scope shows then is its zero."""
-        cells, wiring = self.bench.cells, self.wiring.cells
-        cells.configure(wiring.channels, wiring.current_limit)
-        cells.set_output(wiring.channels, True)
+        self.sources.switch_on()
         for probe in self.probes.values():
             self.bench.scope.show(probe.channel, -SCREEN, SCREEN, probe.probe)
         self._time_contacts()

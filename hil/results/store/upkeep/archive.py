@@ -44,6 +44,9 @@ class _Run(NamedTuple):
     waits: bool
     failed: bool
 
+    def groups(self) -> list[tuple[str, str]]:
+        return [(kind, key) for kind, key in (("unit", self.serial_key), ("lot", self.lot_key)) if key]
+
 
 @dataclass
 class Archived:
@@ -111,13 +114,13 @@ def _choose(connection: sqlite3.Connection, before: datetime, has_server: bool, 
     runs = [_Run._make(row) for row in connection.execute(_RUNS, (limit,))]
     groups: dict[tuple[str, str], list[_Run]] = defaultdict(list)
     for run in runs:
-        for key in _groups_of(run):
+        for key in run.groups():
             groups[key].append(run)
     following = [run for run in runs if not run.old or (has_server and run.waits)]
     result.kept_for_upload = sum(run.old for run in following)
     staying = {run.id for run in following}
     while following:
-        for key in _groups_of(following.pop()):
+        for key in following.pop().groups():
             for run in groups.pop(key, []):
                 if run.id not in staying:
                     staying.add(run.id)
@@ -129,10 +132,6 @@ def _choose(connection: sqlite3.Connection, before: datetime, has_server: bool, 
     failed = {run.serial_key: run.serial for run in leaving if run.serial and run.failed and not run.voided}
     result.failed_units = list(failed.values())
     return [run.id for run in leaving]
-
-
-def _groups_of(run: _Run) -> list[tuple[str, str]]:
-    return [(kind, key) for kind, key in (("unit", run.serial_key), ("lot", run.lot_key)) if key]
 
 
 def _copy_rows(connection: sqlite3.Connection, target: Path) -> None:
