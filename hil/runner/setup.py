@@ -57,7 +57,7 @@ def open_tester(setup: Setup) -> Iterator[Tester]:
     options = RunOptions(None, setup.log_traffic, setup.allow_expired_calibration, sweep)
     if setup.station is None:
         # This bench dies with the process and no other can reach it, so it needs no watchdog and no locks.
-        with virtual_tester(part, virtual_bench(part, setup), setup.out, options) as tester:
+        with virtual_tester(part, virtual_bench(part, setup.sim_bench, setup.sim_dut), setup.out, options) as tester:
             yield tester
         return
     if setup.sim_dut or setup.sim_bench:
@@ -83,7 +83,7 @@ def open_lot_tester(
     from hil.sim.population import Population
 
     part = load_part(setup.part, setup.limits, setup.board)
-    units, virtual = Population(part, lot, population), virtual_bench(part, setup)
+    units, virtual = Population(part, lot, population), virtual_bench(part, setup.sim_bench, setup.sim_dut)
 
     def insert(serial: str) -> None:
         virtual.scheduler.sleep(2.0)  # a change of units, in which the fixture discharges
@@ -93,14 +93,14 @@ def open_lot_tester(
         yield tester, insert
 
 
-def virtual_bench(part: Part, setup: Setup) -> "VirtualBench":
+def virtual_bench(part: Part, sim_bench: str | None, sim_dut: Path | None) -> "VirtualBench":
     from hil.sim.bench import VirtualBench
     from hil.sim.unit import load_unit, typical_unit
 
-    kind = (setup.sim_bench or "keysight").lower()
+    kind = (sim_bench or "keysight").lower()
     if kind not in BENCHES:
         raise InputError(f"--sim-bench: {unknown('bench', kind, BENCHES)}")
-    return VirtualBench(part, load_unit(part, setup.sim_dut) if setup.sim_dut else typical_unit(part), kind)
+    return VirtualBench(part, load_unit(part, sim_dut) if sim_dut else typical_unit(part), kind)
 
 
 def virtual_station(virtual: "VirtualBench", resources: Mapping[str, str]) -> Station:
