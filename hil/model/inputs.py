@@ -10,8 +10,7 @@ import numpy as np
 from hil.model.allowances import FULL_OVERDRIVE, HYSTERESIS, RELEASE_OFFSET, SCAN, SCATTER, SLOWDOWN
 from hil.model.stimulus import OPEN_WIRE, Slack, Stimulus, Window
 from hil.model.times import Condition, Floats, Times
-from hil.parts import Part
-from hil.parts.family import Protection, cell_input
+from hil.parts import Part, Protection, cell_input
 
 TINY = 1e-10
 """Volts or seconds. Far above the rounding of a double, and far below anything that can be set."""

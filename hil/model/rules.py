@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from hil.model.inputs import Inputs
 from hil.model.stimulus import Window
 from hil.model.times import Condition, Times
-from hil.parts.family import Protection
+from hil.parts import Protection
 
 EMPTY_CELL = 0.1
 """Volts up to which a cell counts as being at 0 V."""

@@ -5,9 +5,8 @@ import math
 import random
 import re
 
-from hil.parts import Part
+from hil.parts import Part, cell_input
 from hil.parts.board import PACK, PACK_CLAMP_VOLTS
-from hil.parts.family import cell_input
 from hil.sim.board_assembly import assemble
 from hil.sim.chips.chip import CHARGER
 from hil.sim.circuit import CLAMP_VOLTS, CONTACT_OHMS, NODE_FARADS, SCOPE_OHMS, TAP_OHMS, Circuit

@@ -5,8 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from hil.parts import Part
-from hil.parts.family import cell_input
+from hil.parts import Part, cell_input
 from hil.sim.chips import Chip
 from hil.sim.network import GROUND, Branch, Current, Forced, Solution, solve
 from hil.sim.scheduler import Scheduler

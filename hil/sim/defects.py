@@ -2,8 +2,7 @@
 
 from functools import cache
 
-from hil.parts import Part, load_part, part_names
-from hil.parts.family import Family
+from hil.parts import Family, Part, load_part, part_names
 
 OF_CHIPS = {
     "dead-cell-input": "One cell's input is dead: the chip sees a healthy cell there, whatever it holds.",

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.files.userfile import Table, bad_key, excerpt, load, unknown
-from hil.parts import Part
-from hil.parts.family import Family
+from hil.parts import Family, Part
 from hil.sim.defects import OF_BOARDS, defects_of
 from hil.sim.faults import Fault
 from hil.sim.traits import BenchTraits, ChipTraits

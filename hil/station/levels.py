@@ -1,6 +1,6 @@
 """Settings of the scope and the SMUs that a run and the station check have in common."""
 
-from hil.parts.family import Family
+from hil.parts import Family
 
 GLANCE = 1e-3
 """The length of a capture that only looks for an edge or a level."""

@@ -6,7 +6,7 @@ That pin lags behind the top cell. If it lags too far, the diodes from the cell 
 import math
 from collections.abc import Mapping
 
-from hil.parts.family import Family
+from hil.parts import Family
 from hil.parts.family_tables import Components
 
 DIODE_VOLTS = 0.6

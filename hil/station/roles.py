@@ -13,7 +13,7 @@ from typing import Annotated, Any, NamedTuple, Self
 from pydantic import AfterValidator
 
 from hil.files.userfile import Table
-from hil.parts.family import Family
+from hil.parts import Family
 from hil.parts.family_tables import Components, Relays
 
 

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 from hil.errors import BenchError
 from hil.model.stimulus import OPEN_WIRE
-from hil.parts import Part
-from hil.parts.family import CELL
+from hil.parts import CELL, Part
 from hil.safety.ratings import Ratings
 from hil.station.bench import Bench
 from hil.station.currents import possible

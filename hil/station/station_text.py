@@ -4,8 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from hil.parts.board import Board
-from hil.parts.family import Family
+from hil.parts import Board, Family
 from hil.station.roles import ROLES, Wiring
 from hil.station.station_file import PLACEHOLDER, InstrumentEntry, Station, driver_options
 from hil.station.wiring import bench_wiring, standard_drivers

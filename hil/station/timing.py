@@ -14,8 +14,7 @@ from typing import TypeVar
 import numpy as np
 
 from hil.errors import BenchError, Disturbed, RatingError
-from hil.parts import Part
-from hil.parts.family import cell_input
+from hil.parts import Part, cell_input
 from hil.results.record import BenchTiming
 from hil.station.bench import Bench
 from hil.station.levels import PATH_TEST_VOLTS

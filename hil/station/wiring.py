@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from hil.parts.board import PACK, Board
-from hil.parts.family import Family
+from hil.parts import PACK, Board, Family
 from hil.parts.family_tables import Components
 from hil.station.roles import ROLES, Probe, RelayWiring, Wiring
 

@@ -4,7 +4,7 @@ import pytest
 
 from hil import Check, Dut, Part
 from hil.measure import Scenario, play
-from hil.parts.family import Protection
+from hil.parts import Protection
 
 family_has = pytest.mark.family_has
 

@@ -12,7 +12,7 @@ from hil.measure import (
     thresholds,
     trip_time,
 )
-from hil.parts.family import Protection
+from hil.parts import Protection
 
 
 def test_cell_delays(dut: Dut, check: Check, temperature: float, half: tuple[int, ...]) -> None:

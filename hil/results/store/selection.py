@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from hil.errors import InputError
 from hil.files.userfile import same_name
-from hil.parts.loading import load_part
+from hil.parts import load_part
 from hil.results.record import Record
 from hil.results.store.database import Database
 from hil.results.store.rows import ALL, MeasurementFilter

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 
 import testplans
-from hil.dut.unit import Dut
+from hil.dut import Dut
 from hil.errors import InputError
 from hil.parts import Part
 from hil.runner.plans.plan_files import conftest_files, digest, source_files

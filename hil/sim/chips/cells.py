@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from hil.parts.family import Protection, cell_input
+from hil.parts import Protection, cell_input
 from hil.sim.chips.blocks import Comparator
 from hil.sim.chips.die import OUT_OF_REACH, Die
 from hil.sim.chips.latch import Latch

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 
-from hil.parts import Part
-from hil.parts.family import cell_input
+from hil.parts import Part, cell_input
 from hil.sim.chips.blocks import Comparator
 from hil.sim.chips.die import OUT_OF_REACH, Die
 from hil.sim.chips.gates import RailGates, RegulatedGates

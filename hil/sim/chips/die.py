@@ -3,8 +3,7 @@
 import random
 from collections.abc import Callable, Mapping
 
-from hil.parts import Part
-from hil.parts.family import CELL, Protection
+from hil.parts import CELL, Part, Protection
 from hil.sim.chips.blocks import Input, Timer
 from hil.sim.climate import ROOM
 from hil.sim.scheduler import Scheduler

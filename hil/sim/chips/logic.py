@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from hil.parts.family import Protection
+from hil.parts import Protection
 from hil.sim.chips.cells import CellComparators, CellLatch
 from hil.sim.chips.die import Die
 from hil.sim.chips.latch import Latch

@@ -1,6 +1,6 @@
 """How the chip senses the current, a load and a charger."""
 
-from hil.parts.family import Protection
+from hil.parts import Protection
 from hil.sim.chips.blocks import Comparator
 from hil.sim.chips.die import OUT_OF_REACH, Die
 from hil.sim.network import Branch

@@ -2,7 +2,7 @@
 
 import itertools
 
-from hil.parts.board import PACK, Board
+from hil.parts import PACK, Board
 from hil.station.check.probes import check_probed_nets, judge_probe, responding
 from hil.station.check.rig import LEVEL, Rig
 from hil.station.station_file import driver_options

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from hil.parts.family import cell_input
+from hil.parts import cell_input
 from hil.station.check.probes import check_probed_nets, responding
 from hil.station.check.rig import LEVEL, Rig
 

@@ -9,9 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.errors import BenchError
-from hil.parts import Part
-from hil.parts.board import PACK
-from hil.parts.family import cell_input
+from hil.parts import PACK, Part, cell_input
 from hil.station.bench import Bench
 from hil.station.check.findings import Findings, Status
 from hil.station.check.steady import when_steady
