@@ -14,7 +14,7 @@ from hil.printable import printable
 from hil.results.files import write_atomic
 from hil.runner.setup import virtual_bench, virtual_station
 from hil.safety.signals import StopSignals
-from hil.sim.server import Server
+from hil.sim.ports.server import Server
 from hil.station.station_text import station_text
 
 

@@ -116,7 +116,7 @@ def virtual_tester(
     part: Part, virtual: "VirtualBench", out: Path, options: RunOptions | None = None
 ) -> Iterator[Tester]:
     """The same drivers, on ports that lead to emulators and a clock that they share."""
-    from hil.sim.visa import VirtualPorts
+    from hil.sim.ports.visa import VirtualPorts
 
     with closing(VirtualPorts(virtual.scheduler, virtual.emulators)) as ports:
         connector = Connector(virtual.clock, ports.visa, ports.open_serial)

@@ -7,8 +7,8 @@ from importlib import import_module
 from hil.errors import InputError
 from hil.files.userfile import unknown
 from hil.parts import Part
-from hil.sim.board import BoardCircuit
-from hil.sim.circuit import Circuit
+from hil.sim.circuits.board import BoardCircuit
+from hil.sim.circuits.fixture import Circuit
 from hil.sim.climate import Climate
 from hil.sim.emulators.base import Emulator
 from hil.sim.faults import Saboteur

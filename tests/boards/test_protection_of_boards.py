@@ -9,7 +9,7 @@ from hil.parts import load_part
 from hil.runner.label import Label
 from hil.runner.setup import virtual_tester
 from hil.sim.bench import VirtualBench
-from hil.sim.board_assembly import assemble
+from hil.sim.circuits.board_assembly import assemble
 from hil.sim.traits import BenchTraits
 from hil.sim.unit import typical_unit
 from tests.assembled import board_part, by_symbol, is_named

@@ -9,8 +9,8 @@ from hil.errors import InputError
 from hil.parts import load_part
 from hil.runner.setup import virtual_station
 from hil.sim.bench import VirtualBench
+from hil.sim.ports.visa import VirtualPorts
 from hil.sim.unit import typical_unit
-from hil.sim.visa import VirtualPorts
 from hil.station.bench import Bench
 from hil.station.check.run import Check
 from hil.station.station_file import load_station

@@ -8,9 +8,9 @@ from hil.parts import load_part
 from hil.runner.setup import virtual_station
 from hil.sim.bench import VirtualBench
 from hil.sim.draws import draw
+from hil.sim.ports.visa import VirtualPorts
 from hil.sim.traits import BenchTraits
 from hil.sim.unit import typical_unit
-from hil.sim.visa import VirtualPorts
 from hil.station.station_file import Station
 from hil.station.wiring import BENCHES
 from instruments.connector import Connector

@@ -4,8 +4,8 @@ import pytest
 
 from hil.sim.climate import Climate
 from hil.sim.emulators.watlow_f4t import F4T
+from hil.sim.ports.visa import VirtualPorts
 from hil.sim.scheduler import Scheduler
-from hil.sim.visa import VirtualPorts
 from instruments.connector import Connector
 from tests.drivers.script import Script
 from tests.emulators.conftest import Host, Resistors

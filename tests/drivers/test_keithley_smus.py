@@ -6,8 +6,8 @@ import random
 import pytest
 
 from hil.sim.emulators import keithley_2400, keithley_2450
+from hil.sim.ports.visa import VirtualPorts
 from hil.sim.scheduler import Scheduler
-from hil.sim.visa import VirtualPorts
 from instruments.connector import Connector
 from instruments.drivers.smu.keithley_2400 import Keithley2400
 from instruments.drivers.smu.keithley_2450 import Keithley2450

@@ -3,13 +3,13 @@ import random
 import numpy as np
 import pytest
 
+from hil.sim.electrical.terminals import Flow
 from hil.sim.emulators.keysight_b2900 import B2902A
 from hil.sim.emulators.keysight_infiniivision import InfiniiVision
 from hil.sim.emulators.ngi_n83624 import N83624
 from hil.sim.emulators.numato_relay import Numato
+from hil.sim.ports.wire import Wire
 from hil.sim.scheduler import Scheduler
-from hil.sim.terminals import Flow
-from hil.sim.wire import Wire
 
 
 class Resistors:

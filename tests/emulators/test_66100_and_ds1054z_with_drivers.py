@@ -5,8 +5,8 @@ import pytest
 from hil.parts import load_part
 from hil.sim.emulators.leacesy_66100 import Leacesy66100 as Frame
 from hil.sim.emulators.rigol_ds1000z import DS1054Z
+from hil.sim.ports.visa import VirtualPorts
 from hil.sim.unit import random_unit
-from hil.sim.visa import VirtualPorts
 from instruments.connector import Connector
 from instruments.drivers.cells.leacesy_66100 import Leacesy66100
 from instruments.drivers.scope.rigol_ds1000z import RigolDs1000z

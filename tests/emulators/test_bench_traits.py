@@ -7,10 +7,10 @@ from collections import defaultdict
 
 import pytest
 
+from hil.sim.electrical.signal import Signal
+from hil.sim.electrical.terminals import Flow
 from hil.sim.emulators.leacesy_66100 import Leacesy66100
 from hil.sim.emulators.ngi_n83624 import N83624
-from hil.sim.signal import Signal
-from hil.sim.terminals import Flow
 from hil.sim.traits import BenchTraits
 
 SET_UP = {

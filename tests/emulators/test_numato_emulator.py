@@ -1,6 +1,6 @@
 import pytest
 
-from hil.sim.wire import Wire
+from hil.sim.ports.wire import Wire
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from pymeasure.instruments import keithley
 
 from hil.sim.emulators.keithley_2400 import Keithley2400
 from hil.sim.emulators.keithley_2450 import Keithley2450
-from hil.sim.server import Server
+from hil.sim.ports.server import Server
 
 
 @pytest.fixture

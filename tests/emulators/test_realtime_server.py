@@ -7,7 +7,7 @@ import pytest
 import pyvisa
 import serial
 
-from hil.sim.server import HOST, Server
+from hil.sim.ports.server import HOST, Server
 
 
 @pytest.fixture

@@ -7,9 +7,9 @@ import pytest
 
 from hil.sim.emulators.keysight_infiniivision import InfiniiVision
 from hil.sim.emulators.rigol_ds1000z import DS1054Z
+from hil.sim.ports.visa import VirtualPorts
 from hil.sim.scheduler import Scheduler
 from hil.sim.traits import BenchTraits
-from hil.sim.visa import VirtualPorts
 from instruments import drivers
 from instruments.connector import Connector
 from instruments.errors import LinkError

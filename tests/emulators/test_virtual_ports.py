@@ -8,8 +8,8 @@ import serial
 from pyvisa.constants import VI_ATTR_TCPIP_NODELAY, StatusCode
 
 from hil.sim.emulators.keysight_b2900 import B2902A
+from hil.sim.ports.visa import VirtualPorts
 from hil.sim.scheduler import Scheduler
-from hil.sim.visa import VirtualPorts
 
 
 @pytest.fixture

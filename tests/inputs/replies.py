@@ -9,8 +9,8 @@ import numpy as np
 
 from hil.sim.bench import emulator_of
 from hil.sim.climate import Climate
+from hil.sim.ports.visa import VirtualPorts
 from hil.sim.scheduler import Scheduler
-from hil.sim.visa import VirtualPorts
 from instruments import drivers
 from instruments.connector import Connector
 from instruments.errors import InstrumentError

@@ -9,7 +9,7 @@ import numpy as np
 
 from hil.parts import load_part
 from hil.sim.bench import VirtualBench
-from hil.sim.terminals import Drive
+from hil.sim.electrical.terminals import Drive
 from hil.sim.traits import ChipTraits
 from hil.sim.unit import typical_unit
 

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from hil.parts import load_part
-from hil.sim.transient import amps_of
+from hil.sim.electrical.transient import amps_of
 from tests.programs import missing
 from tests.sim.circuits import BARE, CELL_TAU, Rig, board
 

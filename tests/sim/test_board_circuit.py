@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hil.parts import load_part
-from hil.sim.terminals import Drive
+from hil.sim.electrical.terminals import Drive
 from tests.sim.circuits import BARE, Rig, board
 
 

@@ -5,12 +5,12 @@ import pytest
 
 from hil.parts import load_part
 from hil.sim.bench import VirtualBench
-from hil.sim.network import GROUND, Branch, Current, Forced, solve
+from hil.sim.electrical.network import GROUND, Branch, Current, Forced, solve
+from hil.sim.electrical.signal import Signal
+from hil.sim.electrical.switched import Layout, SwitchedNetwork, Threshold
+from hil.sim.electrical.terminals import Drive
+from hil.sim.electrical.transient import Capacitor
 from hil.sim.scheduler import Scheduler
-from hil.sim.signal import Signal
-from hil.sim.switched import Layout, SwitchedNetwork, Threshold
-from hil.sim.terminals import Drive
-from hil.sim.transient import Capacitor
 from hil.sim.unit import typical_unit
 
 

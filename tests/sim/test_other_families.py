@@ -7,8 +7,8 @@ from itertools import product
 import pytest
 
 from hil.parts import load_part
-from hil.sim.board_assembly import assemble
 from hil.sim.chips import Chip
+from hil.sim.circuits.board_assembly import assemble
 from hil.sim.defects import OF_BOARDS, OF_CHIPS, assembly_defects, defects_of
 from hil.sim.draws import draw
 from hil.sim.scheduler import Scheduler

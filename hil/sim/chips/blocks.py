@@ -4,8 +4,8 @@ import math
 import random
 from collections.abc import Callable
 
+from hil.sim.electrical.signal import Signal
 from hil.sim.scheduler import Event, Scheduler
-from hil.sim.signal import Signal
 
 NOISE = 0.1e-3
 """The most that a comparator's noise moves its threshold."""

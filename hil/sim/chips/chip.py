@@ -8,7 +8,7 @@ from hil.sim.chips.die import OUT_OF_REACH, Die
 from hil.sim.chips.gates import RailGates, RegulatedGates
 from hil.sim.chips.logic import Logic
 from hil.sim.defects import other_variant
-from hil.sim.network import Branch, Current
+from hil.sim.electrical.network import Branch, Current
 from hil.sim.scheduler import Scheduler
 from hil.sim.unit import ZERO_VOLT_CHARGER, Unit
 

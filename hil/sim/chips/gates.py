@@ -1,7 +1,7 @@
 """The output stages of the two gate pins."""
 
 from hil.sim.chips.die import Die
-from hil.sim.network import GROUND, Branch
+from hil.sim.electrical.network import GROUND, Branch
 
 REGULATED_VOLTS = 12.0
 """For a part that gives no typical high level."""

@@ -3,7 +3,7 @@
 from hil.parts import Protection
 from hil.sim.chips.blocks import Comparator
 from hil.sim.chips.die import OUT_OF_REACH, Die
-from hil.sim.network import Branch
+from hil.sim.electrical.network import Branch
 
 PULL_UP_OHMS = 300e3
 PULL_DOWN_OHMS = 13e3

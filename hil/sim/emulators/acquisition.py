@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from hil.sim.electrical.terminals import ScopeTerminals
 from hil.sim.emulators.analog import Deviation
 from hil.sim.emulators.base import COST_SPREAD, Emulator
 from hil.sim.emulators.scpi import QueuedErrors
-from hil.sim.terminals import ScopeTerminals
 
 ARMING_TIME = 0.050
 AUTO_WAIT = 0.040

@@ -4,12 +4,12 @@ import random
 from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar
 
+from hil.sim.electrical.terminals import Drive, SourceTerminals
 from hil.sim.emulators.analog import Accuracy, time_constant
 from hil.sim.emulators.scpi import Busy, QueuedErrors, Request, Setting, command
 from hil.sim.emulators.scpi_syntax import ScpiError, boolean, choice, number
 from hil.sim.emulators.smu import OVER_RANGE, OffState, Quantity, Range, SmuChannel
 from hil.sim.scheduler import Scheduler
-from hil.sim.terminals import Drive, SourceTerminals
 
 STEP = 2.5e-5
 SETTLING_TIME = 200e-6

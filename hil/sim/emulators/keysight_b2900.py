@@ -6,6 +6,7 @@ import struct
 from collections.abc import Iterator, Sequence
 
 from hil.emulated import EMULATOR_SERIAL
+from hil.sim.electrical.terminals import Drive, SmuTerminals
 from hil.sim.emulators.analog import Accuracy, time_constant
 from hil.sim.emulators.base import Connection
 from hil.sim.emulators.scpi import Busy, QueuedErrors, Request, Setting, command
@@ -21,7 +22,6 @@ from hil.sim.emulators.smu import (
     sense_function,
 )
 from hil.sim.scheduler import Scheduler
-from hil.sim.terminals import Drive, SmuTerminals
 
 
 def _ranges(*rows: tuple[float, float, float]) -> list[Range]:

@@ -5,6 +5,7 @@ import random
 from collections.abc import Callable, Iterator
 
 from hil.emulated import EMULATOR_SERIAL
+from hil.sim.electrical.terminals import ScopeTerminals
 from hil.sim.emulators.acquisition import Acquisition, Capture, ScopeEmulator, Setup, Vertical
 from hil.sim.emulators.analog import Accuracy, Deviation, clamp
 from hil.sim.emulators.base import Connection
@@ -12,7 +13,6 @@ from hil.sim.emulators.infiniivision_waveform import RAW_RECORD, Waveform
 from hil.sim.emulators.scpi import Busy, Request, Setting, command
 from hil.sim.emulators.scpi_syntax import ScpiError, block, boolean, choice, number
 from hil.sim.scheduler import Scheduler
-from hil.sim.terminals import ScopeTerminals
 
 SAFE_POLL_SECONDS = 0.1
 AGILENT_IDENTITY = f"AGILENT TECHNOLOGIES,DSO-X 3034A,{EMULATOR_SERIAL},02.00.2011101301"

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from statistics import fmean
 
 from hil.emulated import EMULATOR_SERIAL
+from hil.sim.electrical.terminals import Drive, Flow, SourceTerminals
 from hil.sim.emulators.analog import Accuracy, LaggingLevel, clamp, time_constant
 from hil.sim.emulators.base import Connection, Emulator
 from hil.sim.emulators.scpi import Busy, QueuedErrors, Request, Setting, command
 from hil.sim.emulators.scpi_syntax import Part, ScpiError, boolean, choice, code, number, unquote
 from hil.sim.scheduler import Scheduler
-from hil.sim.terminals import Drive, Flow, SourceTerminals
 
 SETTLING_TIME = 0.003
 MEASUREMENT_TIME = 0.045

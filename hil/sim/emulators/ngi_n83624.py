@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from hil.emulated import EMULATOR_SERIAL
+from hil.sim.electrical.terminals import Drive, SourceTerminals
 from hil.sim.emulators.analog import Accuracy, Deviation, LaggingLevel, clamp, time_constant
 from hil.sim.emulators.base import Connection, Emulator
 from hil.sim.emulators.scpi import Request, ScpiEmulator, Setting, command
 from hil.sim.emulators.scpi_syntax import ScpiError, code, number
 from hil.sim.scheduler import Event, Scheduler
-from hil.sim.terminals import Drive, SourceTerminals
 
 SETTLING_TIME = 0.010
 SWITCH_ON_TIME = 0.6

@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator
 
 from hil.emulated import EMULATOR_SERIAL
+from hil.sim.electrical.terminals import RelayTerminals
 from hil.sim.emulators.base import Connection, Emulator
 from hil.sim.scheduler import Scheduler
-from hil.sim.terminals import RelayTerminals
 
 RELAY_NAMES = "0123456789ABCDEFGHIJKLMNOPQRSTUV"
 

@@ -5,6 +5,7 @@ import random
 from collections.abc import Iterator
 
 from hil.emulated import EMULATOR_SERIAL
+from hil.sim.electrical.terminals import ScopeTerminals
 from hil.sim.emulators.acquisition import Acquisition, ScopeEmulator
 from hil.sim.emulators.base import Connection
 from hil.sim.emulators.ds1000z_panel import DEPTHS, WIDTH, Input, Sweep, within
@@ -12,7 +13,6 @@ from hil.sim.emulators.ds1000z_waveform import Grid, Waveform
 from hil.sim.emulators.scpi import Busy, Request, Setting, command
 from hil.sim.emulators.scpi_syntax import Part, ScpiError, block, boolean, choice, number
 from hil.sim.scheduler import Scheduler
-from hil.sim.terminals import ScopeTerminals
 
 BLOCK_COST = 0.030
 BYTES_PER_SECOND = 376e3

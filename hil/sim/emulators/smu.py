@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
+from hil.sim.electrical.terminals import Drive, Flow, SourceTerminals
 from hil.sim.emulators.analog import Accuracy, clamp, time_constant
 from hil.sim.emulators.scpi import Busy
 from hil.sim.emulators.scpi_syntax import ScpiError, choice
 from hil.sim.scheduler import Event, Scheduler
-from hil.sim.terminals import Drive, Flow, SourceTerminals
 
 RELAY_TIME = 0.015
 READING_COST = 0.003

@@ -13,9 +13,9 @@ from pyvisa.typing import VISARMSession, VISASession
 from serial import SerialException
 
 from hil.sim.emulators.base import Emulator
+from hil.sim.ports.serial_port import VirtualSerial
+from hil.sim.ports.wire import Cable, Wire
 from hil.sim.scheduler import Scheduler
-from hil.sim.serial_port import VirtualSerial
-from hil.sim.wire import Cable, Wire
 
 FIRST_PORT = 7000
 

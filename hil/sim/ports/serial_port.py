@@ -4,7 +4,7 @@ from typing import Self
 
 from serial import PortNotOpenError, SerialException
 
-from hil.sim.wire import Wire
+from hil.sim.ports.wire import Wire
 
 
 class VirtualSerial:

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from hil.parts.family_tables import Components
+from hil.sim.electrical.signal import Array, Signal
 from hil.sim.scheduler import Event, Scheduler
-from hil.sim.signal import Array, Signal
 
 DIODE_VOLTS = 0.6
 DIODE_AMPS = 3e-3

@@ -7,16 +7,16 @@ import re
 
 from hil.parts import Part, cell_input
 from hil.parts.board import PACK, PACK_CLAMP_VOLTS
-from hil.sim.board_assembly import assemble
 from hil.sim.chips.chip import CHARGER
-from hil.sim.circuit import CLAMP_VOLTS, CONTACT_OHMS, NODE_FARADS, SCOPE_OHMS, TAP_OHMS, Circuit
-from hil.sim.mosfet import GATE_THRESHOLD, MosfetSwitch
-from hil.sim.network import GROUND, Branch, Forced
+from hil.sim.circuits.board_assembly import assemble
+from hil.sim.circuits.fixture import CLAMP_VOLTS, CONTACT_OHMS, NODE_FARADS, SCOPE_OHMS, TAP_OHMS, Circuit
+from hil.sim.circuits.mosfet import GATE_THRESHOLD, MosfetSwitch
+from hil.sim.electrical.network import GROUND, Branch, Forced
+from hil.sim.electrical.signal import Signal
+from hil.sim.electrical.switched import Course, Diode, Layout, Output, SwitchedNetwork
+from hil.sim.electrical.terminals import Drive, Flow, Trace
+from hil.sim.electrical.transient import Capacitor, NodeTrace, Settling, amps_of
 from hil.sim.scheduler import Scheduler
-from hil.sim.signal import Signal
-from hil.sim.switched import Course, Diode, Layout, Output, SwitchedNetwork
-from hil.sim.terminals import Drive, Flow, Trace
-from hil.sim.transient import Capacitor, NodeTrace, Settling, amps_of
 from hil.sim.unit import Unit
 from hil.station.roles import Wiring
 

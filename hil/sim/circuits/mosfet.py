@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 
 from hil.parts.board import BLOCK_VOLTS
-from hil.sim.board_assembly import Mosfet
-from hil.sim.network import Branch
-from hil.sim.switched import Diode, Layout, Threshold
+from hil.sim.circuits.board_assembly import Mosfet
+from hil.sim.electrical.network import Branch
+from hil.sim.electrical.switched import Diode, Layout, Threshold
 
 DRAIN = "DRAIN"
 """The node where the two MOSFETs' drains are joined."""

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 from hil.parts import Part, cell_input
 from hil.sim.chips import Chip
-from hil.sim.network import GROUND, Branch, Current, Forced, Solution, solve
+from hil.sim.circuits.stack import Stack
+from hil.sim.circuits.supply_filter import SupplyFilter
+from hil.sim.electrical.network import GROUND, Branch, Current, Forced, Solution, solve
+from hil.sim.electrical.signal import Attenuated, Signal
+from hil.sim.electrical.terminals import Drive, Flow, Trace
 from hil.sim.scheduler import Scheduler
-from hil.sim.signal import Attenuated, Signal
-from hil.sim.stack import Stack
-from hil.sim.supply_filter import SupplyFilter
-from hil.sim.terminals import Drive, Flow, Trace
 from hil.sim.unit import Unit
 from hil.station.roles import Wiring
 

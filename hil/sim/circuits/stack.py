@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Callable
 
+from hil.sim.electrical.signal import Signal
+from hil.sim.electrical.terminals import Drive, Flow
 from hil.sim.scheduler import Event, Scheduler
-from hil.sim.signal import Signal
-from hil.sim.terminals import Drive, Flow
 
 BLEED_OHMS = 220.0
 OFF_TAU = 5e-3

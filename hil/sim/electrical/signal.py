@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.sim.terminals import Trace
+from hil.sim.electrical.terminals import Trace
 
 Array = NDArray[np.float64]
 

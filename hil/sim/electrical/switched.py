@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hil.sim.network import GROUND, Branch, Current, Forced
+from hil.sim.electrical.network import GROUND, Branch, Current, Forced
+from hil.sim.electrical.signal import Array
+from hil.sim.electrical.terminals import Drive, Flow
+from hil.sim.electrical.transient import AGES, Capacitor, History, RcNetwork, Response, Settling, amps_of
 from hil.sim.scheduler import Event, Scheduler
-from hil.sim.signal import Array
-from hil.sim.terminals import Drive, Flow
-from hil.sim.transient import AGES, Capacitor, History, RcNetwork, Response, Settling, amps_of
 
 DIODE_OHMS = 0.1
 TURN_VOLTS = 2e-3

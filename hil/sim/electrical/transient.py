@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hil.sim.network import Branch, Current, Forced, factor
-from hil.sim.signal import HISTORY, Array, add_decay, shares
+from hil.sim.electrical.network import Branch, Current, Forced, factor
+from hil.sim.electrical.signal import HISTORY, Array, add_decay, shares
 
 INSTANT = 1e-9
 """A shorter time constant than this counts as none."""
