@@ -117,6 +117,11 @@ def _check(part: Part, board: Board, path: Path) -> None:
     if fets.rated_volts < full:
         problem = f"{fets.rated_volts:g} V is less than the {full:.3g} V of a full pack. Check it, and the design."
         raise bad_key(path, "mosfets.rated_volts", problem)
+    cells, empty = len(family.cells), part.level(family.overdischarge.delay, "step")
+    stack = min((cells - 1) * part.conditions["cell"] + empty, cells * part.conditions["supply_cell"])
+    if board.pull_down and stack < GATE_VOLTS[1]:
+        problem = f"its limits hold for a gate at {GATE_VOLTS[1]:g} V, but the stack is at {stack:.3g} V in its test."
+        raise bad_key(path, "pull_down", f"{problem} The fixture cannot test such a board.")
     if board.pull_down and fets.leakage_amps < LEAST_LEAKAGE:
         problem = f"beside the current of a probe, the bench cannot prove so little. Give {LEAST_LEAKAGE:g} or more."
         raise bad_key(path, "mosfets.leakage_amps", problem)

@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import pytest
 
+from hil.errors import InputError
 from hil.parts import load_part
 from hil.sim.bench import VirtualBench
 from hil.sim.traits import BenchTraits
 from hil.sim.unit import typical_unit
 from hil.station.wiring import bench_wiring
 from tests.assembled import EXAMPLES, by_symbol
+from tests.families.random_family import five_cell_files, write_files
 from tests.virtual import failures, miswired, run_unit
 
 COMMON = """
@@ -118,3 +120,19 @@ def test_a_stack_below_the_gates_level_does_not_put_the_blame_on_the_pull_down(p
     unit = typical_unit(part, seed=1).with_value("I_PULL", 9.3e-6).with_value("T_OV", 10.0)
     record = run_unit(part, unit, "production")
     assert "capacitor C_OV is wrong" in record.reason, record.reason
+
+
+@pytest.mark.parametrize(("cells", "volts", "allowed"), [(3, 3.5, False), (4, 3.2, False), (4, 3.5, True)])
+def test_a_board_whose_stack_is_below_the_gates_level_is_refused(tmp_path, write, cells, volts, allowed):
+    """Its pull-down would carry less than I_PULL allows, and another current at each level of the stack."""
+    family, part = five_cell_files()
+    family["stack"], family["wiring"]["relays"]["open_wire"] = list(range(1, cells + 1)), list(range(cells))
+    part["conditions"] |= {"cell": volts, "supply_cell": volts}
+    chip = write_files(tmp_path, family, part)
+    board = write("board.toml", COMMON.format(part="OWN-A", points=[]) + WITH_SHUNT)
+    if allowed:
+        part = load_part(chip, board=board)
+        assert run_unit(part, typical_unit(part, seed=1), "production").verdict == "pass"
+    else:
+        with pytest.raises(InputError, match=r"pull_down.*stack is at (9|11\.6) V"):
+            load_part(chip, board=board)
