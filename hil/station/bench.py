@@ -224,9 +224,7 @@ class Bench:
             raise self._unreached[instrument]
 
 
-def _off_order(instrument: Instrument) -> int:
-    """By its kind, so that a spare instrument is switched off too. An unknown kind may be driving a pin.
-
-    An instrument of several kinds goes with the last of them, and one without an output gets 0.
-    """
-    return max((role.off_order or 0 for role in possible_roles(instrument)), default=OffOrder.PINS)
+def _off_order(instrument: Instrument) -> OffOrder | None:
+    """By its kind, so that a spare instrument is switched off too. One of several kinds goes with the last of them."""
+    orders = [role.off_order for role in possible_roles(instrument)] or [OffOrder.PINS]  # It may be driving a pin.
+    return max((order for order in orders if order is not None), default=None)

@@ -38,7 +38,7 @@ def test_a_bench_says_which_roles_and_routes_it_has(tmp_path):
     ("kinds", "order"),
     [
         ((roles.Instrument,), OffOrder.PINS),
-        ((roles.Scope,), 0),
+        ((roles.Scope,), None),
         ((roles.Scope, roles.RelayBoard), OffOrder.PINS),
         ((roles.Scope, roles.Chamber), OffOrder.CELLS),
         ((roles.Smu, roles.CellSource), OffOrder.CELLS),
