@@ -37,9 +37,7 @@ class Pins:
     def __init__(self, bench: Bench, part: Part) -> None:
         self.threshold = part.conditions["pin_threshold"]
         self.screen = gate_screen(part.family)
-        # A charge gate that is low follows the load's signal.
-        highest_low = part.conditions["load"] + (part.limit(part.family.gate_levels[0][1]).high or 0.0)
-        self._rising_trigger = max(self.threshold, highest_low + TRIGGER_TRAVEL * (self.screen[1] - self.screen[0]))
+        self._rising_triggers = {pin: self._rising_trigger(part, pin) for pin in part.family.pins}
         self.stack_error = 0.0
         """What the scope adds to the top of the stack. At 35 V that can be half of a cell's step."""
         self.knows_stack = False
@@ -55,6 +53,15 @@ class Pins:
         self._watched = self._names[1], False
         pull_down = bench.wiring.components.pull_down_ohms or 0.0
         self._falls = {self._names[0]: pull_down * FIXTURE_FARADS, self._names[1]: 0.0}
+
+    def _rising_trigger(self, part: Part, pin: str) -> float:
+        """No higher than it must be, since a gate on one empty cell does not rise far."""
+        family = part.family
+        highest_low = part.limit(family.gate_levels[family.pins.index(pin)][1]).high or 0.0
+        if pin == family.pins[0] and not family.has_load_pin:
+            # This gate follows the sense pin while it is low.
+            highest_low += part.conditions["load"]
+        return max(self.threshold, highest_low + TRIGGER_TRAVEL * (self.screen[1] - self.screen[0]))
 
     @property
     def latency(self) -> float:
@@ -91,7 +98,7 @@ class Pins:
     def watch(self, pin: str, rising: bool) -> None:
         """From now on the scope latches this edge, however short the pulse."""
         self._watched = pin, rising
-        self.arm(pin, self._rising_trigger if rising else self.threshold, rising, 0.0, GLANCE)
+        self.arm(pin, self._rising_triggers[pin] if rising else self.threshold, rising, 0.0, GLANCE)
 
     def seen(self) -> bool:
         """One quick question to the scope. No verdict may rest on it alone: use `wait_seen` for that."""

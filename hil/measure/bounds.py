@@ -65,7 +65,7 @@ def level_error(dut: Dut, name: str, level: float) -> float:
     if not name.startswith(CELL):
         return accuracy + 0.5e-3 + 0.02 * abs(level)
     if not family.has_supply_pin:
-        return accuracy + max(CELL_DROP, PULL_UP_AMPS * dut.bench.wiring.components.cell_ohms)
+        return accuracy + max(CELL_DROP, PULL_UP_AMPS * dut.bench.wiring.components.supply_ohms)
     return accuracy + CELL_DROP + (most_middle_drop(dut) if name in map(cell_input, middle_cells(dut)) else 0.0)
 
 

@@ -143,10 +143,10 @@ class Part:
         cells = self.family.cell_inputs
         sums = []
         for name, rating in self.data.ratings.items():
-            for cell in cells if "cell" in rating.of else ("",):
+            for cell in cells if "cell" in (*rating.of, *rating.minus) else ("",):
                 groups = {"stack": cells, "cell": (cell,)}
-                weights: dict[str, int] = {}
-                for terms, sign in ((rating.of, 1), (rating.minus, -1)):
-                    weights |= {item: sign for term in terms for item in groups.get(term, (term,))}
-                sums.append((cell or name, rating, weights))
+                weights = {item: 1 for term in rating.of for item in groups.get(term, (term,))}
+                for item in dict.fromkeys(item for term in rating.minus for item in groups.get(term, (term,))):
+                    weights[item] = weights.get(item, 0) - 1
+                sums.append((cell if "cell" in rating.of else name, rating, weights))
         return sums

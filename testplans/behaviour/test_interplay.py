@@ -29,6 +29,9 @@ def test_overcurrent_lock(dut: Dut, check: Check, part: Part) -> None:
         s.set({load_pin: 0.0})
     else:
         s.trip(family.overcurrents[-1].threshold).set({sense: load}).outlast(release, times=3)
+        gap = min((each.release_delay for each in family.overcurrents), key=lambda delay: part.limit(delay).span[0])
+        if part.limit(gap).low:
+            s.pulses(sense, 0.0, load, gap)
         s.set({sense: s.short_of(first.threshold)})
     check(play(dut, "DISCHARGE_LOCK", s.outlast(release)))
 
@@ -55,7 +58,14 @@ def test_a_charger_on_an_overcharged_pack(dut: Dut, check: Check, part: Part) ->
     s.trip(family.overcharge.threshold).charger()
     if family.has_load_pin:
         s.wait(HEAD_START)
-    s.set(cell1=part.conditions["cell"]).outlast(release, times=3).set({family.load_pin: 0.0})
+    s.set(cell1=part.conditions["cell"]).outlast(release, times=3)
+    if family.side_by_side and not family.has_load_pin:
+        # Charge overcurrent may hold the pin as well. Without the charger, only overcharge can.
+        assert family.overcharge.release_threshold
+        s.set({"cell1": s.short_of(family.overcharge.release_threshold), family.load_pin: 0.0})
+        s.outlast(release).set(cell1=part.conditions["cell"])
+    else:
+        s.set({family.load_pin: 0.0})
     check(play(dut, "OV_WITH_CHARGER", s.outlast(release)))
 
 

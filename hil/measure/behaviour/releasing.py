@@ -59,5 +59,10 @@ def _of_half(dut: Dut, protection: Protection, symbols: list[str], cell: int, ot
         steps["UV_CHARGER_RELEASE"] = {this: barely, pin: charger, **restored}
     fault = trip(dut, protection.threshold, cell)
     for symbol, levels in steps.items():
-        if symbol in symbols:
-            yield fault.releases_early(symbol, levels) if symbol.endswith("RELEASE") else fault.holds(symbol, levels)
+        if symbol not in symbols:
+            continue
+        result = fault.releases_early(symbol, levels) if symbol.endswith("RELEASE") else fault.holds(symbol, levels)
+        if symbol == "OV_CHARGER_HOLD" and other == cell and not result.failure:
+            # Charge overcurrent may be what holds the gate, so the charger is removed. OV_OTHER_HOLD does that too.
+            result = fault.holds(symbol, {this: unrecovered, pin: 0.0})
+        yield result

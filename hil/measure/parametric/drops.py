@@ -42,7 +42,7 @@ def input_drop(dut: Dut, cell: int | None, asleep_at: float | None = None) -> Dr
         supply = asleep_at + (len(dut.family.cells) - 1) * dut.part.conditions["cell"]
         amps = _pull_up_siemens(dut) * supply
         low, high = sorted((amps * (1 - PULL_UP_TOLERANCE), amps * (1 + PULL_UP_TOLERANCE)))
-    ohms = dut.bench.wiring.components.cell_ohms
+    ohms = dut.bench.wiring.components.supply_ohms
     return Drop((low + high + PROBE_AMPS) / 2 * ohms, (high - low + PROBE_AMPS) / 2 * ohms)
 
 

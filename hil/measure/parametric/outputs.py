@@ -19,10 +19,6 @@ GATE_LOAD = 1e-6
 """Amperes that hold the charge gate at the sense pin unless the chip drives it, as a gate's resistor would."""
 PROBE_DROP = 1e-3
 """Volts that the scope's probe draws a pin down by."""
-CHARGER_VOLTS = -1.0
-"""On the sense pin, to show that a low charge gate follows that pin and can therefore cut off a charger."""
-LOW_TEST_VOLTS = 1.0
-"""What the meter pulls a low pin toward. It is above the limit, so a pin that does not sink current fails."""
 
 
 @needs(INSTRUMENTS, meter_on_pin)
@@ -98,8 +94,7 @@ def loaded_level(dut: Dut, symbol: str, pin: str, high: bool) -> Result:
             (reading,) = dut.meter.voltages(pin)
         else:
             # The meter pulls toward a level that fails. A good pin holds it at its current limit.
-            volts = dut.pins.threshold if high else LOW_TEST_VOLTS
-            with dut.meter.forcing(pin, volts, 20.0, dut.part.conditions["pin_current"]):
+            with dut.meter.forcing(pin, _failing_level(dut, symbol, high), 20.0, dut.part.conditions["pin_current"]):
                 dut.wait(dut.pins.fall_seconds(dut.family.pins[1]))
                 reading = dut.meter.read()
         return Result(symbol, None, reading.volts, reading.volts_error)
@@ -126,9 +121,11 @@ def output_level(dut: Dut, symbol: str, pin: str, high: bool) -> Result:
                     f"Check its lead and relay {meter_to(supply)}."
                 )
         else:
-            if pin == dut.family.pins[0] and not (dut.family.charge_overcurrent or dut.pack):
-                # Overcharge has turned the gate off, so the sense pin is still at ground.
-                dut.apply({sense: CHARGER_VOLTS})
+            # The HM5421 is measured at the step of its charge overcurrent, as in its earlier records.
+            at_step = dut.family.charge_overcurrent and not dut.family.origin
+            if pin == dut.family.pins[0] and not (at_step or dut.pack):
+                # A gate that stays at ground cannot cut off a charger. With the sense pin this low, such a gate fails.
+                dut.apply({sense: -_failing_level(dut, symbol, high)})
             (level,) = dut.meter.voltages(pin, max_volts=2.0)
             reference = (dut.sources.levels[sense] or 0.0) if pin == dut.family.pins[0] else 0.0
             error = dut.sources.accuracy(sense, reference)
@@ -166,6 +163,12 @@ def zero_volt_charging(dut: Dut, symbol: str) -> Result:
         return Result(symbol, None, (low + high) / 2, (high - low) / 2 + sources)
 
     return measuring(dut, symbol, None, method)
+
+
+def _failing_level(dut: Dut, symbol: str, high: bool) -> float:
+    """A level of a gate that is clearly outside this symbol's limit."""
+    limit = dut.part.limit(symbol)
+    return min(dut.pins.threshold, 0.9 * (limit.low or 0.0)) if high else max(1.0, (limit.high or 0.0) + 0.5)
 
 
 def _set_pin(dut: Dut, pin: str, high: bool) -> None:

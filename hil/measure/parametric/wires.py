@@ -6,6 +6,7 @@ from hil.dut import Dut, routes, self_test
 from hil.errors import Disturbed, NoResponse
 from hil.measure.needs import INSTRUMENTS, needs
 from hil.measure.result import Result, require_symbol, undisturbed
+from hil.measure.stimulus import Transition, waking_signal
 from hil.station.sources import ALLOWED_JITTER
 
 
@@ -42,6 +43,9 @@ def _open_and_close(dut: Dut, cell: int, allowed: float) -> tuple[float, float]:
         self_test.check_tap(dut, cell)
         raise
     dut.pins.watch(watched, rising=True)
+    # Behind an open wire a cell may look empty, and some chips then wait for a charger.
+    if charger := waking_signal(dut, Transition(dut.family.overdischarge, cell, releases=True)):
+        dut.apply(charger)
     if dut.pins.wait_seen(0.0):
         raise NoResponse(f"{watched} went high again with the wire still open.")
     released = _switch(dut, 0, allowed)
@@ -70,6 +74,9 @@ def _switch(dut: Dut, cell: int, allowed: float) -> tuple[float, float]:
     pins.finish(1.0, "the end of its capture")
     if (pins.level(charge)[0] > pins.threshold) == high:
         return earliest, reported - sent
+    if dut.sources.levels[dut.family.load_pin]:
+        # Another cell may have looked full, and the charger may hold that overcharge.
+        dut.apply({dut.family.load_pin: 0.0})
     while True:
         asked = clock.now()
         if not (wrong := [pin for pin, level in pins.high().items() if level != high]):

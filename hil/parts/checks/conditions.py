@@ -76,6 +76,12 @@ def _requirements(part: Part, window: Window) -> Iterator[Requirement]:
     least_supply = ("each cell's share of min_supply", conditions["min_supply"] / min(map(len, family.halves)))
     yield condition("supply_cell", high(under.threshold), low(over.threshold))
     yield condition("sleep_cell", least_supply, low(under.threshold))
+    # A gate that is high must read as high, also while every cell is in overdischarge.
+    lowest_cell = min(conditions["sleep_cell"], part.level(under.delay, "step"))
+    high_gates = [("the supply in overdischarge", lowest_cell * len(family.cells))]
+    if family.has_regulated_gates:
+        high_gates += [(f"the low limit of {each}", part.limit(each).low or 0.0) for each, _ in family.gate_levels]
+    yield condition("pin_threshold", below=min(high_gates, key=lambda each: each[1]))
     if not family.has_load_pin:
         first, *higher_levels = (level.threshold for level in family.overcurrents)
         yield condition("load", high(first), *map(low, higher_levels[:1]))

@@ -74,9 +74,11 @@ def own_family_problems(part: Part) -> Iterator[Problem]:
                 yield f"{key}.{name}", f'write {name} = "{allowed[0]}".' if allowed[0] is not None else "remove it."
         yield from ((f"{key}.{name}", MISSING) for name in form.keys if getattr(parameter, name) is None)
     yield from structure_problems(part)
-    rated = {term for _, _, weights in part.rated_sums() for term in weights}
-    if unrated := [name for name in (*family.inputs, *family.pins) if name not in rated]:
-        yield "ratings", f"{unrated[0]} has no rating, so nothing would protect it. Add its absolute maximum."
+    for end in ("low", "high"):
+        sums = [weights for _, rating, weights in part.rated_sums() if getattr(rating, end) is not None]
+        for name in (*family.inputs, *family.pins):
+            if not any(weights.get(name, 0) > 0 for weights in sums):
+                yield "ratings", f"{name} has no {end} rating, so nothing would protect it. Add its absolute maximum."
 
 
 def unit_problems(data: PartFile, datasheet: PartFile) -> Iterator[Problem]:
