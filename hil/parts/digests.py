@@ -39,7 +39,7 @@ def limits_digest(part: Part) -> str:
     }
     values = {"parameters": parameters, "conditions": part.conditions, "capacitors": part.data.capacitors}
     if part.family.origin:
-        values["family"] = part.family.file.model_dump(exclude={"name", "wiring", "bins"}, exclude_defaults=True)
+        values["family"] = part.family.description
     return _digest(values | {"ratings": ratings})
 
 

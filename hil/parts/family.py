@@ -98,6 +98,11 @@ class Family:
         return hash(self.name)
 
     @property
+    def description(self) -> dict[str, object]:
+        """What the file says of the chip itself. A copy with another name, fixture or bins has the same."""
+        return self.file.model_dump(exclude={"name", "wiring", "bins"}, exclude_defaults=True)
+
+    @property
     def screened_symbols(self) -> tuple[str, ...]:
         """The gate levels and the rules that production judges, beside the thresholds, delays and currents."""
         levels = [symbol for pair in self.gate_levels for symbol in pair]

@@ -90,7 +90,7 @@ def _of_own_family(data: PartFile, path: Path, base: Path) -> Part:
     """The file that extends no other stands for the datasheet."""
     part = Part(data, f"{data.source}; {fingerprint(path)}; {data.family.origin}", datasheet=data)
     refuse(path, own_family_problems(part))
-    if base != path and (extended := read_part(base).part.data).family == data.family:
+    if base != path and (extended := read_part(base).part.data).family.description == data.family.description:
         return replace(part, datasheet=extended)
     return part
 

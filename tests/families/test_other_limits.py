@@ -4,12 +4,12 @@ import pytest
 
 from hil import InputError, load_part
 from hil.errors import RatingError
-from hil.parts.widening import departures
+from hil.parts.widening import departures, widened
 from hil.safety.ratings import Ratings
 from hil.sim.chips.logic import Logic
 from hil.sim.scheduler import Scheduler
 from hil.sim.unit import typical_unit
-from tests.families.random_family import five_cell_files, one_cell_files, write_files
+from tests.families.random_family import EXAMPLE, five_cell_files, one_cell_files, write_files
 from tests.virtual import failures, run_unit
 
 
@@ -152,3 +152,13 @@ def test_a_rating_that_subtracts_a_cell_is_kept(tmp_path, files, rating, levels)
         ratings.confirm(name, 3.6, 0.0)
     with pytest.raises(RatingError, match="own could reach"):
         ratings.admit(levels)
+
+
+@pytest.mark.parametrize(
+    ("files", "base", "symbol"), [(one_cell_files, str(EXAMPLE), "V_OVP"), (five_cell_files, "BM3451", "V_DET1")]
+)
+def test_a_copy_of_the_family_does_not_hide_a_widened_limit(tmp_path, files, base, symbol):
+    family = files()[0] | {"bins": {symbol: 9}}
+    variant = {"extends": base, "name": "WIDE", "family": "family.toml", "parameters": {symbol: {"high": 4.38}}}
+    part = load_part(write_files(tmp_path, family, variant))
+    assert (widened(part), departures(part)) == ([symbol], [])
