@@ -6,6 +6,8 @@ from functools import cached_property
 from hil.parts.family_tables import CellProtection, FamilyFile, SenseProtection
 
 CELL = "cell"
+PIN_RANGE = 2.0
+"""The most volts, of either sign, that the fixture gives the sense pin or the load pin."""
 DURING_OVERCHARGE = "OV_AND_OVERCURRENT"
 
 

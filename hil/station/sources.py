@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from hil.errors import BenchError
 from hil.model.stimulus import OPEN_WIRE
-from hil.parts import CELL, Part
+from hil.parts import CELL, PIN_RANGE, Part
 from hil.safety.ratings import Ratings
 from hil.station.bench import Bench
 from hil.station.currents import possible
@@ -19,7 +19,6 @@ from instruments.roles import Smu
 Levels = Mapping[str, float | None]
 """Volts by input: a cell, such as "cell1", or a pin's name. None lets the sense pin float."""
 
-PIN_RANGE = 2.0
 PIN_CURRENT_LIMIT = 1e-3
 RESIDUE = 0.1e-3
 """Volts that a source may still have to go when it counts as having arrived."""

@@ -14,11 +14,11 @@ from typing import TypeVar
 import numpy as np
 
 from hil.errors import BenchError, Disturbed, RatingError
-from hil.parts import Part, cell_input
+from hil.parts import PIN_RANGE, Part, cell_input
 from hil.results.record import BenchTiming
 from hil.station.bench import Bench
 from hil.station.levels import PATH_TEST_VOLTS
-from hil.station.sources import PIN_CURRENT_LIMIT, PIN_RANGE, Sources
+from hil.station.sources import PIN_CURRENT_LIMIT, Sources
 from instruments.roles import CellSource, Trigger, Waveform
 
 CELL_STEP = 0.25

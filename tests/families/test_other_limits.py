@@ -1,5 +1,7 @@
 """Families whose limits are far from those of the built-in parts. No fixed level of a method may hide a defect."""
 
+from functools import reduce
+
 import pytest
 
 from hil import InputError, load_part
@@ -162,3 +164,18 @@ def test_a_copy_of_the_family_does_not_hide_a_widened_limit(tmp_path, files, bas
     variant = {"extends": base, "name": "WIDE", "family": "family.toml", "parameters": {symbol: {"high": 4.38}}}
     part = load_part(write_files(tmp_path, family, variant))
     assert (widened(part), departures(part)) == ([symbol], [])
+
+
+def test_a_current_that_no_plan_measures_does_not_stop_production(tmp_path):
+    own = {"unit": "A", "high": 1e-6, "plan": ""}
+    part = load_part(write_files(tmp_path, *with_parameters(one_cell_files, I_OWN=own)))
+    assert run_unit(part, typical_unit(part, 1), "production").verdict == "pass"
+
+
+@pytest.mark.parametrize("key", ["conditions.charger", "parameters.V_SCP.reach", "parameters.T_SCP.step"])
+def test_a_level_that_the_fixture_cannot_give_a_pin_is_refused(tmp_path, key):
+    family, data = one_cell_files()
+    *tables, name = key.split(".")
+    reduce(dict.get, tables, data)[name] = -2.5 if name == "charger" else 2.5
+    with pytest.raises(InputError, match=f"{key}.*at most 2 V"):
+        load_part(write_files(tmp_path, family, data))

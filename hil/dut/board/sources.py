@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterable
 
 from hil.errors import NoResponse
-from hil.parts import PACK, Board, Part, cell_input
+from hil.parts import PACK, PIN_RANGE, Board, Part, cell_input
 from hil.station.bench import Bench
 from hil.station.currents import possible
-from hil.station.sources import PIN_CURRENT_LIMIT, PIN_RANGE, Move, Sources
+from hil.station.sources import PIN_CURRENT_LIMIT, Move, Sources
 from instruments.roles import Reading, Smu
 
 IDLE = 0.08

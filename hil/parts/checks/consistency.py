@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from hil.files.userfile import unknown
-from hil.parts.family import CELL, Protection
+from hil.parts.family import CELL, PIN_RANGE, Protection
 from hil.parts.implied import parameter_forms
 from hil.parts.part import Part, PartFile
 from hil.parts.part_tables import ENDS, Problem
@@ -74,6 +74,13 @@ def own_family_problems(part: Part) -> Iterator[Problem]:
                 yield f"{key}.{name}", f'write {name} = "{allowed[0]}".' if allowed[0] is not None else "remove it."
         yield from ((f"{key}.{name}", MISSING) for name in form.keys if getattr(parameter, name) is None)
     yield from structure_problems(part)
+    levels = {f"conditions.{name}": data.conditions[name] for name in ("load", "charger")}
+    for protection in family.sense_protections:
+        levels[f"parameters.{protection.threshold}.reach"] = part.level(protection.threshold, "reach")
+        levels[f"parameters.{protection.delay}.step"] = part.level(protection.delay, "step")
+    for key, volts in levels.items():
+        if abs(volts) > PIN_RANGE:
+            yield key, f"found {volts:g} V, but the fixture gives a pin at most {PIN_RANGE:g} V. Give a smaller level."
     for end in ("low", "high"):
         sums = [weights for _, rating, weights in part.rated_sums() if getattr(rating, end) is not None]
         for name in (*family.inputs, *family.pins):

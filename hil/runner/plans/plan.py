@@ -88,7 +88,8 @@ def declared(plan: str) -> Callable[[Part], list[Slot]]:
 
 def screened(part: Part) -> list[Slot]:
     """What production covers: every threshold and delay, the supply currents, the gates, and what a board adds."""
-    currents = [symbol for symbol, parameter in part.data.parameters.items() if parameter.unit == "A"]
+    in_amperes = {symbol: each.plan for symbol, each in part.data.parameters.items() if each.unit == "A"}
+    currents = [symbol for symbol, plan in in_amperes.items() if plan or symbol in part.family.supply_currents]
     symbols = [symbol for protection in part.family.protections for symbol in protection.symbols]
     assembly = [symbol for symbol, _ in declared("board")(part)]
     listed = dict.fromkeys(("POWER_UP", *symbols, *currents, *part.family.screened_symbols, *assembly))

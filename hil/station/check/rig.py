@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.errors import BenchError
-from hil.parts import PACK, Part, cell_input
+from hil.parts import PACK, PIN_RANGE, Part, cell_input
 from hil.station.bench import Bench
 from hil.station.check.findings import Findings, Status
 from hil.station.check.steady import when_steady
 from hil.station.currents import CURRENT_RANGES, read_on_finest_range
 from hil.station.levels import GLANCE, PATH_TEST_VOLTS
-from hil.station.sources import PIN_RANGE, Sources
+from hil.station.sources import Sources
 from hil.station.timing import SLOWEST_CELL, SLOWEST_CONTACT
 from instruments.roles import Smu, Trigger
 

@@ -4,11 +4,10 @@ A driver confirms each setting, so one that is refused raises an error.
 """
 
 from hil.errors import BenchError
-from hil.parts import Part
+from hil.parts import PIN_RANGE, Part
 from hil.station.currents import CURRENT_RANGES
 from hil.station.levels import GLANCE, STACK_SPAN, gate_screen
 from hil.station.roles import CellWiring, RelayWiring, ScopeWiring, SmuWiring
-from hil.station.sources import PIN_RANGE
 from instruments.roles import CellSource, Chamber, RelayBoard, Scope, Smu, Trigger
 
 
