@@ -46,6 +46,8 @@ def filled_in(text):
 @pytest.mark.parametrize("board", [False, True], ids=["chip", "board"])
 @pytest.mark.parametrize(("regulated", "cells"), SIZES)
 def test_the_standard_fixture_is_accepted_and_sound(tmp_path, write, regulated, cells, board):
+    if regulated and board:
+        cells = max(cells, 4)  # the smallest such board
     file = part_file(tmp_path, regulated, cells)
     part = on_a_board(tmp_path, file) if board else load_part(file)
     for bench in BENCHES:
