@@ -119,3 +119,13 @@ def test_a_socket_with_1_kilohm_in_vc5_is_refused_for_a_chip_that_draws_current_
 def test_that_socket_serves_any_other_chip(volts, verdict):
     unit = unit_with(HM8250A, "V_DET1", 6, volts, {"lower_half_from_vc5": False})
     assert run_unit(HM8250A, unit, "production", virtual=on_socket(unit, vc5_ohms=None)).verdict == verdict
+
+
+@pytest.mark.parametrize("plan", ["production", "datasheet"])
+@pytest.mark.parametrize("volts", [0.03, 0.1, 0.45])
+def test_a_charge_pin_that_stays_at_ground_fails_however_well_it_conducts(plan, volts):
+    """At the step of charge overcurrent, such a pin is less than the limit of V_CL above the sense pin."""
+    part = load_part("HM5421-B")
+    for defects, failed in (([], []), (["oc-low-to-vss"], [("V_CL", None)])):
+        unit = typical_unit(part, 1, frozenset(defects)).with_value("V_CL", volts)
+        assert failures(run_unit(part, unit, plan)) == failed

@@ -121,12 +121,11 @@ def output_level(dut: Dut, symbol: str, pin: str, high: bool) -> Result:
                     f"Check its lead and relay {meter_to(supply)}."
                 )
         else:
-            # The HM5421 is measured at the step of its charge overcurrent, as in its earlier records.
-            at_step = dut.family.charge_overcurrent and not dut.family.origin
-            if pin == dut.family.pins[0] and not (at_step or dut.pack):
+            (level,) = dut.meter.voltages(pin, max_volts=2.0)
+            if pin == dut.family.pins[0] and not dut.pack and level.volts + level.volts_error > -PROBE_DROP:
                 # A gate that stays at ground cannot cut off a charger. With the sense pin this low, such a gate fails.
                 dut.apply({sense: -_failing_level(dut, symbol, high)})
-            (level,) = dut.meter.voltages(pin, max_volts=2.0)
+                (level,) = dut.meter.voltages(pin, max_volts=2.0)
             reference = (dut.sources.levels[sense] or 0.0) if pin == dut.family.pins[0] else 0.0
             error = dut.sources.accuracy(sense, reference)
         if level.limited:
