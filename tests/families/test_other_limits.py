@@ -68,6 +68,14 @@ def test_a_gate_is_seen_to_rise_on_an_empty_iron_phosphate_cell(tmp_path):
     assert_that_only_the_defect_fails(part, "charger-releases-any-cell", slot, "production-thorough", "release_rules")
 
 
+def test_a_gate_is_seen_to_rise_while_a_load_pin_is_high(tmp_path):
+    level = {"low": 3.0, "typical": 3.3, "high": 3.6}
+    family, data = with_parameters(five_cell_files, V_COH=level, V_DOH=level)
+    data["conditions"] |= {"load": 2.0, "pin_threshold": 1.8}
+    part, slot = load_part(write_files(tmp_path, family, data)), ("OV_LOAD_HOLD", None)
+    assert_that_only_the_defect_fails(part, "load-releases-any-cell", slot, "production-thorough", "release_rules")
+
+
 @pytest.mark.parametrize(
     ("plan", "select", "symbol"),
     [("production-thorough", "release_rules", "OV_CHARGER_HOLD"), ("behaviour", "overcharged_pack", "OV_WITH_CHARGER")],
