@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from hil.dut.routes import OPEN_GROUND, Routes, meter_to
 from hil.errors import BenchError
 from hil.parts import Part
 from hil.station.bench import Bench
@@ -16,6 +15,7 @@ from hil.station.currents import (
     read_until_stable,
 )
 from hil.station.levels import PATH_TEST_VOLTS
+from hil.station.routes import OPEN_GROUND, meter_to
 from hil.station.sources import Sources
 from instruments.roles import Reading
 
@@ -26,7 +26,7 @@ class Meter:
         self._channel = bench.wiring.meter.channel
         self._clock = bench.clock
         self._nets = set(bench.wiring.relays.meter_to)
-        self.routes = Routes(bench.wiring.relays, sources.relays)
+        self.routes = sources.routes
         self._sources = sources
         self._lent = False
         """It has left its usual place, or is on its way back."""

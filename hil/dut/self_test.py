@@ -3,10 +3,10 @@
 from contextlib import suppress
 
 from hil.dut.pins import STACK
-from hil.dut.routes import meter_to
 from hil.dut.unit import Dut
 from hil.errors import BenchError, NoResponse
 from hil.parts import cell_input
+from hil.station.routes import meter_to
 
 SENSE_TEST_VOLTS = 0.25
 AGREEMENT = 0.5
@@ -55,7 +55,7 @@ def check_sense(dut: Dut) -> None:
     """Below zero, which is within the ratings at any supply. It may trip charge overcurrent."""
     sense, volts = dut.family.sense, -SENSE_TEST_VOLTS
     dut.apply({sense: volts})
-    if dut.routes.relays_of(meter_to(sense)):
+    if meter_to(sense) in dut.bench.wiring.relays.routes:
         seen = dut.meter.voltages(sense)[0].volts
     else:
         dut.pins.show(sense, -0.5, 0.5)

@@ -53,7 +53,7 @@ class Dut(ABC):
         self.sources = sources
         self.pins = pins
         self.meter = meter
-        self.routes = meter.routes
+        self.routes = sources.routes
         self.measured: dict[tuple[str, int | None], tuple[float, float]] = {}
         """Values with their uncertainties, which later methods build on."""
         self.tripped: tuple[Protection, int | None] | None = None
@@ -138,7 +138,7 @@ class Dut(ABC):
 
     def confirmed(self, work: Callable[[], T]) -> T:
         """Do the work, and then show that no source was reset meanwhile. A reset would also explain an error."""
-        self.sources.relays.restore()
+        self.routes.restore()
         try:
             done = work()
         except (NoResponse, BenchError) as error:

@@ -9,8 +9,8 @@ from functools import wraps
 from typing import Any, TypeVar, cast
 
 from hil.dut import Dut
-from hil.dut.routes import CONNECT_SENSE, KELVIN, METER_TO_GROUND, OPEN_GROUND, OPEN_PROBES, meter_to
 from hil.measure.result import Result, Results
+from hil.station.routes import CONNECT_SENSE, KELVIN, METER_TO_GROUND, OPEN_GROUND, OPEN_PROBES, meter_to
 
 Need = Iterable[str] | Callable[..., Iterable[str]]
 """Names as in `Bench.has`, or a function that gives them. The function gets the method's arguments by keyword."""

@@ -14,6 +14,7 @@ from hil.safety.ratings import Ratings
 from hil.station.bench import Bench
 from hil.station.currents import possible
 from hil.station.ramping import ramp_up
+from hil.station.routes import CONNECT_SENSE, Routes, meter_to
 from instruments.roles import Smu
 
 Levels = Mapping[str, float | None]
@@ -36,30 +37,6 @@ class Move:
     confirmed: float
 
 
-class Relays:
-    def __init__(self, bench: Bench) -> None:
-        self._bench = bench
-        self._energised: set[int] = set()
-        self._interrupted = False
-
-    def switch(self, on: Iterable[int] = (), off: Iterable[int] = ()) -> None:
-        """Returns once the contacts have moved."""
-        before, self._energised = self._energised, self._energised.difference(off).union(on)
-        unknown_state, self._interrupted = self._interrupted, True
-        self._bench.relays.set_energised(self._energised)
-        self._interrupted = False
-        if unknown_state or self._energised != before:
-            self._bench.clock.sleep(self._bench.timing.contact_wait)
-
-    def restore(self) -> None:
-        """Repeat the last command, if it failed. A board that was unplugged meanwhile has dropped its relays."""
-        if self._interrupted:
-            self.switch()
-
-    def release_all(self) -> None:
-        self.switch(off=self._energised)
-
-
 class Sources:
     forced = True
     """An SMU can set the sense pin. On a board, that needs a test point."""
@@ -67,7 +44,7 @@ class Sources:
 
     def __init__(self, bench: Bench, part: Part) -> None:
         self.ratings = Ratings(part, bench.clock, bench.expose)
-        self.relays = Relays(bench)
+        self.routes = Routes(bench)
         self.levels: dict[str, float | None] = dict.fromkeys(part.family.cell_inputs, 0.0)
         """The confirmed levels. An input whose last command failed is left out."""
         self.moves: list[Move] = []
@@ -91,7 +68,7 @@ class Sources:
 
     def connect(self, name: str) -> None:
         """Make a pin's SMU a source of 0 V, and connect it."""
-        smu, channel, relay = self._port(name)
+        smu, channel, route = self._port(name)
         self.ratings.admit({name: 0.0})
         self.levels.pop(name, None)
         smu.source_voltage(channel, PIN_RANGE, self._pin_limit)
@@ -101,7 +78,7 @@ class Sources:
             smu.set_level(channel, 0.0)
             self._paces[name].append(self._bench.clock.now() - sent)
         smu.set_output(channel, True)
-        self.relays.switch(on=relay)
+        self.routes.switch(on=route)
         self.ratings.confirm(name, 0.0, smu.settle_seconds)
         self.levels[name] = 0.0
 
@@ -227,7 +204,7 @@ class Sources:
     def confirm(self) -> None:
         """Show that no source was reset. A relay board that was has its relays restored, which counts as a retry."""
         self._bench.confirm_sources()
-        self.relays.switch()
+        self.routes.switch()
 
     def verify(self, names: Iterable[str]) -> None:
         """Return once each source's own meter agrees with its level. Raise BenchError if one never does."""
@@ -277,13 +254,13 @@ class Sources:
         if names[0] in self._channels:
             self._bench.cells.set_voltage([self._channels[name] for name in names], level or 0.0)
         else:
-            smu, channel, relay = self._port(names[0])
+            smu, channel, route = self._port(names[0])
             if level is not None:
                 smu.set_level(channel, level)
                 if was[0] is None:
-                    self.relays.switch(on=relay)
-            elif relay and names[0] == self._family.sense:
-                self.relays.switch(off=relay)
+                    self.routes.switch(on=route)
+            elif route and names[0] == self._family.sense:
+                self.routes.switch(off=route)
             else:
                 raise ValueError(f"this fixture cannot let {names[0]} float")
         confirmed, settle = clock.now(), self.settle_seconds(names[0])
@@ -295,10 +272,9 @@ class Sources:
             self.moves.append(Move(name, level, sent, confirmed))
         self._bench.notice_cut_pins()
 
-    def _port(self, name: str) -> tuple[Smu, int, list[int]]:
-        """A pin's SMU, its channel, and the relay that connects it, if there is one."""
-        wiring = self._wiring
+    def _port(self, name: str) -> tuple[Smu, int, list[str]]:
+        """A pin's SMU, its channel, and the route that connects it, if it needs one."""
+        bench, wiring = self._bench, self._wiring
         if name == self._family.sense:
-            relay = wiring.relays.connect_sense
-            return self._bench.sense, wiring.sense.channel, [] if relay is None else [relay]
-        return self._bench.meter, wiring.meter.channel, [wiring.relays.meter_to[name]]
+            return bench.sense, wiring.sense.channel, [] if wiring.relays.connect_sense is None else [CONNECT_SENSE]
+        return bench.meter, wiring.meter.channel, [meter_to(name)]

@@ -97,7 +97,7 @@ def _contact(bench: Bench, sources: Sources) -> tuple[float, float]:
     """The time that a contact takes to move, and how much of it is left when the relay driver returns."""
     smu, channel = bench.meter, bench.wiring.meter.channel
     stated = bench.station.instruments[bench.wiring.relays.instrument].options.get("contact_seconds")
-    sources.relays.release_all()
+    sources.routes.release_all()
     smu.source_voltage(channel, 0.2, PIN_CURRENT_LIMIT)
     smu.set_output(channel, True)
     smu.set_level(channel, PATH_TEST_VOLTS)

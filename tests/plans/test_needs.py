@@ -86,7 +86,7 @@ def test_a_method_is_not_tested_without_anything_that_it_uses(unit, method, monk
         bench.traffic.clear()
         assert not any(each.failure for each in results_of(call, dut))
         relays = set().union(*switched) - switched[0]
-        routes = {route for route in bench.wiring.relays.routes if relays & set(dut.routes.relays_of(route))}
+        routes = {route for route, own in bench.wiring.relays.routes.items() if relays & set(own)}
         used, everything = spoken_to(bench) | routes, bench.has
         assert {"cells", "relays"} <= used or method in ("captures_against_model", "drift")
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 from hil.dut.board.sources import BoardSources
 from hil.dut.meter import Meter
-from hil.dut.routes import CONNECT_SENSE, KELVIN, METER_TO_GROUND, meter_to
 from hil.parts import PACK, Board, Part
 from hil.station.bench import Bench
 from hil.station.currents import CURRENT_RANGES, Stability, possible, read_until_stable
+from hil.station.routes import CONNECT_SENSE, KELVIN, METER_TO_GROUND, meter_to
 from instruments.roles import Reading
 
 PATH_VOLTS = 0.4

@@ -6,11 +6,11 @@ from hil.dut import self_test
 from hil.dut.board.meter import BoardMeter
 from hil.dut.board.pins import PackPins
 from hil.dut.board.sources import IDLE, BoardSources
-from hil.dut.routes import KELVIN, OPEN_GROUND
 from hil.dut.unit import Dut
 from hil.errors import BenchError
 from hil.parts import cell_input
 from hil.station.currents import possible
+from hil.station.routes import KELVIN, OPEN_GROUND
 
 KELVIN_VOLTS, KELVIN_AMPS = 0.05, 100e-6
 

@@ -7,6 +7,7 @@ from hil.errors import NoResponse
 from hil.parts import PACK, PIN_RANGE, Board, Part, cell_input
 from hil.station.bench import Bench
 from hil.station.currents import possible
+from hil.station.routes import meter_to
 from hil.station.sources import PIN_CURRENT_LIMIT, Move, Sources
 from instruments.roles import Reading, Smu
 
@@ -77,7 +78,7 @@ class BoardSources(Sources):
             self._meter.source_voltage(self._meter_channel, PIN_RANGE, self._pack_limit)
             self._meter.set_level(self._meter_channel, self.idle)
             self._meter.set_output(self._meter_channel, True)
-            self.relays.switch(on=[self._wiring.relays.meter_to[PACK]])
+            self.routes.switch(on=[meter_to(PACK)])
         if pin := self.follower if name == PACK else name:
             self.ratings.confirm(pin, 0.0, self._meter.settle_seconds)
             self.levels[pin] = 0.0
@@ -129,10 +130,10 @@ class BoardSources(Sources):
     def _is_forced(self, name: str) -> bool:
         return self.forced and name == self._family.sense
 
-    def _port(self, name: str) -> tuple[Smu, int, list[int]]:
+    def _port(self, name: str) -> tuple[Smu, int, list[str]]:
         if self._is_forced(name):
             return super()._port(name)
-        return self._meter, self._meter_channel, [self._wiring.relays.meter_to[PACK]]
+        return self._meter, self._meter_channel, [meter_to(PACK)]
 
 
 def _on_milliampere_range(smu: Smu, channel: int, usual_limit: float) -> Reading:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hil.dut import STACK, Capture, Dut, routes, self_test
+from hil.dut import STACK, Capture, Dut, self_test
 from hil.errors import Disturbed, NoResponse
 from hil.files.units import quantity
 from hil.measure.behaviour.scenario import TRIGGER_COMMANDS, Scenario
@@ -20,6 +20,7 @@ from hil.model.stimulus import OPEN_WIRE
 from hil.model.times import Times
 from hil.parts import CELL
 from hil.results.record import Step
+from hil.station import routes
 
 SAMPLE_SECONDS = 2e-4
 POINTS = (10_000, 100_000)

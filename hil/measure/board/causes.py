@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from hil.dut import PATIENCE, BoardDut, routes
+from hil.dut import PATIENCE, BoardDut
 from hil.dut.board.sources import IDLE
 from hil.errors import NoResponse
 from hil.measure.board.gates import board_gate_level
@@ -18,6 +18,7 @@ from hil.measure.stimulus import Transition
 from hil.parts import CELL, Protection
 from hil.parts.board import GATE_VOLTS
 from hil.parts.board_limits import CONDUCTS, LEAKAGE
+from hil.station import routes
 
 PROBING_VOLTS = 1.0
 TRIGGER_VOLTS = 0.3

@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from hil.dut import BoardDut, routes
+from hil.dut import BoardDut
 from hil.dut.board.meter import Pair
 from hil.measure.result import Result, span_of, undisturbed
 from hil.parts.board_limits import CONDUCTS, sensing_resistance, trip_symbol
+from hil.station import routes
 
 PATH_AMPS = 0.5
 RESIDUE = 5e-6

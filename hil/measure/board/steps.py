@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import wraps
 from itertools import chain
 
-from hil.dut import BoardDut, routes
+from hil.dut import BoardDut
 from hil.errors import NoResponse
 from hil.measure.behaviour.rules import power_up
 from hil.measure.board.causes import explain
@@ -16,6 +16,7 @@ from hil.measure.parametric.supply import sleep_current, supply_current
 from hil.measure.result import Result, safely_inside
 from hil.measure.screening.screen import screen_cells, screen_sense
 from hil.parts import Protection
+from hil.station import routes
 
 
 def _test_points(dut: BoardDut) -> list[str]:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from hil.dut import Dut, self_test
-from hil.dut.routes import meter_to
 from hil.errors import BenchError, NoResponse
 from hil.measure.needs import INSTRUMENTS, lifted_probes, meter_on_pin, needs, sense_pin
 from hil.measure.parametric.mosfets import turn_off
@@ -13,6 +12,7 @@ from hil.measure.parametric.thresholds import bisect
 from hil.measure.result import Result, known, measuring, require_symbol
 from hil.measure.stimulus import trip_now
 from hil.parts.board import GATE_VOLTS
+from hil.station.routes import meter_to
 from instruments.roles import Reading
 
 GATE_LOAD = 1e-6

@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 
-from hil.dut import PATIENCE, Dut, routes
+from hil.dut import PATIENCE, Dut
 from hil.errors import BenchError, NoResponse
 from hil.files.units import quantity
 from hil.measure.needs import INSTRUMENTS, ammeter, needs
 from hil.measure.parametric.mosfets import leakage, pull_down_current, stable_within
 from hil.measure.result import Result, known, measuring, require_symbol
 from hil.parts.board_limits import LEAKAGE, allowed_leakage
+from hil.station import routes
 
 GATE_LEVEL_SHARE = 0.01
 """The share by which the charge gate's high level may differ in overdischarge. An assumption."""
@@ -49,7 +50,7 @@ def sleep_current(dut: Dut, symbol: str) -> Result:
             raise NoResponse(f"{protection.pin} never went low with every cell at {volts:g} V, so it is not asleep.")
         if len(dut.family.halves) > 1:
             dut.wait(both_halves_asleep - dut.clock.now())
-        if dut.routes.relays_of(routes.CONNECT_SENSE):
+        if routes.CONNECT_SENSE in dut.bench.wiring.relays.routes:
             dut.apply({dut.family.sense: None})
         with dut.probes_lifted():
             result = ground_current(dut, symbol, asleep=True)

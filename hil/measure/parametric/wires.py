@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
-from hil.dut import Dut, routes, self_test
+from hil.dut import Dut, self_test
 from hil.errors import Disturbed, NoResponse
 from hil.measure.needs import INSTRUMENTS, needs
 from hil.measure.result import Result, require_symbol, undisturbed
 from hil.measure.stimulus import Transition, waking_signal
+from hil.station import routes
 from hil.station.sources import ALLOWED_JITTER
 
 

@@ -3,8 +3,7 @@
 from collections.abc import Iterable
 
 from hil.errors import BenchError
-from hil.station.roles import RelayWiring
-from hil.station.sources import Relays
+from hil.station.bench import Bench
 
 OPEN_GROUND = "open_ground"
 OPEN_WIRE = "open_wire"
@@ -21,44 +20,56 @@ METER_TO_GROUND, METER_TO_TAPS = meter_to("GND"), meter_to("TAPS")
 
 
 class Routes:
-    def __init__(self, wiring: RelayWiring, relays: Relays) -> None:
-        self._wiring = wiring
-        self._relays = relays
+    def __init__(self, bench: Bench) -> None:
+        self._bench = bench
+        self._relays = bench.wiring.relays.routes
+        self._energised: set[int] = set()
         self._held: list[int] = []
-
-    def relays_of(self, route: str) -> list[int]:
-        """The list is empty if the fixture does not have this route."""
-        key, _, net = route.partition(".")
-        found = self._wiring.meter_to.get(net) if net else getattr(self._wiring, key)
-        return [found] if isinstance(found, int) else list(found or ())
+        self._interrupted = False
 
     def switch(self, on: Iterable[str] = (), off: Iterable[str] = ()) -> None:
         """Returns once the contacts have moved. A route in `off` need not exist."""
         energised = []
         for route in on:
-            if not (relays := self.relays_of(route)):
+            if route not in self._relays:
                 raise BenchError(f"This fixture has no relay {route}.")
-            energised += relays
-        self._relays.switch(energised, [relay for route in off for relay in self.relays_of(route)])
+            energised += self._relays[route]
+        self._move(energised, [relay for route in off for relay in self._relays.get(route, ())])
 
     def open_wire(self, cell: int) -> None:
         """Open this cell's wire until `release`. Cell 0 stands for no wire."""
-        wires = self.relays_of(OPEN_WIRE)
+        wires = self._relays.get(OPEN_WIRE, [])
         if not 0 <= cell <= len(wires):
             raise ValueError(f"this fixture cannot open the wire to cell {cell}")
         self._hold([wires[cell - 1]] if cell else [])
 
     def lift_probes(self, lifted: bool) -> None:
         """Until `release`, if the fixture can."""
-        self._hold(self.relays_of(OPEN_PROBES) if lifted else [])
+        self._hold(self._relays.get(OPEN_PROBES, []) if lifted else [])
 
     def release(self) -> None:
         """Close any open wire, and put the probes back."""
         if self._held:
             self._hold([])
 
+    def release_all(self) -> None:
+        self.switch(off=self._relays)
+
+    def restore(self) -> None:
+        """Repeat the last command, if it failed. A board that was unplugged meanwhile has dropped its relays."""
+        if self._interrupted:
+            self.switch()
+
     def _hold(self, relays: list[int]) -> None:
         # If the command fails, both the old relays and the new ones may be energised.
         self._held += relays
-        self._relays.switch(on=relays, off=self._held)
-        self._held = relays
+        self._move(on=relays, off=self._held)
+        self._held = list(relays)
+
+    def _move(self, on: Iterable[int], off: Iterable[int]) -> None:
+        before, self._energised = self._energised, self._energised.difference(off).union(on)
+        unknown_state, self._interrupted = self._interrupted, True
+        self._bench.relays.set_energised(self._energised)
+        self._interrupted = False
+        if unknown_state or self._energised != before:
+            self._bench.clock.sleep(self._bench.timing.contact_wait)
