@@ -2,11 +2,11 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat
+from pydantic import AfterValidator, Field
 
 from hil.files.userfile import Table
 from hil.parts.board import VCC_FARADS
-from hil.parts.part_tables import Name
+from hil.parts.part_tables import Name, within
 
 MAX_CELLS = 16
 
@@ -20,6 +20,9 @@ def _one_word(text: str) -> str:
 Word = Annotated[str, AfterValidator(_one_word)]
 """A pin's name, or a parameter's symbol."""
 Cells = Annotated[list[int], Field(min_length=1, max_length=MAX_CELLS)]
+Farads = Annotated[float, within(0.0, 0.005, "farads, such as 0.1e-6 for 0.1 µF")]
+SeriesOhms = Annotated[float, within(0.0, 10e6, "ohms, such as 1e6 for 1 MΩ")]
+LoadOhms = Annotated[float, within(1e3, 10e9, "ohms, such as 1e6 for 1 MΩ")]
 
 
 class Pins(Table):
@@ -98,20 +101,20 @@ class Relays(Table):
 class Components(Table):
     """Values on the fixture that the methods correct for."""
 
-    cell_ohms: NonNegativeFloat
-    cell_farads: NonNegativeFloat
-    vc5_ohms: NonNegativeFloat | None = None
+    cell_ohms: SeriesOhms
+    cell_farads: Farads
+    vc5_ohms: SeriesOhms | None = None
     """In the lead of the tap between two timer groups, if it differs from `cell_ohms`."""
-    vcc_ohms: NonNegativeFloat | None = None
+    vcc_ohms: SeriesOhms | None = None
     """In the lead of a supply pin that has its own filter, if it differs from `cell_ohms`."""
-    vcc_farads: NonNegativeFloat = VCC_FARADS
+    vcc_farads: Farads = VCC_FARADS
     """On such a supply pin."""
-    sense_ohms: NonNegativeFloat = 0.0
-    sense_farads: NonNegativeFloat = 0.0
-    vm_ohms: NonNegativeFloat = 0.0
-    vm_bleed_ohms: PositiveFloat | None = None
+    sense_ohms: SeriesOhms = 0.0
+    sense_farads: Farads = 0.0
+    vm_ohms: SeriesOhms = 0.0
+    vm_bleed_ohms: LoadOhms | None = None
     """From the load pin's lead to the bottom of the stack."""
-    pull_down_ohms: PositiveFloat | None = None
+    pull_down_ohms: LoadOhms | None = None
     """On the charge pin."""
 
     @property

@@ -1,4 +1,4 @@
-"""A parameter, as part, limits and board files write it."""
+"""What part, family, limits and board files have in common: names, ranges and parameters."""
 
 import unicodedata
 from typing import Annotated, Literal
@@ -22,6 +22,17 @@ def _one_line(text: str) -> str:
     if any(unicodedata.category(character) in ("Cc", "Zl", "Zp") for character in text):
         raise ValueError(f"{text!r} holds a line break or another control character. Remove that.")
     return text
+
+
+def within(low: float, high: float, unit: str) -> AfterValidator:
+    """A range that refuses a value in the wrong unit."""
+
+    def check(value: float) -> float:
+        if not low <= value <= high:
+            raise ValueError(f"{value:g} is outside {low:g} to {high:g}. Give {unit}.")
+        return value
+
+    return AfterValidator(check)
 
 
 Text = Annotated[str, AfterValidator(_visible)]

@@ -10,22 +10,10 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import AfterValidator
-
 from hil.files.userfile import Table
 from hil.parts import Family
 from hil.parts.family_tables import Components, Relays
-
-
-def within(low: float, high: float, unit: str) -> AfterValidator:
-    """A range that refuses a value in the wrong unit."""
-
-    def check(value: float) -> float:
-        if not low <= value <= high:
-            raise ValueError(f"{value:g} is outside {low:g} to {high:g}. Give {unit}.")
-        return value
-
-    return AfterValidator(check)
+from hil.parts.part_tables import within
 
 
 class Model(NamedTuple):

@@ -15,8 +15,8 @@ from pyvisa import rname
 
 from hil.errors import fault_text
 from hil.files.userfile import Table, bad_key, excerpt, load, refuse, unknown, wrong_value
-from hil.parts.part_tables import Problem
-from hil.station.roles import ROLES, Role, Wiring, within
+from hil.parts.part_tables import Problem, within
+from hil.station.roles import ROLES, Role, Wiring
 from instruments import drivers
 from instruments import roles as driver_classes
 from instruments.connector import Connector
@@ -79,7 +79,6 @@ def load_station(path: Path) -> Station:
     built = {name: _build(path, name, entry) for name, entry in station.instruments.items()}
     refuse(path, _resource_problems(station, built))
     refuse(path, _role_problems(station.wiring, built))
-    refuse(path, _component_problems(station.wiring))
     return station
 
 
@@ -184,16 +183,3 @@ def _role_problems(wiring: Wiring, built: dict[str, Instrument]) -> Iterator[Pro
             if (name, channel) in taken:
                 yield key, f"channel {channel} of {name!r} is used twice. Give each its own."
             taken.add((name, channel))
-
-
-def _component_problems(wiring: Wiring) -> Iterator[Problem]:
-    """The ranges refuse a value that is in the wrong unit."""
-    for name, value in wiring.components.model_dump(exclude_none=True).items():
-        if name.endswith("_farads"):
-            low, high, unit = 0.0, 0.005, "farads, such as 0.1e-6 for 0.1 µF"
-        else:
-            is_load = name in ("vm_bleed_ohms", "pull_down_ohms")  # The others are in series with a pin.
-            low, high = (1e3, 10e9) if is_load else (0.0, 10e6)
-            unit = "ohms, such as 1e6 for 1 MΩ"
-        if not low <= value <= high:
-            yield f"wiring.components.{name}", f"{value:g} is outside {low:g} to {high:g}. Give {unit}."

@@ -93,6 +93,8 @@ def test_nothing_is_added_to_the_first_parts_whose_digests_are_stored(name):
         (one_cell_files, "wiring.relays.connect_sense", 4, "wiring.relays"),
         (five_cell_files, "wiring.relays.open_wire", [0, 1], "wiring.relays.open_wire"),
         (five_cell_files, "wiring.components.pull_down_ohms", REMOVED, "wiring.components.pull_down_ohms"),
+        (five_cell_files, "wiring.components.pull_down_ohms", 1.0, "wiring.components.pull_down_ohms"),
+        (one_cell_files, "wiring.components.cell_farads", 0.1, "wiring.components.cell_farads"),
         (one_cell_files, "bins.V_OVP", 1, "bins.V_OVP"),
         (one_cell_files, "bins.V_OPV", 4, "bins.V_OPV"),
     ],
