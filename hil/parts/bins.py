@@ -36,12 +36,8 @@ def bin_of(symbol: str, family: Family | None = None) -> int:
 
 @cache
 def _bins(family: Family) -> dict[str, int]:
-    over, under, levels, charge = (
-        family.overcharge,
-        family.overdischarge,
-        family.overcurrents,
-        family.charge_overcurrent,
-    )
+    over, under = family.cell_protections
+    levels, charge = family.overcurrents, family.charge_overcurrent
     symbols: dict[int, Iterable[str | None]] = {
         2: ["POWER_UP"],
         3: family.supply_currents,

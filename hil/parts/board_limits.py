@@ -1,13 +1,13 @@
 """A part on a board: the board file's checks, and the parameters and limits that it adds."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 
-from hil.files.userfile import bad_key, unknown
+from hil.files.userfile import unknown
 from hil.parts.board import GATE_VOLTS, Board
 from hil.parts.family import Protection
 from hil.parts.part import Part
-from hil.parts.part_tables import Override, Parameter
+from hil.parts.part_tables import MISSING, Override, Parameter, Problem
 
 PLAN = "board"
 LEAKAGE = ("I_LEAK_C", "I_LEAK_D")
@@ -30,11 +30,6 @@ def allowed_leakage(part: Part, symbol: str) -> float:
     """What a board adds to this limit. Asleep, a chip with no load pin pulls P- up, and feeds a MOSFET's leakage."""
     feeds_leakage = symbol == part.family.symbols.sleep_current and not part.family.has_load_pin
     return part.board.mosfets.leakage_amps if part.board and feeds_leakage else 0.0
-
-
-def on_board(part: Part, board: Board, path: Path) -> Part:
-    _check(part, board, path)
-    return mounted(part, board)
 
 
 def mounted(part: Part, board: Board) -> Part:
@@ -92,36 +87,33 @@ def _assembly(board: Board, charge_pin: str) -> dict[str, Parameter]:
     return added
 
 
-def _check(part: Part, board: Board, path: Path) -> None:
+def board_problems(part: Part, board: Board) -> Iterator[Problem]:
     family, fets, timed = part.family, board.mosfets, bool(part.data.capacitors)
     nets = (*family.pins, family.sense)
     for net in board.test_points:
         if net not in nets:
-            raise bad_key(path, "test_points", f"{unknown('net', net, nets)} The taps, B- and P- need no mention.")
+            yield "test_points", f"{unknown('net', net, nets)} The taps, B- and P- need no mention."
     if len(set(family.pins) & set(board.test_points)) == 1:
-        raise bad_key(path, "test_points", f"list both {' and '.join(family.pins)}, or neither.")
+        yield "test_points", f"list both {' and '.join(family.pins)}, or neither."
     if extra := sorted(board.capacitors.keys() - part.data.capacitors.keys()):
-        raise bad_key(path, f"capacitors.{extra[0]}", unknown("capacitor", extra[0], part.data.capacitors))
+        yield f"capacitors.{extra[0]}", unknown("capacitor", extra[0], part.data.capacitors)
     if missing := sorted(part.data.capacitors.keys() - board.capacitors.keys()):
-        raise bad_key(path, f"capacitors.{missing[0]}", "this key is missing. Add it, in farads.")
+        yield f"capacitors.{missing[0]}", "this key is missing. Add it, in farads."
     wanted = {"capacitor_tolerance": timed, "shunt": family.has_load_pin, "pull_down": family.has_regulated_gates}
     for key, needed in wanted.items():
         if needed != (getattr(board, key) is not None):
-            problem = (
-                "this key is missing. Add it." if needed else f"a board with the {family.name} has none. Remove it."
-            )
-            raise bad_key(path, key, problem)
+            yield key, MISSING if needed else f"a board with the {family.name} has none. Remove it."
     if fets.on_ohms_low >= fets.on_ohms_high:
-        raise bad_key(path, "mosfets.on_ohms_low", "it is not below on_ohms_high. Give both, in ohms.")
+        yield "mosfets.on_ohms_low", "it is not below on_ohms_high. Give both, in ohms."
     full = len(family.cells) * part.limit(family.overcharge.threshold).span[1]
     if fets.rated_volts < full:
         problem = f"{fets.rated_volts:g} V is less than the {full:.3g} V of a full pack. Check it, and the design."
-        raise bad_key(path, "mosfets.rated_volts", problem)
+        yield "mosfets.rated_volts", problem
     cells, empty = len(family.cells), part.level(family.overdischarge.delay, "step")
     stack = min((cells - 1) * part.conditions["cell"] + empty, cells * part.conditions["supply_cell"])
     if board.pull_down and stack < GATE_VOLTS[1]:
         problem = f"its limits hold for a gate at {GATE_VOLTS[1]:g} V, but the stack is at {stack:.3g} V in its test."
-        raise bad_key(path, "pull_down", f"{problem} The fixture cannot test such a board.")
+        yield "pull_down", f"{problem} The fixture cannot test such a board."
     if board.pull_down and fets.leakage_amps < LEAST_LEAKAGE:
         problem = f"beside the current of a probe, the bench cannot prove so little. Give {LEAST_LEAKAGE:g} or more."
-        raise bad_key(path, "mosfets.leakage_amps", problem)
+        yield "mosfets.leakage_amps", problem

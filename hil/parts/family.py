@@ -1,7 +1,6 @@
 """What the variants of a chip have in common: its pins, and which stimulus moves which pin."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 from hil.parts.family_tables import CellProtection, FamilyFile, SenseProtection
 
@@ -111,12 +110,8 @@ class Family:
         latches = [protection.latch for protection in self.protections]
         return *levels, *latches, *([DURING_OVERCHARGE] if self.side_by_side else [])
 
-    @cached_property
-    def features(self) -> frozenset[str]:
-        return frozenset(name for name, present in self.feature_table.items() if present)
-
     @property
-    def feature_table(self) -> dict[str, bool]:
+    def features(self) -> dict[str, bool]:
         """The words by which a rule in rules.toml, or a test's marker, says which families it applies to."""
         has = {
             "charge_overcurrent": self.charge_overcurrent,

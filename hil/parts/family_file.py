@@ -96,10 +96,8 @@ def _name_problems(family: Family) -> Iterator[Problem]:
     pins = set()
     for key, pin in _texts(family.file.pins.model_dump(), "pins"):
         if pin in pins or not pin.isupper() or re.fullmatch(RESERVED_NETS, pin):
-            yield (
-                key,
-                f"{pin!r} cannot be used. Give each pin its own name in capitals, and not that of a fixture's net.",
-            )
+            fix = "Give each pin its own name in capitals, and not that of a fixture's net."
+            yield key, f"{pin!r} cannot be used. {fix}"
         pins.add(pin)
 
 

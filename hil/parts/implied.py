@@ -27,7 +27,7 @@ def rules_of(family: Family) -> Mapping[str, Parameter]:
     """The rules and scenarios that apply to this family, apart from its latches."""
     rules = {}
     for symbol, rule in read_toml(Path(__file__).with_name("rules.toml")).items():
-        if family.features.issuperset(rule.pop("needs", ())):
+        if all(family.features[feature] for feature in rule.pop("needs", ())):
             rule["title"] = rule["title"].format(over=family.overcharge.threshold, under=family.overdischarge.threshold)
             if rule.get("per") == "half" and len(family.halves) == 1:
                 del rule["per"]

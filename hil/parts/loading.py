@@ -10,7 +10,7 @@ from pydantic import PositiveFloat
 from hil.files.quantities import convert
 from hil.files.userfile import Table, bad_key, fingerprint, read_toml, refuse, same_name, unknown, validate
 from hil.parts.board import Board
-from hil.parts.board_limits import on_board, trip_symbol, with_trip_currents
+from hil.parts.board_limits import board_problems, mounted, trip_symbol, with_trip_currents
 from hil.parts.checks.slips import board_slips
 from hil.parts.part import Part
 from hil.parts.part_file import Layer, dotted_keys, find_part, inner_tables, part_names, read_part
@@ -69,8 +69,9 @@ def _board_file(below: Layer, path: Path) -> Layer:
     if not same_name(board.part, part.name):
         raise bad_key(path, "part", f"this board carries {board.part!r}, not {part.name}. Name the same part in both.")
     refuse(path, (each for each in board_slips(board) if each[0] not in with_unit))
+    refuse(path, board_problems(part, board))
     # The units of the limits are known only once the board has added its symbols.
-    part = replace(on_board(part, board, path), board_origin=fingerprint(path))
+    part = replace(mounted(part, board), board_origin=fingerprint(path))
     file, with_unit = _read_limits(part, limits, path)
     part = replace(part, board=board.model_copy(update={"limits": file.limits}))
     return Layer(_override(part, file, path), path, below.with_unit | with_unit)

@@ -1,6 +1,6 @@
 """Finding a part's data file, and reading it with the files that it extends."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
@@ -9,20 +9,14 @@ from typing import Any
 from hil.errors import InputError
 from hil.files.quantities import KINDS, convert
 from hil.files.userfile import bad_key, fingerprint, read_toml, refuse, same_name, unknown, validate
-from hil.parts.checks.consistency import (
-    level_problems,
-    own_family_problems,
-    structure_problems,
-    typical_problems,
-    unit_problems,
-)
+from hil.parts.checks import consistency
 from hil.parts.checks.ranges import impossible_values
 from hil.parts.checks.slips import condition_slips, override_slips, parameter_slips
 from hil.parts.family import Family
 from hil.parts.family_file import built_in_family, family_names, load_family
 from hil.parts.implied import READINGS, implied_parameters
 from hil.parts.part import Part, PartFile
-from hil.parts.part_tables import Problem
+from hil.parts.part_tables import Parameter, Problem
 from hil.parts.widening import nearest_datasheet
 
 DATA = Path(__file__).parent / "data"
@@ -43,7 +37,7 @@ class Layer:
         slips = parameter_slips(self.part) if table == "parameters" else override_slips(self.part)
         yield from (each for each in chain(slips, condition_slips(self.part)) if each[0] not in self.with_unit)
         yield from impossible_values(self.part, table)
-        yield from level_problems(self.part, table)
+        yield from consistency.level_problems(self.part, table)
 
 
 def part_names() -> list[str]:
@@ -73,7 +67,7 @@ def read_part(path: Path) -> Layer:
     else:
         part = _variant(data, path, base)
     layer = Layer(part, path, frozenset(with_unit))
-    refuse(path, chain(layer.problems("parameters"), typical_problems(part.data)))
+    refuse(path, chain(layer.problems("parameters"), consistency.typical_problems(part.data)))
     return layer
 
 
@@ -81,7 +75,7 @@ def _variant(data: PartFile, path: Path, base: Path) -> Part:
     """A user's part of a built-in family. It is compared with the built-in part `base`, or with the nearest one."""
     built_in = [each for name in part_names() if (each := read_part(find_part(name)).part.data).family == data.family]
     part = Part(_completed(data, built_in[0]), f"{data.source}; {fingerprint(path)}")
-    refuse(path, chain(structure_problems(part), unit_problems(part.data, built_in[0])))
+    refuse(path, chain(consistency.structure_problems(part), consistency.unit_problems(part.data, built_in[0])))
     extended = next((each for each in built_in if DATA / f"{each.name}.toml" == base), None)
     return replace(part, datasheet=extended or nearest_datasheet(part, built_in))
 
@@ -89,16 +83,21 @@ def _variant(data: PartFile, path: Path, base: Path) -> Part:
 def _of_own_family(data: PartFile, path: Path, base: Path) -> Part:
     """The file that extends no other stands for the datasheet."""
     part = Part(data, f"{data.source}; {fingerprint(path)}; {data.family.origin}", datasheet=data)
-    refuse(path, own_family_problems(part))
+    refuse(path, consistency.own_family_problems(part))
     if base != path and (extended := read_part(base).part.data).family.description == data.family.description:
         return replace(part, datasheet=extended)
     return part
 
 
 def _with_implied(data: PartFile) -> PartFile:
-    added = {symbol: each for symbol, each in implied_parameters(data.family).items() if symbol not in data.parameters}
-    readings = {each.reading: READINGS[each.reading] for each in added.values() if each.reading}
-    return data.model_copy(update={"parameters": data.parameters | added, "readings": readings | data.readings})
+    return _with_parameters(data, implied_parameters(data.family), READINGS)
+
+
+def _with_parameters(data: PartFile, offered: Mapping[str, Parameter], readings: Mapping[str, str]) -> PartFile:
+    """Add those that the file does not list, each with its provisional reading."""
+    added = {symbol: each for symbol, each in offered.items() if symbol not in data.parameters}
+    cited = {each.reading: readings[each.reading] for each in added.values() if each.reading}
+    return data.model_copy(update={"parameters": data.parameters | added, "readings": cited | data.readings})
 
 
 def _family(name: object, part_file: Path) -> Family:
@@ -175,15 +174,9 @@ def _completed(data: PartFile, built_in: PartFile) -> PartFile:
     """A file need not list the conditions, the gate levels, the rules of production or what the built-in part omits."""
     listed = _read(DATA / f"{built_in.name}.toml", seen=())[0]["parameters"]
     implied = [symbol for symbol in built_in.parameters if symbol not in listed]
-    missing = [symbol for symbol in (*data.family.screened_symbols, *implied) if symbol not in data.parameters]
-    added = {symbol: built_in.parameters[symbol] for symbol in missing}
-    readings = {each.reading: built_in.readings[each.reading] for each in added.values() if each.reading}
-    changes = {
-        "parameters": data.parameters | added,
-        "readings": readings | data.readings,
-        "conditions": built_in.conditions | data.conditions,
-    }
-    return data.model_copy(update=changes)
+    offered = {symbol: built_in.parameters[symbol] for symbol in (*data.family.screened_symbols, *implied)}
+    data = data.model_copy(update={"conditions": built_in.conditions | data.conditions})
+    return _with_parameters(data, offered, built_in.readings)
 
 
 def _check_spelling(path: Path, base: dict[str, Any], changes: dict[str, Any]) -> None:

@@ -10,6 +10,7 @@ from hil.files.userfile import Table
 ENDS = ("low", "typical", "high")
 Problem = tuple[str, str]
 """A dotted key of a file, and what is wrong with its value."""
+MISSING = "this key is missing. Add it."
 
 
 def _visible(text: str) -> str:

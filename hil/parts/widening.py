@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from hil.files.quantities import condition_unit
 from hil.files.units import quantity
-from hil.parts.board import Board
 from hil.parts.board_limits import allowed_leakage, mounted, trip_symbol
 from hil.parts.checks.conditions import condition_warnings
 from hil.parts.part import Limit, Part, PartFile
@@ -78,8 +77,9 @@ def reference(part: Part) -> Part:
     if part.board is None:
         return bare
     # The board's own capacitors stand, even if a limits file names others.
-    on_board = mounted(bare, part.board.model_copy(update={"capacitors": data.capacitors | part.board.capacitors}))
-    return replace(on_board, board=_with_usual_tolerance(on_board.board or part.board))
+    board = part.board.model_copy(update={"capacitors": data.capacitors | part.board.capacitors})
+    tolerance = board.capacitor_tolerance and min(board.capacitor_tolerance, USUAL_CAPACITOR_TOLERANCE)
+    return replace(mounted(bare, board), board=board.model_copy(update={"capacitor_tolerance": tolerance}))
 
 
 def nearest_datasheet(part: Part, candidates: Iterable[PartFile]) -> PartFile:
@@ -108,11 +108,6 @@ def raised_ratings(part: Part) -> dict[str, str]:
         if changes:
             raised[name] = f"{name} {' and '.join(changes)}"
     return raised
-
-
-def _with_usual_tolerance(board: Board) -> Board:
-    tolerance = board.capacitor_tolerance and min(board.capacitor_tolerance, USUAL_CAPACITOR_TOLERANCE)
-    return board.model_copy(update={"capacitor_tolerance": tolerance})
 
 
 def _is_wider(part: Part, datasheet: Part, symbol: str) -> bool:

@@ -3,23 +3,15 @@
 from collections.abc import Iterator
 
 from hil.files.userfile import unknown
+from hil.parts.checks.ranges import CONDITION_RANGES
 from hil.parts.family import CELL, PIN_RANGE, Protection
 from hil.parts.implied import parameter_forms
 from hil.parts.part import Part, PartFile
-from hil.parts.part_tables import ENDS, Problem
+from hil.parts.part_tables import ENDS, MISSING, Problem
 
-CONDITIONS = (
-    "cell",
-    "supply_cell",
-    "sleep_cell",
-    "load",
-    "charger",
-    "pin_threshold",
-    "coldest",
-    "hottest",
-    "min_supply",
-)
-MISSING = "this key is missing. Add it."
+CONDITIONS = (*CONDITION_RANGES, "pin_threshold", "min_supply")
+WITH_LOAD_PIN = ("vm_window", "pin_current")
+WITHOUT_LOAD_PIN = ("weak_charger", "charger_level", "no_charger_margin")
 
 
 def structure_problems(part: Part) -> Iterator[Problem]:
@@ -51,10 +43,8 @@ def structure_problems(part: Part) -> Iterator[Problem]:
 def own_family_problems(part: Part) -> Iterator[Problem]:
     """Of a part of a user's own family, which no built-in part completes or can be compared with."""
     family, data = part.family, part.data
-    sensing = (
-        ("vm_window", "pin_current") if family.has_load_pin else ("weak_charger", "charger_level", "no_charger_margin")
-    )
-    conditions = (*CONDITIONS, *sensing)
+    unused = WITHOUT_LOAD_PIN if family.has_load_pin else WITH_LOAD_PIN
+    conditions = [name for name in CONDITIONS if name not in unused]
     for name in [*data.conditions, *conditions]:
         if name not in conditions or name not in data.conditions:
             yield f"conditions.{name}", MISSING if name in conditions else unknown("condition", name, conditions)

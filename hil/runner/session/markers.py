@@ -27,7 +27,7 @@ def _applies(item: pytest.Item, part: Part) -> bool:
     """Each marker must fit, with any one of its words."""
     words = {
         "family": dict.fromkeys(family_names(), False) | {part.family.name: True},
-        "family_has": part.family.feature_table,
+        "family_has": part.family.features,
         "unit": {"chip": not part.board, "board": bool(part.board)},
     }
     fits = [_fits(item, mark, words[mark.name]) for mark in item.iter_markers() if mark.name in words]
