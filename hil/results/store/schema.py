@@ -195,8 +195,9 @@ def measurement_rows(record: Record) -> list[dict[str, Any]]:
 
 
 def to_record(run: Mapping[Any, Any], taken: list[Mapping[Any, Any]]) -> Record:
-    rows = [_join(row, "run", "position") for row in taken]
-    return Record.model_validate({**_join(run), "measurements": rows})
+    """The models ignore each column that is not one of their fields."""
+    rows = [{**row, **row["details"]} for row in taken]
+    return Record.model_validate({**run, **run["details"], "measurements": rows})
 
 
 def column_value(value: Any) -> Any:
@@ -230,13 +231,6 @@ def _split(table: sa.Table, model: type[BaseModel], fields: dict[str, Any]) -> d
         if name not in implied or implied[name] != value or isinstance(value, datetime)
     }
     return {**row, "details": details}
-
-
-def _join(row: Mapping[Any, Any], *keys: str) -> dict[str, Any]:
-    fields = {**row, **row["details"]}
-    for name in ("details", *keys):
-        del fields[name]
-    return fields
 
 
 def _json_value(value: Any) -> Any:
