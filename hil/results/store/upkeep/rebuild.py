@@ -52,8 +52,8 @@ def rebuild(folder: Path) -> Rebuilt:
         with suppress(Damaged, NoResults):
             Store.read(folder, may_be_older=True).close()  # refuses the database of a newer hil, or of another program
         result.old_file = _keep_copy(path)
-        with ExitStack() as building:
-            builder = _Builder(building.enter_context(new_database(path)), folder, result)
+        with new_database(path) as connection:
+            builder = _Builder(connection, folder, result)
             with ExitStack() as reading:
                 if size_of(path):
                     builder.add_old(Salvage(_lock(reading, path, result.old_file)))
