@@ -56,8 +56,8 @@ def _lines(record: Record, latest: Record | None) -> list[str]:
     unit = f"{'SIMULATED ' if record.simulated else ''}{record.part} {record.serial or 'without a serial'}"
     lines = [f"Run {record.id[:8]} of {unit} was {wording.outcome(record)}.", wording.voided(record)]
     if latest:
-        marks = f" ({', '.join(wording.marks(latest))})" if wording.marks(latest) else ""
-        lines.append(f"The unit's latest verdict is now {wording.outcome(latest)}{marks}, from run {latest.id[:8]}.")
+        verdict = wording.marked(wording.outcome(latest), wording.marks(latest))
+        lines.append(f"The unit's latest verdict is now {verdict}, from run {latest.id[:8]}.")
     else:
         lines.append("The unit now has no verdict with the same plan, limits, board and lot.")
     if record.lot:
