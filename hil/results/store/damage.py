@@ -72,7 +72,7 @@ def explaining_errors(path: Path) -> Iterator[None]:
             raise Damaged(path, "is not a database of hil results") from error
         raise
     except (SQLAlchemyError, sqlite3.Error, OSError, UnicodeDecodeError) as error:
-        if sqlite.is_damaged(error) or sqlite.has_damaged_schema(error):
+        if sqlite.is_damaged_on_opening(error):
             raise Damaged(path, f"is damaged: {cause(error)}") from error
         problem = f"Cannot open {path}: {cause(error)}."
         if sqlite.is_busy(error):

@@ -150,7 +150,7 @@ class DatabaseFile:
             with closing(sqlite.connect(self.path, options)) as connection:
                 connection.execute("SELECT count(*) FROM sqlite_master").fetchall()
         except sqlite3.Error as error:
-            if sqlite.is_busy(error) or sqlite.is_damaged(error) or sqlite.has_damaged_schema(error):
+            if sqlite.is_busy(error) or sqlite.is_damaged_on_opening(error):
                 raise
             return False
         return True

@@ -174,10 +174,10 @@ def is_damaged(error: BaseException) -> bool:
     return _code(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
-def has_damaged_schema(error: BaseException) -> bool:
-    """When a file is opened, damage to the tables' definitions shows as broken text or as a wrong statement."""
+def is_damaged_on_opening(error: BaseException) -> bool:
+    """When a file is opened, damage to the tables' definitions also shows as broken text or as a wrong statement."""
     undecodable = isinstance(getattr(error, "orig", error), UnicodeDecodeError) or "Could not decode" in str(error)
-    return undecodable or _code(error) == sqlite3.SQLITE_ERROR
+    return is_damaged(error) or undecodable or _code(error) == sqlite3.SQLITE_ERROR
 
 
 def _code(error: BaseException) -> int:
