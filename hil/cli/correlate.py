@@ -11,7 +11,7 @@ from hil.errors import BenchError, ExitCode, InputError
 from hil.files.units import counted
 from hil.parts import load_part
 from hil.results.order import in_order
-from hil.results.record import Record
+from hil.results.record import JUDGED, Record
 from hil.results.run_warnings import warnings_of
 from hil.results.serials import unit_key
 from hil.results.store import Store
@@ -41,13 +41,12 @@ def correlate(
         with open_tester(Setup(**vars(bench))) as tester:
             for plan in (QUICK, THOROUGH):
                 record = tester.test(plan, label).record
-                if record.verdict not in ("pass", "fail"):
+                if record.verdict not in JUDGED:
                     raise BenchError(f"No verdict from {plan}: {record.reason}")
     name = load_part(bench.part).name
     with Store.read(bench.out) as store:
-        slow = list(store.records(lot, part=name, plan=THOROUGH))
-        serials = {unit_key(each.serial): each.serial for each in slow if unit_key(each.serial)}
-        runs = list(slow)
+        runs = list(store.records(lot, part=name, plan=THOROUGH))
+        serials = {unit_key(each.serial): each.serial for each in runs if unit_key(each.serial)}
         for serial in serials.values():
             runs += store.records(lot, serial=serial, part=name, plan=QUICK)
     runs = in_order(runs)
@@ -67,10 +66,8 @@ def _document(pair: Pair) -> dict[str, object]:
 
 
 def _cautions(found: list[Pair], runs: list[Record]) -> list[str]:
-    paired = [run for pair in found for run in (pair.quick, pair.thorough)]
-    cautions = limit_cautions(
-        list(dict.fromkeys(symbol for run in paired for symbol in run.widened)), warnings_of(runs)
-    )
+    widened = dict.fromkeys(symbol for pair in found for symbol in pair.quick.widened + pair.thorough.widened)
+    cautions = limit_cautions(list(widened), warnings_of(runs))
     voided = sum(bool(run.voided) for run in runs)
     return [*cautions, f"Left out: {counted(voided, 'voided run')}."] if voided else cautions
 
