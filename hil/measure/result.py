@@ -119,6 +119,12 @@ def measuring(dut: Dut, symbol: str, cell: int | None, method: Callable[[], Resu
     return result
 
 
+def filed_under(dut: Dut, symbol: str, cell: int | None) -> int | None:
+    """No cell, if the part has one result of this symbol. A symbol of the user's own keeps its cell."""
+    parameter = dut.part.data.parameters.get(symbol)
+    return None if parameter and parameter.per == "part" else cell
+
+
 def known(dut: Dut, symbol: str, cell: int | None = None) -> tuple[float, float]:
     """The range in which a parameter of this unit lies: as measured or, until then, as its limits allow."""
     if found := dut.measured.get(dut.part.slot(symbol, cell)):

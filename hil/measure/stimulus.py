@@ -62,6 +62,10 @@ class Transition:
         """The longest time from the chip's action until the pin shows it."""
         return 0.0 if self.releases else dut.pins.fall_seconds(self.pin)
 
+    def hidden_fall(self, dut: Dut) -> tuple[float, float]:
+        """The least and the most time from the chip's action until the pin's trace begins to move."""
+        return (0.0, 0.0) if self.releases else dut.pins.hidden_fall(self.pin)
+
     def threshold(self, dut: Dut) -> str:
         """Overcurrent of any level is released at the lowest threshold."""
         protection = self.protection

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from numbers import Integral
 
-from hil.measure.result import Result
+from hil.measure.result import Result, span_of
 from hil.parts import Limit, Part
 from hil.results.record import ROOM, Measurement
 from hil.runner.run import Run
@@ -78,7 +78,7 @@ def _judge(part: Part, result: Result, own: Limit | None, unit: str | None, guar
     if value is not None and not has_limits:
         raise ValueError(f"{result.symbol} has no limits, so it could not fail. Give check() low= or high=.")
     has_bounds = value is None and (result.above is not None or result.below is not None)
-    if has_bounds and not (has_limits and _bounds_hold(limit, result)):
+    if has_bounds and not (has_limits and all(map(limit.holds, span_of(result)))):
         failure = failure or "The measured bounds are not inside its limits."
     if value is None and has_limits and not (result.untested or has_bounds):
         failure = failure or "No value was measured."
@@ -164,9 +164,3 @@ def _without_impossible_numbers(result: Result) -> Result:
             failure = result.failure or f"The {name} was {number:g}, which is no reading."
             return replace(result, value=None, uncertainty=None, above=None, below=None, failure=failure)
     return result
-
-
-def _bounds_hold(limit: Limit, result: Result) -> bool:
-    lowest = -math.inf if result.above is None else result.above
-    highest = math.inf if result.below is None else result.below
-    return limit.holds(lowest) and limit.holds(highest)

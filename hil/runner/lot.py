@@ -135,8 +135,7 @@ def _name_of(plan: Path) -> str:
 def _progress_line(before: Lot, lot: Lot, record: Record, size: int) -> str:
     serial = lot.spelling(record.serial) or record.serial
     marks = [*(["simulated"] if record.simulated else []), *wording.marks(record)]
-    outcome = wording.outcome(record) + (f" ({', '.join(marks)})" if marks else "")
-    parts = [f"{len(lot.units)}/{size}", f"{record.serial}", outcome]
+    parts = [f"{len(lot.units)}/{size}", f"{record.serial}", wording.marked(wording.outcome(record), marks)]
     if record.verdict == "fail":
         parts.append(record.reason)
     if serial in before.units:

@@ -259,8 +259,7 @@ class Run:
         if self.soak and self.ended and record.outputs_off and bench.chamber:
             record.reason += f" The chamber is on its way to {bench.chamber.safe:g} °C: check it before you open it."
         if record.verdict in ("pass", "fail"):
-            failed = [each.symbol for each in record.measurements if each.verdict == "fail"]
-            record.bin = bin_of(failed[0], self.part.family) if failed else PASS
+            record.bin = bin_of(record.failures[0].symbol, self.part.family) if record.failures else PASS
             record.bin_name = BINS[record.bin]
         traffic = partial(bench.traffic.lines, bench.started)
         save(record, self._plots, self._recorder, self._out, traffic, self._options.log_traffic)

@@ -4,6 +4,7 @@ from hil.errors import ExitCode
 from hil.measure.needs import LACKING
 from hil.parts import Part
 from hil.results.record import Measurement, Record, RunVerdict
+from hil.results.wording import listed
 from hil.runner.plans.plan import Plan, Slot, optional_symbols
 
 
@@ -14,7 +15,7 @@ def decide(record: Record, plan: Plan, part: Part, tests_left: int) -> tuple[Run
     taken = {(each.symbol, each.cell) for each in counted}
     refused = [(each.symbol, each.cell) for each in record.measurements if each.note.startswith(LACKING)]
     missing = [slot for slot in dict.fromkeys([*plan.slots(part), *refused]) if slot not in taken]
-    failed = [each for each in record.measurements if each.verdict == "fail"]
+    failed = record.failures
     stopped = plan.stop_at_first_failure and bool(failed)
     record.partial |= bool(missing) and not (tests_left or stopped)
     record.complete = not (record.partial or missing or tests_left)
@@ -38,6 +39,5 @@ def exit_code(record: Record) -> ExitCode:
     return {"pass": ExitCode.PASS, "fail": ExitCode.FAIL}.get(record.verdict, ExitCode.NO_VERDICT)
 
 
-def _listed(slots: list[Slot], most: int = 6) -> str:
-    names = [symbol if cell is None else f"{symbol} of cell {cell}" for symbol, cell in slots]
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+def _listed(slots: list[Slot]) -> str:
+    return listed([symbol if cell is None else f"{symbol} of cell {cell}" for symbol, cell in slots], most=6)

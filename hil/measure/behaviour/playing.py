@@ -14,7 +14,7 @@ from hil.measure.bounds import on_scope
 from hil.measure.captures import capture, judge_capture, verdict
 from hil.measure.needs import INSTRUMENTS, needs, sense_pin
 from hil.measure.parametric.delays import show_sense
-from hil.measure.result import Result, undisturbed
+from hil.measure.result import Result, filed_under, undisturbed
 from hil.model import Prediction, Stimulus
 from hil.model.stimulus import OPEN_WIRE
 from hil.model.times import Times
@@ -47,9 +47,7 @@ def _open_wires(dut: Dut, scenario: Scenario | Sequence[Step], **_: object) -> l
 def play(dut: Dut, symbol: str, scenario: Scenario | Sequence[Step], cell: int | None = None) -> Result:
     """Also takes the `steps` of a measurement in a record, and so replays it."""
     steps = list(scenario.steps if isinstance(scenario, Scenario) else scenario)
-    cell = scenario.cell if isinstance(scenario, Scenario) else cell
-    if symbol in dut.part.data.parameters and dut.part.parameter(symbol).per == "part":
-        cell = None
+    cell = filed_under(dut, symbol, scenario.cell if isinstance(scenario, Scenario) else cell)
     too_slow = next((str(step["untested"]) for step in steps if "untested" in step), None)
     for _ in range(ATTEMPTS):
         try:

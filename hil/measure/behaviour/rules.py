@@ -8,7 +8,7 @@ from hil.errors import NoResponse
 from hil.files.units import quantity
 from hil.measure.needs import INSTRUMENTS, input_of_symbol, needs, unmet
 from hil.measure.repeats import longest_near_threshold
-from hil.measure.result import Result, known, measuring, require_symbol, undisturbed
+from hil.measure.result import Result, filed_under, known, measuring, require_symbol, undisturbed
 from hil.measure.stimulus import Transition, trip_now
 from hil.station.sources import Levels
 
@@ -93,8 +93,7 @@ class Fault:
         except NoResponse as silence:
             failure = str(silence)
         self._steps += [levels for levels, _ in steps]
-        per_part = symbol in dut.part.data.parameters and dut.part.parameter(symbol).per == "part"
-        return Result(symbol, None if per_part else self._transition.cell, failure=failure, untested=self._unmet)
+        return Result(symbol, filed_under(dut, symbol, self._transition.cell), failure=failure, untested=self._unmet)
 
     def _trip(self) -> None:
         """Trip, then go straight to where the earlier steps led, so that one failure does not hide the next."""

@@ -12,7 +12,7 @@ from hil.measure.bounds import TRIGGER
 from hil.measure.captures import capture
 from hil.measure.edges import Edge, pin_trace
 from hil.measure.repeats import SLOWEST, uncertainty_of_mean
-from hil.measure.result import known
+from hil.measure.result import filed_under, known
 from hil.measure.stimulus import Transition, after_edge, prepare
 from hil.results.record import Plot
 from instruments.roles import Waveform
@@ -131,16 +131,15 @@ def timing_of(dut: Dut, transition: Transition, step: StepResponse, pin: Wavefor
         times.append(step.crossing(readable, source_lag) + unreadable + filter_lag * (1 + quick) / 2)
         noise = step.noise / ((1 - readable) * abs(step.height))
         errors.append(source_lag * (GAIN_ERROR + noise) + abs(unreadable) / 2 + filter_lag * abs(1 - quick) / 2)
-    least, most = (0.0, 0.0) if transition.releases else dut.pins.hidden_fall(transition.pin)
+    least, most = transition.hidden_fall(dut)
     start, end = sum(times) / 2, step.edge.began - (least + most) / 2
     by_threshold = abs(times[1] - times[0]) / 2
     by_bench = by_threshold + max(errors) + step.stimulus.interval / 2 + step.edge.uncertainty + (most - least) / 2
     plot = None
     if pin:
-        cell = transition.cell if dut.part.parameter(transition.delay).per != "part" else None
         traces = {STACK if transition.cell else name: step.stimulus, transition.pin: pin}
         curves = {key: (wave.times, wave.volts) for key, wave in traces.items()}
-        plot = Plot(transition.delay, cell, curves, (start, end))
+        plot = Plot(transition.delay, filed_under(dut, transition.delay, transition.cell), curves, (start, end))
     return Timing(max(end - start, 0.0), by_bench, by_threshold, transition.scanned, plot)
 
 

@@ -93,7 +93,7 @@ def _near_a_limit(dut: Dut, transition: Transition, value: float, uncertainty: f
 
 def _too_coarse(dut: Dut, transition: Transition, timing: Timing) -> bool:
     low, high = dut.part.limit(transition.delay, transition.cell).span
-    least, most = (0.0, 0.0) if transition.releases else dut.pins.hidden_fall(transition.pin)
+    least, most = transition.hidden_fall(dut)
     # A hidden fall can put a typical unit's reading off by its whole uncertainty, so less of it can be a guard band.
     return timing.bench_uncertainty >= (high - low) / (6 if most - least > timing.bench_uncertainty else 3)
 
@@ -101,13 +101,13 @@ def _too_coarse(dut: Dut, transition: Transition, timing: Timing) -> bool:
 def _out_of_reach(dut: Dut, transition: Transition, timing: Timing) -> str | None:
     """Why this board can never show the delay to be inside its limits. If the bench is the cause, it is refused."""
     low, high = dut.part.limit(transition.delay, transition.cell).span
-    least, most = (0.0, 0.0) if transition.releases else dut.pins.hidden_fall(transition.pin)
+    least, most = transition.hidden_fall(dut)
     timed = f"{transition.delay} can be timed only to within {quantity(timing.bench_uncertainty, 's')}"
     if not _too_coarse(dut, transition, timing):
         return None
     if most - least > timing.bench_uncertainty:
         return f"{timed}, since the gate discharges slowly and has no test point."
-    if dut.pins.fall_seconds(transition.pin) > dut.sources.settle_seconds(transition.input) and not transition.releases:
+    if transition.fall_seconds(dut) > dut.sources.settle_seconds(transition.input):
         return f"{timed}, since the gate discharges slowly."
     raise BenchError(
         f"This bench is too slow for limits of {quantity(low, 's')} to {quantity(high, 's')}: {timed}, because "

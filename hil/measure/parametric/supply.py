@@ -26,7 +26,7 @@ def supply_current(dut: Dut, symbol: str, cell_volts: float | None = None) -> Re
         pulled = _through_pull_down(dut)
         dut.rest()
         dut.apply(dut.all_cells(dut.part.conditions["supply_cell"] if cell_volts is None else cell_volts))
-        result = ground_current(dut, symbol, less=pulled)
+        result = ground_current(dut, symbol, stable_within(dut, symbol), less=pulled)
         dut.rest(seen_released=cell_volts is None)
         return result
 
@@ -53,16 +53,17 @@ def sleep_current(dut: Dut, symbol: str) -> Result:
         if routes.CONNECT_SENSE in dut.bench.wiring.relays.routes:
             dut.apply({dut.family.sense: None})
         with dut.probes_lifted():
-            result = ground_current(dut, symbol, asleep=True)
+            result = ground_current(dut, symbol, stable_within(dut, symbol), asleep=True)
         return result if leaked is None else _beside_leakage(dut, result, leaked)
 
     return measuring(dut, symbol, None, method)
 
 
-def ground_current(dut: Dut, symbol: str, asleep: bool = False, less: tuple[float, float] = (0.0, 0.0)) -> Result:
+def ground_current(
+    dut: Dut, symbol: str, within: float, asleep: bool = False, less: tuple[float, float] = (0.0, 0.0)
+) -> Result:
     """`less` is a current that is not the chip's but flows in the same lead, with its uncertainty."""
-    limited = symbol if symbol in dut.part.data.parameters else dut.family.supply_currents[1]
-    reading = dut.meter.ground_current(stable_within(dut, limited), asleep)
+    reading = dut.meter.ground_current(within, asleep)
     if reading.limited and reading.amps < 0:
         raise NoResponse("It draws more than the meter's limit of 1 mA.")
     amps, uncertainty = -reading.amps - less[0], reading.amps_error + less[1] + STRAY_AMPS

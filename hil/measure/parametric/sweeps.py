@@ -10,6 +10,7 @@ from hil.dut import Dut
 from hil.errors import NoResponse
 from hil.measure.needs import INSTRUMENTS, ammeter, input_of_symbol, needs, sense_pin
 from hil.measure.parametric.delays import time_transition
+from hil.measure.parametric.mosfets import stable_within
 from hil.measure.parametric.supply import ground_current
 from hil.measure.parametric.thresholds import threshold
 from hil.measure.repeats import longest_near_threshold
@@ -59,7 +60,7 @@ def current_at(dut: Dut, cell_volts: float) -> Result:
             if cell_volts > min(ends) if protection.rising else cell_volts < max(ends):
                 longest = max(known(dut, protection.delay, half[0])[1] for half in dut.family.halves)
                 dut.wait(longest_near_threshold(longest, scanned=True))
-        return ground_current(dut, "I_SUPPLY")
+        return ground_current(dut, "I_SUPPLY", stable_within(dut, dut.family.supply_currents[1]))
 
     try:
         result = undisturbed(dut, "I_SUPPLY", method)
