@@ -4,8 +4,8 @@ import itertools
 import sys
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from pyvisa import VisaIOError
@@ -35,6 +35,16 @@ def is_port_fault(error: Exception) -> bool:
         or kind is Exception
         or kind.__module__.startswith(("pyvisa", "termios"))
     )
+
+
+@contextmanager
+def closed_on_failure(opened: "Link | Instrument") -> Iterator[None]:
+    """For the checks that belong to opening. Whatever they raise, Ctrl-C too, closes the connection again."""
+    try:
+        yield
+    except BaseException:
+        opened.close()
+        raise
 
 
 class Link(ABC):
@@ -72,11 +82,8 @@ class Link(ABC):
     def open(self) -> str:
         self.close()
         self._wanted = True
-        try:
+        with closed_on_failure(self):
             self.repeat(lambda: None)
-        except BaseException:
-            self.close()
-            raise
         return self.identity
 
     def close(self) -> None:

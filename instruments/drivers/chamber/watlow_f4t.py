@@ -15,7 +15,7 @@ from instruments.connector import Connector
 from instruments.errors import IdentityError, InstrumentError, OptionError, SettingError
 from instruments.roles import Chamber
 from instruments.scpi import Scpi
-from instruments.transport.link import Silence
+from instruments.transport.link import Silence, closed_on_failure
 from instruments.visa_link import MAX_REPLY, VisaLink
 
 _LOOP = ":SOURCE:CLOOP1"
@@ -74,13 +74,11 @@ class WatlowF4T(Chamber):
     def open(self) -> None:
         self.identity = self._link.open()
         try:
-            self._link.repeat(self._agree_on_unit)
-        except BaseException as error:
             # Left open, it would take the safe temperature for °F.
-            self.close()
-            if isinstance(error, Silence):
-                raise self._link.error(_NO_UNIT, IdentityError) from error
-            raise
+            with closed_on_failure(self):
+                self._link.repeat(self._agree_on_unit)
+        except Silence as error:
+            raise self._link.error(_NO_UNIT, IdentityError) from error
 
     def close(self) -> None:
         self._link.close()

@@ -13,6 +13,7 @@ from instruments.connector import Connector
 from instruments.errors import IdentityError, SettingError
 from instruments.roles import RelayBoard
 from instruments.transport.console_link import ConsoleLink
+from instruments.transport.link import closed_on_failure
 
 
 class NumatoRelay(RelayBoard):
@@ -45,11 +46,8 @@ class NumatoRelay(RelayBoard):
     def open(self) -> None:
         self._settled = None
         version = self._link.open()
-        try:
+        with closed_on_failure(self):
             self._link.repeat(self._check_size)
-        except BaseException:
-            self.close()
-            raise
         self.identity = f"Numato Lab,{len(self.channels)}-channel USB relay module,,{version}"
 
     def close(self) -> None:

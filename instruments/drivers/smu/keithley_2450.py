@@ -14,6 +14,7 @@ from instruments.drivers.smu.scpi_smu import ScpiSmu
 from instruments.errors import IdentityError
 from instruments.roles import Reading
 from instruments.scpi import Setting
+from instruments.transport.link import closed_on_failure
 
 _MEASURED = {
     "VOLT": {
@@ -56,13 +57,10 @@ class Keithley2450(ScpiSmu):
 
     def open(self) -> None:
         super().open()
-        try:
+        with closed_on_failure(self):
             if (language := self._link.repeat(lambda: self._link.ask("*LANG?"))) != "SCPI":
                 fix = "set its command set to SCPI on the front panel, and restart it"
                 raise self._link.error(f"uses the command set {language[:80]!r}; {fix}", IdentityError)
-        except BaseException:
-            self.close()
-            raise
 
     def _open_when_off(self, channel: int) -> list[Setting]:
         # Each source function has its own, so a change of function could otherwise connect the output.
