@@ -144,10 +144,7 @@ def _settings(path: Path) -> Iterator[tuple[Path, dict[str, Any]]]:
 
 def _setting(path: Path, name: str) -> list[str]:
     """The words of one of pytest's settings, for the plan at this path."""
-    return next((_words(table.get(name, "")) for _, table in _settings(path)), [])
-
-
-def _words(value: object) -> list[str]:
+    value = next((table.get(name, "") for _, table in _settings(path)), "")
     try:
         return list(map(str, value)) if isinstance(value, list) else shlex.split(str(value))
     except ValueError:  # A quote is not closed, which pytest reports.
