@@ -8,6 +8,7 @@ from itertools import chain
 from operator import attrgetter
 from pathlib import Path
 
+from hil.files.units import counted
 from hil.files.userfile import fingerprint, load, refuse, same_name, unknown
 from hil.parts.board_limits import CONDUCTS, LEAKAGE, trip_symbol
 from hil.parts.family import Family
@@ -58,7 +59,7 @@ def _cell_problems(family: Family) -> Iterator[Problem]:
     if len(groups) > 1 and (not family.has_supply_pin or min(map(len, groups)) < 2):
         yield "timer_groups", "two groups need traits.supply_filter, and at least 2 cells in each."
     if len(family.file.pins.taps) != (taps := 0 if family.has_regulated_gates else count - 1):
-        yield "pins.taps", f"this fixture reaches {taps} pins between the cells, not {len(family.file.pins.taps)}."
+        yield "pins.taps", f"this fixture reaches {counted(taps, 'pin')} between the cells. List that many."
 
 
 def _circuit_problems(family: Family) -> Iterator[Problem]:
@@ -137,7 +138,7 @@ def _relay_problems(family: Family) -> Iterator[Problem]:
     }
     for key, (given, needed) in counts.items():
         if len(given) != needed:
-            yield f"wiring.relays.{key}", f"this fixture has {needed} such relays, not {len(given)}."
+            yield f"wiring.relays.{key}", f"this fixture has {counted(needed, 'such relay')}. List that many."
     numbers = [relays.open_ground, *relays.meter_to.values(), *relays.open_wire, *relays.open_probes, *connect_sense]
     if len(set(numbers)) < len(numbers) or not all(0 <= number < MAX_RELAYS for number in numbers):
         yield "wiring.relays", f"give each relay a number of its own, from 0 to {MAX_RELAYS - 1}."

@@ -35,9 +35,10 @@ class VirtualBench:
         self.circuit = circuit = (BoardCircuit if part.board else Circuit)(scheduler, part, unit, built or self.wiring)
         self.climate = Climate(scheduler, circuit.set_temperature)
         terminals = {"cells": circuit.stack, "scope": circuit, "relays": circuit, "chamber": self.climate}
+        terminals |= {smu.instrument: circuit.smu(smu.instrument) for smu in (self.wiring.sense, self.wiring.meter)}
         self.emulators: dict[str, Emulator] = {}
         for name, driver in standard_drivers(kind).items():
-            rng, load = random.Random(f"{name} {unit.seed}"), terminals.get(name) or circuit.smu(name)
+            rng, load = random.Random(f"{name} {unit.seed}"), terminals[name]
             self.emulators[name] = emulator_of(driver)(scheduler, rng, load, **self.wiring.options(name))
             self.emulators[name].traits = unit.bench
         if absent := {fault.instrument for fault in unit.faults} - self.emulators.keys():

@@ -40,7 +40,8 @@ def new_station_text(family: Family, bench: str, board: Board | None = None) -> 
     for name, driver in standard_drivers(bench).items():
         resource = _RESOURCES.get(driver, _USUAL_RESOURCE)[0].format(PLACEHOLDER)
         instruments[name] = InstrumentEntry(driver=driver, resource=resource, options=wiring.options(name))
-    optional = {role.name: role.optional_for for role in ROLES if role.optional_for}
+    optional = {role.name: role.optional_for for role in ROLES if role.optional_for and bench in role.models}
+    optional |= {role.models[bench].instrument: optional[role.name] for role in ROLES if role.name in optional}
     unit = f"{family.name} boards" if board else f"the {family.name}"
     options = (" --board BOARD" if board else "") + (" --part PART" if family.origin else "")
     head = f"# A station for {unit}. Fill in each resource, then check it with: hil station check FILE{options}\n\n"
@@ -48,7 +49,7 @@ def new_station_text(family: Family, bench: str, board: Board | None = None) -> 
 
 
 def station_text(station: Station, family: Family, optional: dict[str, str] | None = None) -> str:
-    """The instrument and the table of each role in `optional` are written as comments, with what needs them."""
+    """Each instrument and each table in `optional` is written as comments, with what needs it."""
     lines = [
         _line("name", station.name),
         _line("simulated", station.simulated, "true marks every result from this station as simulated"),

@@ -1,6 +1,7 @@
 """The declarations of the roles, and the order in which they switch off."""
 
 import time
+from dataclasses import replace
 
 import pytest
 
@@ -9,9 +10,10 @@ from hil.runner.setup import virtual_tester
 from hil.safety import safe_state
 from hil.sim.bench import VirtualBench, emulator_of
 from hil.sim.unit import typical_unit
+from hil.station import station_text, wiring
 from hil.station.bench import _off_order
 from hil.station.check import self_tests
-from hil.station.roles import ROLES, OffOrder, Wiring
+from hil.station.roles import ROLES, Model, OffOrder, Wiring
 from instruments import drivers, roles
 
 
@@ -25,6 +27,25 @@ def test_each_name_in_a_role_leads_somewhere(role):
         field = Wiring.model_fields[role.name]
         assert field.annotation == (role.table | None if role.optional_for else role.table)
         assert role.comments.keys() <= role.table.model_fields.keys()
+
+
+@pytest.fixture
+def oven(monkeypatch):
+    """The chamber's role, with an instrument of another name."""
+    models = {"keysight": Model("oven", "watlow-f4t")}
+    changed = [replace(role, models=models) if role.name == "chamber" else role for role in ROLES]
+    for module in (station_text, wiring):
+        monkeypatch.setattr(module, "ROLES", changed)
+
+
+def test_an_optional_instrument_is_a_comment_in_a_new_file_whatever_its_name(oven):
+    assert "\n# [instruments.oven]\n" in station_text.new_station_text(load_part("HM8250A").family, "keysight")
+
+
+def test_an_emulator_without_terminals_is_not_given_those_of_an_smu(oven):
+    part = load_part("HM8250A")
+    with pytest.raises(KeyError, match="oven"):
+        VirtualBench(part, typical_unit(part))
 
 
 def test_a_bench_says_which_roles_and_routes_it_has(tmp_path):

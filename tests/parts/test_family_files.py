@@ -129,6 +129,18 @@ def test_a_mistake_in_a_part_of_an_own_family_names_its_key(tmp_path, key, value
     assert f"part.toml: {named}: " in refusal(write_files(tmp_path, family, changed(part, key, value)))
 
 
+def test_a_symbol_that_the_family_misspells_is_shown(tmp_path):
+    family, part = one_cell_files()
+    message = refusal(write_files(tmp_path, changed(family, "overcharge.threshold", "V_0VP"), part))
+    assert "parameters.V_0VP: the family names this symbol" in message
+
+
+def test_exchanged_supply_currents_are_refused(tmp_path):
+    family, part = one_cell_files()
+    exchanged = changed(family, "symbols", {"supply_current": "I_SLEEP", "sleep_current": "I_BAT"})
+    assert "symbols.sleep_current" in refusal(write_files(tmp_path, exchanged, part))
+
+
 def test_a_missing_family_file_is_named(tmp_path):
     path = write_files(tmp_path, *one_cell_files())
     path.with_name("family.toml").unlink()

@@ -49,21 +49,25 @@ def own_family_problems(part: Part) -> Iterator[Problem]:
         if name not in conditions or name not in data.conditions:
             yield f"conditions.{name}", MISSING if name in conditions else unknown("condition", name, conditions)
     forms = parameter_forms(family)
-    for symbol, parameter in data.parameters.items():
-        if symbol not in forms and parameter.plan:
-            advice = 'Name it there, remove it, or write plan = "" if a test of your own measures it.'
-            yield f"parameters.{symbol}", f"the family does not name this symbol, so no plan would test it. {advice}"
     for symbol, form in forms.items():
         key = f"parameters.{symbol}"
         if symbol not in data.parameters:
-            yield key, "the family names this symbol, but it is missing. Add it."
+            yield key, "the family names this symbol, but it is missing. Add it, or correct the family's spelling."
             continue
         parameter = data.parameters[symbol]
         for name, allowed in (("unit", [form.unit]), ("per", form.per), ("plan", form.plans)):
             if getattr(parameter, name) not in allowed:
                 yield f"{key}.{name}", f'write {name} = "{allowed[0]}".' if allowed[0] is not None else "remove it."
         yield from ((f"{key}.{name}", MISSING) for name in form.keys if getattr(parameter, name) is None)
+    for symbol, parameter in data.parameters.items():
+        if symbol not in forms and parameter.plan:
+            advice = 'Name it there, remove it, or write plan = "" if a test of your own measures it.'
+            yield f"parameters.{symbol}", f"the family does not name this symbol, so no plan would test it. {advice}"
     yield from structure_problems(part)
+    awake, asleep = family.supply_currents
+    if part.limit(asleep).span[1] > part.limit(awake).span[1]:
+        advice = "Correct it, or exchange symbols.supply_current and symbols.sleep_current in the family."
+        yield f"parameters.{asleep}.high", f"the sleep current may not be larger than {awake}. {advice}"
     levels = {f"conditions.{name}": data.conditions[name] for name in ("load", "charger")}
     for protection in family.sense_protections:
         levels[f"parameters.{protection.threshold}.reach"] = part.level(protection.threshold, "reach")
