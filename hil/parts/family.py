@@ -120,6 +120,7 @@ class Family:
             "regulated_gates": self.has_regulated_gates,
             "several_cells": len(self.cells) > 1,
             "load_holds_overdischarge": self.has_load_pin and not self.release.overdischarge_needs_charger,
+            "wakes_with_floating_sense": not (self.has_load_pin or self.release.overdischarge_needs_charger),
             "current_pauses_cell_timers": self.traits.current_pauses_cell_timers,
         }
         return {name: bool(value) for name, value in (has | dict(self.release)).items()}

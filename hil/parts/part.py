@@ -13,7 +13,7 @@ from hil.parts.part_tables import Name, Override, Parameter, Text
 DATASHEET_CAPACITOR = 0.1e-6
 """The capacitor for which a data file states the limits of a delay."""
 OPEN_WIRE_FACTOR = 5.0
-"""An open wire may take this many times as long with 1 µF on each cell input as with 0.1 µF."""
+"""Assumed: an open wire may take this many times as long with 1 µF on each cell input as with 0.1 µF."""
 
 
 class Rating(Table):
@@ -123,13 +123,14 @@ class Part:
         limit = self.datasheet_limit(symbol, cell)
         if override := self.overrides.get(symbol):
             return replace(limit, **override.model_dump(include={"low", "typical", "high"}, exclude_none=True))
-        if symbol == self.family.symbols.open_wire_delay and limit.high and self.cell_farads > DATASHEET_CAPACITOR:
+        assumed = symbol == self.family.symbols.open_wire_delay and self.parameter(symbol).reading == "open_wire"
+        if assumed and limit.high and self.cell_farads > DATASHEET_CAPACITOR:
             share = (self.cell_farads - DATASHEET_CAPACITOR) / (1e-6 - DATASHEET_CAPACITOR)
             return replace(limit, high=round(limit.high * (1 + (OPEN_WIRE_FACTOR - 1) * share), 3))
         return limit
 
     def with_cell_filter(self, farads: float) -> "Part":
-        """An open tap must first discharge its filter, so its delay follows this capacitor, unless the user set it."""
+        """An open tap must first discharge its filter, so the assumed limit of its delay follows this capacitor."""
         return replace(self, cell_farads=farads)
 
     def level(self, symbol: str, which: Literal["step", "reach"]) -> float:

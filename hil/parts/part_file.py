@@ -84,9 +84,12 @@ def _of_own_family(data: PartFile, path: Path, base: Path) -> Part:
     """The file that extends no other stands for the datasheet."""
     part = Part(data, f"{data.source}; {fingerprint(path)}; {data.family.origin}", datasheet=data)
     refuse(path, consistency.own_family_problems(part))
-    if base != path and (extended := read_part(base).part.data).family.description == data.family.description:
-        return replace(part, datasheet=extended)
-    return part
+    if base == path:
+        return part
+    # A variant may name another family than its base does, such as one with fewer cells.
+    extended = read_part(base).part.data
+    changes = {"family": data.family, "parameters": data.parameters | extended.parameters}
+    return replace(part, datasheet=extended if extended.family == data.family else extended.model_copy(update=changes))
 
 
 def _with_implied(data: PartFile) -> PartFile:

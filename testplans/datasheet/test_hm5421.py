@@ -119,6 +119,12 @@ def test_zero_volt_charging(dut: Dut, check: Check) -> None:
     check(zero_volt_charging(dut, "V_0CH"))
 
 
+def test_untested_features(check: Check, part: Part) -> None:
+    """What a variant names but the fixture cannot test is listed, so that nobody takes it as tested."""
+    for symbol, why in part.data.untested.items():
+        check.not_tested(symbol, why)
+
+
 def test_captures(dut: Dut, check: Check) -> None:
     """In every capture above, both pins did what the reference model allows."""
     check(captures_against_model(dut, "CAPTURES"))

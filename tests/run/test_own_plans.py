@@ -115,6 +115,7 @@ def test_a_thread_that_outlasts_the_plan_prevents_a_pass(run_own, monkeypatch):
     [
         *("family('HM5421-B')", "family('HM5412')", "family('5421')", "family", "family('')", "family(['HM5421'])"),
         *("family(name='HM5421')", "unit('boards')", "unit", "unit('socket', own=True)", "family_has('open-wires')"),
+        *("family('ONECELL')", "family('HM5421-B-SOT23-6-REEL')"),
     ],
 )
 def test_a_marker_that_names_nothing_is_refused(run_own, marker):
@@ -122,7 +123,7 @@ def test_a_marker_that_names_nothing_is_refused(run_own, marker):
     assert done.code == 2 and "test_x" in done.err and "Traceback" not in done.err
 
 
-@pytest.mark.parametrize("marker", ["family('ONECELL')", "family('HM5422', own=True)", "family_has('open_wire')"])
+@pytest.mark.parametrize("marker", ["family('HM5422', own=True)", "family_has('open_wire')"])
 def test_a_test_for_another_family_is_left_out_of_a_whole_run(run_own, marker):
     record = run_own(f"{GOOD}\n@pytest.mark.{marker}\ndef test_x(): assert False").json
     assert (record["verdict"], record["partial"], record["warnings"]) == ("pass", False, [])

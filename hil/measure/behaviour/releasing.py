@@ -11,7 +11,7 @@ from hil.measure.stimulus import Transition, waking_signal
 from hil.parts import Part, Protection, cell_input
 from hil.parts.implied import rules_of
 
-RULES = ("LOAD_HOLD", "CHARGER_HOLD", "SLEEP_HOLD", "OTHER_HOLD", "LOAD_RELEASE", "CHARGER_RELEASE")
+RULES = ("LOAD_HOLD", "CHARGER_HOLD", "SLEEP_HOLD", "OTHER_HOLD", "LOAD_RELEASE", "CHARGER_RELEASE", "SELF_RELEASE")
 
 
 def release_symbols(part: Part, protection: Protection) -> list[str]:
@@ -66,3 +66,6 @@ def _of_half(dut: Dut, protection: Protection, symbols: list[str], cell: int, ot
             # Charge overcurrent may be what holds the gate, so the charger is removed. OV_OTHER_HOLD does that too.
             result = fault.holds(symbol, {this: unrecovered, pin: 0.0})
         yield result
+    if "UV_SELF_RELEASE" in symbols:
+        # Every other release had the sense pin at 0 V, which such a chip may take for a charger.
+        yield trip(dut, protection.threshold, cell).releases("UV_SELF_RELEASE", {pin: None, this: rest})

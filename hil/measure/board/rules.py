@@ -20,17 +20,25 @@ SIGNAL_MARGIN = 1.2
 def board_release_rules(dut: BoardDut, protection: Protection) -> Iterator[Result]:
     symbols = release_symbols(dut.part, protection)
     reasons = {symbol: why for symbol in symbols if (why := _out_of_reach(dut, symbol))}
-    yield from release_rules(dut, protection, without={*reasons, SLEEP_HOLD})
+    # To a load pin, P- at its idle level is no charger. To a sense pin it is one, so that needs a method of its own.
+    own_method = SLEEP_HOLD in symbols and not dut.family.has_load_pin
+    yield from release_rules(dut, protection, without=[*reasons, SLEEP_HOLD] if own_method else reasons)
     for symbol, why in reasons.items():
         yield from (Result(symbol, cell, untested=why) for cell in dut.part.cells_of(symbol))
-    if SLEEP_HOLD in symbols:
+    if own_method:
         yield measuring(dut, SLEEP_HOLD, None, lambda: _sleep_hold(dut))
 
 
 def _out_of_reach(dut: BoardDut, symbol: str) -> str | None:
     family, conditions = dut.family, dut.part.conditions
-    if symbol.startswith("OV_LOAD") and not family.has_load_pin and not dut.pins.sees_gates:
-        return f"A load on {family.sense} may also trip overcurrent, and P- does not show which gate is off."
+    if not (family.has_load_pin or dut.pins.sees_gates):
+        unseen = "and P- does not show which gate is off"
+        if symbol.startswith("OV_LOAD"):
+            return f"A load on {family.sense} may also trip overcurrent, {unseen}."
+        if symbol.startswith("UV_CHARGER") and family.side_by_side and family.charge_overcurrent:
+            return f"A charger on {family.sense} may also trip charge overcurrent, {unseen}."
+    if symbol == "UV_SELF_RELEASE":
+        return "The meter holds P- near B-, and the chip may take that for a charger."
     if symbol.startswith("UV_CHARGER") and family.has_load_pin:
         pull_down = least_load_pull_down(dut)
         reaching = -conditions["charger"] * pull_down / (pull_down + dut.board.filters.vm_ohms)

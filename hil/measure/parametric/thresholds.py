@@ -30,7 +30,7 @@ def threshold(dut: Dut, symbol: str, cell: int | None = None, fine: bool = False
     if symbol not in (transition.protection.threshold, transition.protection.release_threshold):
         raise ValueError(f"{symbol} is not a threshold")
     if transition.protection.slower:
-        return measuring(dut, symbol, cell, lambda: _by_delay(dut, transition, symbol))
+        return measuring(dut, symbol, cell, lambda: _by_delay(dut, transition, symbol, fine))
     return measuring(dut, symbol, cell, lambda: _confirm(dut, transition, _estimate(dut, transition), fine))
 
 
@@ -107,7 +107,7 @@ def _time_once(dut: Dut, transition: Transition) -> None:
         dut.measured[slot] = (timed.seconds, timed.uncertainty)
 
 
-def _by_delay(dut: Dut, transition: Transition, symbol: str) -> Result:
+def _by_delay(dut: Dut, transition: Transition, symbol: str, fine: bool) -> Result:
     """The lowest step that drops the pin clearly sooner than the next slower level would."""
     name, pins = transition.input, dut.pins
     slower = Transition.of(dut, transition.protection.slower or "", None)
@@ -153,7 +153,7 @@ def _by_delay(dut: Dut, transition: Transition, symbol: str) -> Result:
         if fast(floor):
             raise NoResponse(f"{transition.pin} falls sooner than {slower.delay} even at {floor:g} V.")
         low, high = bisect(fast, floor, low, BISECTION_WIDTH)
-    if any(low - 2e-3 < limit < high + 2e-3 for limit in limits):
+    if fine or any(low - 2e-3 < limit < high + 2e-3 for limit in limits):
         low, high = bisect(fast, low, high, 1e-3)
     return Result(symbol, None, (low + high) / 2, (high - low) / 2 + dut.sources.accuracy(name, high))
 

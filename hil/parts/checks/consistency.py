@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from hil.files.userfile import unknown
+from hil.parts.board import BLOCK_VOLTS, GATE_VOLTS, PACK_CLAMP_VOLTS
 from hil.parts.checks.ranges import CONDITION_RANGES
 from hil.parts.family import CELL, PIN_RANGE, Protection
 from hil.parts.implied import parameter_forms
-from hil.parts.part import Part, PartFile
+from hil.parts.part import Limit, Part, PartFile
 from hil.parts.part_tables import ENDS, MISSING, Problem
 
 CONDITIONS = (*CONDITION_RANGES, "pin_threshold", "min_supply")
@@ -72,6 +73,8 @@ def own_family_problems(part: Part) -> Iterator[Problem]:
     for protection in family.sense_protections:
         levels[f"parameters.{protection.threshold}.reach"] = part.level(protection.threshold, "reach")
         levels[f"parameters.{protection.delay}.step"] = part.level(protection.delay, "step")
+    if zero_volt := family.symbols.zero_volt_charging:
+        levels[f"parameters.{zero_volt}.reach"] = part.level(zero_volt, "reach")
     for key, volts in levels.items():
         if abs(volts) > PIN_RANGE:
             yield key, f"found {volts:g} V, but the fixture gives a pin at most {PIN_RANGE:g} V. Give a smaller level."
@@ -115,6 +118,21 @@ def level_problems(part: Part, table: str) -> Iterator[Problem]:
         if not 0 < part.conditions[name] < supply:
             found_text = f"found {part.conditions[name]:g} V."
             yield f"conditions.{name}", f"{found_text} Give a level between 0 and the resting supply, {supply:g} V."
+    if part.board:
+        yield from _pack_problems(part)
+
+
+def _pack_problems(part: Part) -> Iterator[Problem]:
+    """The load pin and a low charge gate follow a board's P-, also where no source sets them."""
+    family, full = part.family, part.level(part.family.overcharge.delay, "step")
+    pins = [(pin, -BLOCK_VOLTS) for pin in (family.pins[0], family.load_pin)]
+    if family.has_regulated_gates:
+        # While P- floats, only its clamp and the charge gate's pull-down hold it.
+        pins = [(pin, -PACK_CLAMP_VOLTS) for pin, _ in pins] + [(family.load_pin, GATE_VOLTS[1])]
+    for pin, volts in pins:
+        if name := _exceeded_rating(part, dict.fromkeys(family.cell_inputs, full) | {pin: volts}, of=pin):
+            reached = f"a board's test can take {pin} to {volts:g} V, which is beyond the chip's rating {name!r}."
+            yield "part", f"{reached} The fixture cannot test this chip on a board."
 
 
 def _level_problem(part: Part, protection: Protection) -> tuple[str, str] | None:
@@ -147,8 +165,14 @@ def _rating_problem(part: Part, target: str, volts: float, every: bool) -> str |
     cells = part.family.cell_inputs
     levels = dict.fromkeys(cells, part.conditions["cell"])
     levels |= dict.fromkeys((cells if every else cells[:1]) if target == CELL else [target], volts)
+    name = _exceeded_rating(part, levels)
+    return name and f"{volts:g} V would exceed the absolute maximum rating {name!r}. Choose a level within it."
+
+
+def _exceeded_rating(part: Part, levels: dict[str, float], of: str | None = None) -> str | None:
+    """With `of`, only the ratings of that pin count."""
     for name, rating, weights in part.rated_sums():
         total = sum(weight * levels.get(term, 0.0) for term, weight in weights.items())
-        if (rating.low is not None and total < rating.low) or (rating.high is not None and total > rating.high):
-            return f"{volts:g} V would exceed the absolute maximum rating {name!r}. Choose a level within it."
+        if (of is None or of in weights) and not Limit(rating.low, None, rating.high).holds(total):
+            return name
     return None

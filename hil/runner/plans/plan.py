@@ -91,8 +91,8 @@ def screened(part: Part) -> list[Slot]:
     in_amperes = {symbol: each.plan for symbol, each in part.data.parameters.items() if each.unit == "A"}
     currents = [symbol for symbol, plan in in_amperes.items() if plan or symbol in part.family.supply_currents]
     symbols = [symbol for protection in part.family.protections for symbol in protection.symbols]
-    assembly = [symbol for symbol, _ in declared("board")(part)]
-    listed = dict.fromkeys(("POWER_UP", *symbols, *currents, *part.family.screened_symbols, *assembly))
+    assigned = [symbol for plan in ("board", "production") for symbol, _ in declared(plan)(part)]
+    listed = dict.fromkeys(("POWER_UP", *symbols, *currents, *part.family.screened_symbols, *assigned))
     return [(symbol, cell) for symbol in listed for cell in part.cells_of(symbol)]
 
 

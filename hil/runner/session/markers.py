@@ -1,13 +1,12 @@
 """The markers that keep a test to some kinds of unit. A mistake in one must never drop a test in silence."""
 
 from collections.abc import Sequence
-from difflib import get_close_matches
 
 import pytest
 
 from hil.errors import InputError
 from hil.files.userfile import same_name
-from hil.parts import Part, part_names
+from hil.parts import Part
 from hil.parts.family_file import family_names
 
 
@@ -43,9 +42,8 @@ def _fits(item: pytest.Item, mark: pytest.Mark, words: dict[str, bool]) -> bool:
             return None
         if known := [fit for word, fit in words.items() if same_name(word, given)]:
             return any(known)
-        # Any other name is that of a user's family, unless it looks like a misspelling.
-        similar = get_close_matches(given.lower(), [name.lower() for name in (*words, *part_names())])
-        return False if is_family and given.strip() and (own or not similar) else None
+        # Any other name may be a misspelling, or the name of a part.
+        return False if is_family and own and given.strip() else None
 
     found = [fits(given) for given in mark.args]
     if not found or None in found or (mark.kwargs and not (is_family and own)):
