@@ -28,11 +28,11 @@ def run_unit(part, unit, plan="datasheet", bench="keysight", select=None, virtua
 
 
 @contextmanager
-def powered(part, unit, bench="keysight"):
+def powered(part, unit, bench="keysight", virtual=None):
     """A unit that is powered up on a virtual bench, for a test that calls the methods itself."""
     with (
         tempfile.TemporaryDirectory() as out,
-        virtual_tester(part, VirtualBench(part, unit, bench), Path(out)) as tester,
+        virtual_tester(part, virtual or VirtualBench(part, unit, bench), Path(out)) as tester,
     ):
         tester.bench.connect()
         tester.bench.switch_off()

@@ -91,7 +91,7 @@ class Dut(ABC):
         if moved := self.sources.moves[moves:]:
             self.unsettle()
             if settle:
-                self.wait(max(self.sources.settle_seconds(move.name) for move in moved))
+                self.wait(max(map(self.sources.move_seconds, moved)))
 
     def wait(self, seconds: float) -> None:
         self.bench.wait(seconds)

@@ -21,6 +21,8 @@ Levels = Mapping[str, float | None]
 """Volts by input: a cell, such as "cell1", or a pin's name. None lets the sense pin float."""
 
 PIN_CURRENT_LIMIT = 1e-3
+PULL_UP_OHMS = 400e3
+"""From the sense pin to the supply, in a sleeping chip. An assumption, which sets how long a floating pin may rise."""
 RESIDUE = 0.1e-3
 """Volts that a source may still have to go when it counts as having arrived."""
 ALLOWED_JITTER = 0.03
@@ -174,6 +176,11 @@ class Sources:
     def settle_seconds(self, name: str) -> float:
         """From a confirmed level until the chip's pin is within 1 % of the step."""
         return 0.0 if name == OPEN_WIRE else self.arrival(name, 1.0, 0.01)
+
+    def move_seconds(self, move: Move) -> float:
+        """As `settle_seconds`. If the move lets a pin float, the chip's pull-up must also charge that pin's filter."""
+        rising = 5 * PULL_UP_OHMS * self._wiring.components.sense_farads if move.level is None else 0.0
+        return self.settle_seconds(move.name) + rising
 
     def arrival(self, name: str, step: float, within: float = RESIDUE) -> float:
         """From a confirmed step of so many volts until the chip's pin is this near its level."""

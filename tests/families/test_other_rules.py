@@ -5,14 +5,16 @@ from dataclasses import replace
 import pytest
 
 from hil import InputError, load_part
+from hil.measure import release_rules
 from hil.parts.widening import widened
 from hil.sim.bench import VirtualBench
 from hil.sim.draws import draw
 from hil.sim.unit import typical_unit
+from hil.station.wiring import bench_wiring
 from tests.boards.test_other_families import COMMON, WITH_SHUNT
 from tests.families.random_family import five_cell_files, one_cell_files, random_part_file, write_files
 from tests.sweeping import NO_CURVES, sweeping
-from tests.virtual import failures, run_unit
+from tests.virtual import failures, miswired, powered, run_unit
 
 
 @pytest.fixture
@@ -63,6 +65,19 @@ def test_a_chip_that_should_wake_by_itself_fails_if_it_waits_for_a_charger(load,
     wakes, select = load(family, data), "overdischarge or release_rules"
     assert verdicts(run_another_chip(wakes, wakes, plan, select), "UV_SELF_RELEASE") == ["pass"]
     assert failures(run_another_chip(wakes, waits, plan, select)) == [("UV_SELF_RELEASE", None)]
+
+
+def test_a_floating_sense_pin_is_given_time_to_charge_its_capacitor(load):
+    """The virtual pin follows only its series resistor, so a larger capacitor gives it the 3 s of the pull-up."""
+    family, data = one_cell_files()
+    family["wiring"]["components"]["sense_farads"] = 10e-6
+    waits = load(family, data)
+    family["release"]["overdischarge_needs_charger"] = False
+    part, unit = load(family, data), typical_unit(waits, 1)
+    slow = miswired(bench_wiring(waits.family), {"components.sense_ohms": 1e3, "components.sense_farads": 3e-3})
+    with powered(part, unit, virtual=VirtualBench(waits, unit, built=slow)) as dut:
+        (result,) = release_rules(dut, part.family.overdischarge, without=["UV_CHARGER_HOLD", "UV_CHARGER_RELEASE"])
+    assert result.symbol == "UV_SELF_RELEASE" and "never went high" in (result.failure or "")
 
 
 def test_a_board_lists_that_it_cannot_show_a_chip_waking_by_itself(load):

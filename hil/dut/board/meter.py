@@ -10,13 +10,12 @@ from hil.parts import PACK, Board, Part
 from hil.station.bench import Bench
 from hil.station.currents import CURRENT_RANGES, Stability, possible, read_until_stable
 from hil.station.routes import CONNECT_SENSE, KELVIN, METER_TO_GROUND, meter_to
+from hil.station.sources import PULL_UP_OHMS
 from instruments.roles import Reading
 
 PATH_VOLTS = 0.4
 """Enough for the leads, and too little for a body diode."""
 KELVIN_RANGE = 0.2
-PULL_UP_OHMS = 400e3
-"""From the sense pin to the supply, in a sleeping chip. An assumption, which only sets the time between readings."""
 
 Pair = tuple[Reading, Reading]
 """With the current one way, and the other."""

@@ -20,7 +20,7 @@ SIGNAL_MARGIN = 1.2
 def board_release_rules(dut: BoardDut, protection: Protection) -> Iterator[Result]:
     symbols = release_symbols(dut.part, protection)
     reasons = {symbol: why for symbol in symbols if (why := _out_of_reach(dut, symbol))}
-    # To a load pin, P- at its idle level is no charger. To a sense pin it is one, so that needs a method of its own.
+    # A chip without a load pin takes P- at its idle level for a charger, so this rule needs another method there.
     own_method = SLEEP_HOLD in symbols and not dut.family.has_load_pin
     yield from release_rules(dut, protection, without=[*reasons, SLEEP_HOLD] if own_method else reasons)
     for symbol, why in reasons.items():
